@@ -1,0 +1,1 @@
+"""NCSDP: Newton methods on matrix inequalities as written, whose unknowns are whole matrices."""

@@ -1,0 +1,135 @@
+"""Derivatives at one point, in numbers: the Jacobian of an inequality, and pieces of the Newton matrix."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.algebra import Array, Symbol
+from solver.ncsdp.coordinates import Layout, as_gradient, as_matrix, is_folded
+
+
+@dataclass(frozen=True)
+class Terms:
+    """The bilinear form Σₜ ⟨δu, Aₜ δv Cₜ'⟩; with δv' in place of δv if `crossed`."""
+
+    u: Symbol
+    v: Symbol
+    A: Array
+    C: Array
+    crossed: bool = False
+
+
+@dataclass(frozen=True)
+class Entries:
+    """A block of the Newton matrix, entry by entry: for scalars, and unknowns under a trace or in `combine`."""
+
+    u: Symbol
+    v: Symbol
+    matrix: Array
+
+
+Piece = Terms | Entries
+
+
+def terms(u: Symbol, v: Symbol, A: Array, C: Array, crossed: bool) -> Terms:
+    """Only between two rectangular unknowns does a transposed direction differ from a straight one."""
+    return Terms(u, v, A, C, crossed and not is_folded(v))
+
+
+@dataclass(frozen=True)
+class Sandwiches:
+    """δ ↦ sym(Σⱼ Lⱼ δ Rⱼ')."""
+
+    symbol: Symbol
+    L: Array
+    R: Array
+
+    def apply(self, coordinates: Array) -> Array:
+        half = (self.L @ as_matrix(self.symbol, coordinates) @ self.R.mT).sum(axis=0)
+        return half + half.T
+
+    def adjoint(self, Z: Array) -> Array:
+        return 2 * as_gradient(self.symbol, sum(L.T @ Z @ R for L, R in zip(self.L, self.R)))  # type: ignore[arg-type]
+
+    def congruent(self, G: Array) -> "Sandwiches":
+        return Sandwiches(self.symbol, G.T @ self.L, G.T @ self.R)
+
+
+@dataclass(frozen=True)
+class Stack:
+    """δ ↦ Σₖ δₖ Dₖ, one matrix for each coordinate."""
+
+    symbol: Symbol
+    D: Array
+
+    def apply(self, coordinates: Array) -> Array:
+        return (coordinates @ self.D.reshape(len(self.D), -1)).reshape(self.D.shape[1:])
+
+    def adjoint(self, Z: Array) -> Array:
+        return Z.reshape(*Z.shape[:-2], -1) @ self.D.reshape(len(self.D), -1).T
+
+    def congruent(self, G: Array) -> "Stack":
+        return Stack(self.symbol, G.T @ self.D @ G)
+
+
+@dataclass(frozen=True)
+class Jacobian:
+    """DF at a point: one part for each unknown that F involves, in the order of the layout."""
+
+    layout: Layout
+    size: int
+    parts: tuple[Sandwiches | Stack, ...]
+
+    def apply(self, step: Array) -> Array:
+        result = np.zeros((self.size, self.size))
+        for part in self.parts:
+            result += part.apply(step[self.layout.place[part.symbol]])
+        return result
+
+    def adjoint(self, Z: Array) -> Array:
+        result = np.zeros(self.layout.size)
+        for part in self.parts:
+            result[self.layout.place[part.symbol]] = part.adjoint(Z)
+        return result
+
+    def congruent(self, G: Array) -> "Jacobian":
+        """The Jacobian of G' F G."""
+        return Jacobian(self.layout, self.size, tuple(part.congruent(G) for part in self.parts))
+
+    def gram(self) -> list[Piece]:
+        """The form ⟨DF[δ], DF[δ]⟩."""
+        pieces: list[Piece] = []
+        for i, a in enumerate(self.parts):
+            for b in self.parts[i:]:
+                if isinstance(a, Stack):
+                    pieces.append(Entries(a.symbol, b.symbol, b.adjoint(a.D)))
+                elif isinstance(b, Stack):
+                    pieces.append(Entries(a.symbol, b.symbol, a.adjoint(b.D).T))
+                else:
+                    # ⟨sym P, sym Q⟩ = 2⟨P, Q⟩ + 2⟨P, Q'⟩
+                    pieces.append(terms(a.symbol, b.symbol, 2 * _pairs(a.L, b.L), _pairs(a.R, b.R), False))
+                    pieces.append(terms(a.symbol, b.symbol, 2 * _pairs(a.L, b.R), _pairs(a.R, b.L), True))
+        return pieces
+
+
+def _pairs(first: Array, second: Array) -> Array:
+    """firstⱼ' secondₖ for every j and k."""
+    return (first.mT[:, None] @ second).reshape(-1, first.shape[2], second.shape[2])
+
+
+def act(pieces: list[Piece], layout: Layout, step: Array) -> Array:
+    """The matrix that the pieces make, times a vector, without forming it."""
+    result = np.zeros(layout.size)
+    for piece in pieces:
+        here, there = layout.place[piece.u], layout.place[piece.v]
+        if isinstance(piece, Entries):
+            result[here] += piece.matrix @ step[there]
+            if piece.u is not piece.v:
+                result[there] += step[here] @ piece.matrix
+            continue
+        δ = as_matrix(piece.v, step[there])
+        result[here] += as_gradient(piece.u, (piece.A @ (δ.T if piece.crossed else δ) @ piece.C.mT).sum(axis=0))
+        if piece.u is not piece.v:
+            back = (piece.A.mT @ as_matrix(piece.u, step[here]) @ piece.C).sum(axis=0)
+            result[there] += as_gradient(piece.v, back.T if piece.crossed else back)
+    return result

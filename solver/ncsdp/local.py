@@ -1,0 +1,72 @@
+"""A safeguarded Newton method for nonconvex inequalities: a barrier whose Hessian is shifted until it is positive."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from solver.algebra import Array
+from solver.monitor import monitor
+from solver.ncsdp.barrier import Barrier, connected
+from solver.ncsdp.newton import Workspace
+from solver.ncsdp.phase_one import holds, relaxation
+from solver.ncsdp.program import Program
+from solver.problem import Settings, Solution, Step
+
+_GROWTH = 8.0  # of the objective's weight, from one center to the next
+_STEPS = 400  # for one center: a curved valley takes many
+_ATTEMPTS = 6
+
+
+def feasible_point(program: Program, x: Array, settings: Settings, random: np.random.Generator) -> Array | None:
+    """Lower the largest violation until there is none, from x and then from points scattered about it."""
+    for attempt in range(_ATTEMPTS):
+        if holds(program, x):
+            return x
+        # Even the first try is moved a little: a start such as zero is often a saddle.
+        spread = (1e-3 if attempt == 0 else 3.0 ** (attempt - 2)) * np.maximum(np.abs(x), 1.0)
+        trial = program.equalities.nearest(x + spread * random.standard_normal(len(x)))
+        try:
+            wider, start, t = relaxation(program, trial, range(len(program.inequalities)))
+        except np.linalg.LinAlgError:
+            continue
+        place = wider.layout.place[t].start
+        found = descend(wider, start, settings, lambda y, place=place: bool(y[place] < -1e-4))  # type: ignore[misc]
+        if found.values and holds(program, point := program.layout.vector(found.values)):
+            return point
+        if monitor().expired:
+            break
+    return None
+
+
+def descend(
+    program: Program, x: Array, settings: Settings, enough: Callable[[Array], bool] = lambda x: False
+) -> Solution:
+    """From a strictly feasible point to a local optimum. Every iterate is feasible."""
+    order, workspace = max(program.order, 1), Workspace()
+    at = program.point(x)
+    best, value = x, program.cost(at)
+    natural = max(abs(value), float(np.abs(program.slope(at)) @ np.abs(x))) or 1.0
+    weight, gap = 10 * order / natural, np.inf
+    log: list[Step] = []
+    for _ in range(settings.max_iterations):
+        barrier = Barrier(program, [1.0] * len(program.inequalities), weight)
+        center = barrier.center(x, workspace, 1e-2, _STEPS, connected, enough)
+        cost = program.cost(program.point(center.x))
+        if center.escaped and cost < -1e9 * natural:
+            message = f"The objective has no bound: feasible points reach a magnitude of {abs(cost):.1e}."
+            return Solution("unbounded", message, log=tuple(log))
+        x = x if center.escaped else center.x
+        best, value = (center.x, cost) if cost < value else (best, value)
+        if center.decrement < 0.5:
+            gap = (program.order + center.decrement**2) / weight
+        log.append(Step(value, gap, center.decrement, 1.0, center.steps))
+        scale = max(abs(value), 1e-4 * min(natural, 1.0))
+        if gap <= settings.tolerance * scale or enough(x) or monitor().expired or order / weight < 1e-14 * scale:
+            break
+        weight *= _GROWTH
+    values = program.layout.values(best)
+    if gap <= max(settings.tolerance, 1e-5) * max(abs(value), 1e-2 * min(natural, 1.0)):
+        message = "A local optimum: the first-order conditions hold. Another start may lead to a better one."
+        return Solution("local", message, values, value, log=tuple(log))
+    reason = monitor().reason if monitor().expired else "the search did not settle"
+    return Solution("stopped", f"Stopped at a feasible point: {reason}.", values, value, log=tuple(log))
