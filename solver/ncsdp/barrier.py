@@ -7,6 +7,7 @@ import numpy as np
 
 from solver.algebra import Array
 from solver.monitor import monitor
+from solver.ncsdp.forms import Entries
 from solver.ncsdp.newton import NewtonSystem, Workspace
 from solver.ncsdp.program import Program
 from solver.ncsdp.scaling import central, cholesky
@@ -27,14 +28,19 @@ class Center:
 
 @dataclass
 class Barrier:
+    """`tether` is (a point, a stiffness for each coordinate): a pull that gives an unbounded set a center."""
+
     program: Program
     weights: Sequence[float]
     objective_weight: float = 0.0
+    tether: tuple[Array, Array] | None = None
 
     def __call__(self, x: Array) -> float:
         try:
             at = self.program.point(x)
             value = self.objective_weight * self.program.cost(at)
+            if self.tether is not None:
+                value += self.tether[1] @ (x - self.tether[0]) ** 2 / 2
             for weight, inequality in zip(self.weights, self.program.inequalities):
                 value -= 2 * weight * np.log(np.diagonal(cholesky(inequality.F.value(at)))).sum()
         except np.linalg.LinAlgError:
@@ -46,6 +52,10 @@ class Barrier:
         at = self.program.point(x)
         downhill = -self.objective_weight * self.program.slope(at)
         curvature = self.program.objective.curvature(at, np.full((1, 1), -self.objective_weight))
+        if self.tether is not None:
+            anchor, stiffness = self.tether
+            downhill -= stiffness * (x - anchor)
+            curvature += [Entries(u, u, np.diag(stiffness[place])) for u, place in self.program.layout.place.items()]
         jacobians = []
         for weight, inequality in zip(self.weights, self.program.inequalities):
             scaling = central(inequality.F.value(at), weight)

@@ -1,4 +1,9 @@
-"""Search directions of the primal-dual method: Mehrotra's predictor and corrector, for concave inequalities."""
+"""Search directions of the primal-dual method: Mehrotra's predictor and corrector, for concave inequalities.
+
+The method is homogeneous (Andersen and Ye's embedding): it works on τF(x/τ), with one more complementary pair τκ.
+That lets it grow to the scale of the solution, however far off the start was; an ordinary infeasible-start method
+jams there. Each iterate is divided by its τ, so that x stays in the problem's own terms, and only Δτ appears.
+"""
 
 from dataclasses import dataclass
 
@@ -12,12 +17,17 @@ from solver.ncsdp.scaling import Scaling
 
 @dataclass(frozen=True)
 class Iterate:
-    """Slack i is Fᵢ(x) + shiftᵢ. A shift stands in for feasibility, and shrinks to None with the steps."""
+    """Slack i is Fᵢ(x) + shiftᵢ. A shift stands in for feasibility, and shrinks to None with the steps.
+
+    `tau` is the product of all that has been divided out; it tends to zero if there is no solution.
+    """
 
     x: Array
     at: Point
     shifts: tuple[Array | None, ...]
     scalings: tuple[Scaling, ...]
+    kappa: float
+    tau: float = 1.0
 
     @property
     def feasible(self) -> bool:
@@ -27,35 +37,54 @@ class Iterate:
     def gap(self) -> float:
         return float(sum(scaling.v @ scaling.v for scaling in self.scalings))
 
+    @property
+    def mean(self) -> float:
+        """μ, the mean of the complementary products."""
+        return (self.gap + self.kappa) / (sum(len(scaling.v) for scaling in self.scalings) + 1)
+
 
 @dataclass(frozen=True)
 class Direction:
-    """The changes of slacks and multipliers are in scaled coordinates. A full step removes `relief` of the shifts."""
+    """Changes of slacks and multipliers are in scaled coordinates. A full step removes `relief` of the shifts."""
 
     x: Array
     slacks: list[Array]
     multipliers: list[Array]
+    tau: float
+    kappa: float
     relief: float
-    primal_limit: float
-    dual_limit: float
+    limit: float
+
+
+@dataclass(frozen=True)
+class _Response:
+    """The solution of the Newton equations for one right-hand side, and its share in the equation for the gap."""
+
+    x: Array
+    slacks: list[Array]
+    multipliers: list[Array]
+    gap: float
 
 
 class Linearised:
-    """The optimality conditions near an iterate: ∇f = Σ DFᵢ*(Zᵢ), and Sᵢ Zᵢ = μ I."""
+    """The optimality conditions near an iterate: ∇f = Σ DFᵢ*(Zᵢ), no shifts, and Sᵢ Zᵢ = μ I."""
 
     def __init__(self, program: Program, iterate: Iterate) -> None:
         self.program, self.iterate = program, iterate
-        self.μ = iterate.gap / max(program.order, 1)
         self.slope = program.slope(iterate.at)
+        self._V = [np.diag(scaling.v) for scaling in iterate.scalings]
         self._jacobians = [
             inequality.F.jacobian(iterate.at).congruent(scaling.G)
             for inequality, scaling in zip(program.inequalities, iterate.scalings)
         ]
-        self.forces = [J.adjoint(np.diag(scaling.v)) for J, scaling in zip(self._jacobians, iterate.scalings)]
+        self.forces = [J.adjoint(V) for J, V in zip(self._jacobians, self._V)]
         self.residual = self.slope - sum(self.forces)
-        self.shifts = [
-            None if shift is None else scaling.scaled(shift) for shift, scaling in zip(iterate.shifts, iterate.scalings)
+        self._shifts = [
+            0.0 if shift is None else scaling.scaled(shift) for shift, scaling in zip(iterate.shifts, iterate.scalings)
         ]
+        self._F = [V - shift for V, shift in zip(self._V, self._shifts)]
+        self.true_gap = sum(float(np.vdot(F, V)) for F, V in zip(self._F, self._V))
+        self._per_tau: _Response | None = None
 
     def newton_system(self, workspace: Workspace) -> NewtonSystem:
         at = self.iterate.at
@@ -65,46 +94,51 @@ class Linearised:
                 curvature += inequality.F.curvature(at, scaling.Z)
         return NewtonSystem(self.program, self._jacobians, curvature, workspace)
 
-    def direction(
-        self, system: NewtonSystem, centring: float, predictor: Direction | None = None, rough: bool = False
-    ) -> Direction:
-        """Towards S Z = centring μ I, with the second-order terms of the predictor if one is given."""
-        relief = 1.0 if centring < 0.5 else 1 - centring
-        step = self.program.layout.values(predictor.x) if predictor else {}
-        reach = min(1.0, 2 * min(predictor.primal_limit, predictor.dual_limit)) if predictor else 0.0
-        targets, offsets, gradient = [], [], -self.slope
-        for i, (inequality, scaling) in enumerate(zip(self.program.inequalities, self.iterate.scalings)):
-            v, shift = scaling.v, self.shifts[i]
-            # ΔS + ΔZ + V = target, and ΔS = DF[δ] + offset
-            target = np.diag(centring * self.μ / v)
-            offset = 0.0 if shift is None else -relief * shift
-            if predictor:
-                cross = predictor.slacks[i] @ predictor.multipliers[i]
-                target -= reach * (cross + cross.T) / (v + v[:, None])
-                if not inequality.F.is_affine:
-                    offset = offset + reach * scaling.scaled(inequality.F.bend(self.iterate.at, step))
-            gradient = gradient + self._jacobians[i].adjoint(target - offset)
-            targets.append(target - np.diag(v))
-            offsets.append(offset)
-        x = system.approximate(gradient) if rough else system.solve(gradient, 1e-8 * self.μ * max(centring, 1e-2))
-        slacks = [J.apply(x) + offset for J, offset in zip(self._jacobians, offsets)]
-        multipliers = [target - slack for target, slack in zip(targets, slacks)]
+    def _respond(self, system: NewtonSystem, sums: list[Array], offsets: list, relief: float) -> _Response:
+        """Solve ΔS + ΔZ = sums, ΔS = DF[δ] + offsets, and the dual equation with `relief` of its residual removed."""
+        gradient = -relief * self.residual
+        for J, total, offset in zip(self._jacobians, sums, offsets):
+            gradient = gradient + J.adjoint(total - offset)
+        x = system.solve(gradient, 1e-6 * self.iterate.mean)
         if not np.isfinite(x).all():
             raise np.linalg.LinAlgError("the Newton step overflowed")
-        primal, dual = (
-            min((s.longest_step(change) for s, change in zip(self.iterate.scalings, changes)), default=np.inf)
-            for changes in (slacks, multipliers)
-        )
-        return Direction(x, slacks, multipliers, relief, primal, dual)
+        slacks = [J.apply(x) + offset for J, offset in zip(self._jacobians, offsets)]
+        multipliers = [total - slack for total, slack in zip(sums, slacks)]
+        gap = relief * self.true_gap + self.slope @ x + sum(np.vdot(F, Z) for F, Z in zip(self._F, multipliers))
+        return _Response(x, slacks, multipliers, float(gap))
 
-    def centring_after(self, predictor: Direction) -> float:
-        """Mehrotra's rule: aim as low as the predictor shows to be within reach."""
-        if not self.iterate.scalings:
-            return 0.0
-        primal, dual = min(1.0, predictor.primal_limit), min(1.0, predictor.dual_limit)
-        gap = sum(
-            np.vdot(np.diag(s.v) + primal * slack, np.diag(s.v) + dual * multiplier)
-            for s, slack, multiplier in zip(self.iterate.scalings, predictor.slacks, predictor.multipliers)
-        )
-        power = max(1.0, 3 * min(primal, dual) ** 2)
-        return float(np.clip(max(gap / self.iterate.gap, 0) ** power, 1e-4, 0.9))
+    def direction(
+        self, system: NewtonSystem, centring: float, predictor: Direction | None = None, restoring: bool = False
+    ) -> Direction:
+        """Towards S Z = centring μ I, with the second-order terms of the predictor if one is given.
+
+        Residuals and μ fall at the same rate, unless `restoring`, which removes all residuals at a fixed scale.
+        """
+        iterate, aim = self.iterate, centring * self.iterate.mean
+        relief = 1.0 if restoring else 1 - centring
+        step = self.program.layout.values(predictor.x) if predictor else {}
+        sums, offsets = [], []
+        for i, (inequality, scaling) in enumerate(zip(self.program.inequalities, iterate.scalings)):
+            v = scaling.v
+            sums.append(np.diag(aim / v - v))
+            offsets.append(-relief * self._shifts[i])
+            if predictor:
+                cross = predictor.slacks[i] @ predictor.multipliers[i]
+                sums[i] -= (cross + cross.T) / (v + v[:, None])
+                if not inequality.F.is_affine:
+                    offsets[i] += scaling.scaled(inequality.F.bend(iterate.at, step)) / max(1 + predictor.tau, 0.5)
+        found = self._respond(system, sums, offsets, relief)
+        pair = aim - iterate.kappa - (predictor.tau * predictor.kappa if predictor else 0.0)  # κ Δτ + Δκ
+        x, slacks, multipliers, tau = found.x, found.slacks, found.multipliers, 0.0
+        if self._V and not restoring:
+            if self._per_tau is None:
+                self._per_tau = self._respond(system, [-2 * V for V in self._V], [-s for s in self._shifts], 1.0)
+            unit = self._per_tau
+            tau = (found.gap + pair + relief * iterate.kappa) / (iterate.kappa + abs(unit.gap))
+            x = x + tau * unit.x
+            slacks = [a + tau * (b + V) for a, b, V in zip(slacks, unit.slacks, self._V)]
+            multipliers = [a + tau * (b + V) for a, b, V in zip(multipliers, unit.multipliers, self._V)]
+        kappa = pair - iterate.kappa * tau
+        limits = [s.longest_step(change) for both in (slacks, multipliers) for s, change in zip(iterate.scalings, both)]
+        limits += [-1 / rate for rate in (tau, kappa / iterate.kappa) if rate < 0 and self._V]
+        return Direction(x, slacks, multipliers, tau, kappa, relief, min(limits, default=np.inf))

@@ -9,38 +9,34 @@ from solver.ncsdp.scaling import Scaling, is_positive, pair
 
 # Every eigenvalue of S Z stays above this fraction of their mean: nearer the boundary, curved inequalities jam.
 _NEIGHBOURHOOD = 0.02
-_BACKTRACK = 0.8
-_SHORTEST = 1e-7
+_BACKTRACK = 0.85
+_SHORTEST = 1e-6
 
 
-def _spread(iterate: Iterate, order: int) -> float:
-    return min((float(s.v.min()) ** 2 for s in iterate.scalings), default=1.0) * order / (iterate.gap or order or 1)
+def _spread(iterate: Iterate) -> float:
+    return min([iterate.kappa, *(float(scaling.v.min()) ** 2 for scaling in iterate.scalings)]) / iterate.mean
 
 
 def advance(program: Program, iterate: Iterate, direction: Direction) -> tuple[Iterate, float] | None:
     """The next iterate and the length of the step to it, or None if no step can be taken."""
-    fraction = 0.9 + 0.095 * min(1.0, direction.primal_limit, direction.dual_limit)
-    primal, dual = (min(1.0, fraction * limit) for limit in (direction.primal_limit, direction.dual_limit))
-    curved = not program.objective.is_affine or not all(i.F.is_affine for i in program.inequalities)
-    if curved:  # the dual equation involves x, so both must move alike
-        primal = dual = min(primal, dual)
-    floor = min(_NEIGHBOURHOOD, 0.9 * _spread(iterate, program.order)) if program.order else 0.0
-    while max(primal, dual) > _SHORTEST:
+    length = min(1.0, (0.9 + 0.095 * min(1.0, direction.limit)) * direction.limit)
+    floor = min(_NEIGHBOURHOOD, 0.9 * _spread(iterate))
+    while length > _SHORTEST:
         try:
-            trial = _moved(program, iterate, direction, primal, dual)
-            if _spread(trial, program.order) >= floor and np.isfinite(program.cost(trial.at)):
-                return trial, min(primal, dual)
+            trial = _moved(program, iterate, direction, length)
+            if _spread(trial) >= floor and np.isfinite(program.cost(trial.at)):
+                return trial, length
         except np.linalg.LinAlgError:
             pass
-        shrink = _BACKTRACK if max(primal, dual) > 0.05 else _BACKTRACK**3
-        primal, dual = primal * shrink, dual * shrink
+        length *= _BACKTRACK if length > 0.3 else _BACKTRACK**4
     return None
 
 
-def _moved(program: Program, iterate: Iterate, direction: Direction, primal: float, dual: float) -> Iterate:
-    x = iterate.x + primal * direction.x
+def _moved(program: Program, iterate: Iterate, direction: Direction, length: float) -> Iterate:
+    tau = 1 + length * direction.tau
+    x = iterate.x + length / tau * direction.x
     at = program.point(x)
-    remaining = 1 - primal * direction.relief
+    remaining = (1 - length * direction.relief) / tau
     shifts: list[Array | None] = []
     scalings: list[Scaling] = []
     for inequality, shift, scaling, change in zip(
@@ -52,5 +48,7 @@ def _moved(program: Program, iterate: Iterate, direction: Direction, primal: flo
             if remaining == 0 or is_positive(slack - 2 * shift):
                 shift = None  # the inequality holds with room to spare
         shifts.append(shift)
-        scalings.append(pair(slack if shift is None else slack + shift, scaling.multiplier_root(dual * change)))
-    return Iterate(x, at, tuple(shifts), tuple(scalings))
+        root = scaling.multiplier_root(length * change) / np.sqrt(tau)
+        scalings.append(pair(slack if shift is None else slack + shift, root))
+    kappa = max((iterate.kappa + length * direction.kappa) / tau, 1e-300)
+    return Iterate(x, at, tuple(shifts), tuple(scalings), kappa, iterate.tau * tau)

@@ -1,6 +1,7 @@
 """A safeguarded Newton method for nonconvex inequalities: a barrier whose Hessian is shifted until it is positive."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from solver.ncsdp.program import Program
 from solver.problem import Settings, Solution, Step
 
 _GROWTH = 8.0  # of the objective's weight, from one center to the next
-_STEPS = 400  # for one center: a curved valley takes many
+_STEPS = 200  # for one center: a curved valley takes many
 _ATTEMPTS = 6
 
 
@@ -30,12 +31,16 @@ def feasible_point(program: Program, x: Array, settings: Settings, random: np.ra
         except np.linalg.LinAlgError:
             continue
         place = wider.layout.place[t].start
-        found = descend(wider, start, settings, lambda y, place=place: bool(y[place] < -1e-4))  # type: ignore[misc]
+        found = descend(wider, start, replace(settings, tolerance=1e-4), _negative(place))
         if found.values and holds(program, point := program.layout.vector(found.values)):
             return point
         if monitor().expired:
             break
     return None
+
+
+def _negative(place: int) -> Callable[[Array], bool]:
+    return lambda x: bool(x[place] < -1e-4)
 
 
 def descend(
@@ -46,22 +51,25 @@ def descend(
     at = program.point(x)
     best, value = x, program.cost(at)
     natural = max(abs(value), float(np.abs(program.slope(at)) @ np.abs(x))) or 1.0
-    weight, gap = 10 * order / natural, np.inf
+    weight, gap, failures = 10 * order / natural, np.inf, 0
     log: list[Step] = []
     for _ in range(settings.max_iterations):
-        barrier = Barrier(program, [1.0] * len(program.inequalities), weight)
+        # The tether moves with each center and weighs ever less against the objective, so it biases no optimum.
+        reach = np.concatenate([np.full(len(x[p]), max(np.abs(x[p]).max(), 1.0)) for p in program.layout.place.values()])
+        barrier = Barrier(program, [1.0] * len(program.inequalities), weight, (x, 10 * order / reach**2))
         center = barrier.center(x, workspace, 1e-2, _STEPS, connected, enough)
         cost = program.cost(program.point(center.x))
-        if center.escaped and cost < -1e9 * natural:
+        if cost < -1e15 * natural:
             message = f"The objective has no bound: feasible points reach a magnitude of {abs(cost):.1e}."
             return Solution("unbounded", message, log=tuple(log))
-        x = x if center.escaped else center.x
+        drift = float(barrier.tether[1] @ (center.x - x) ** 2) if barrier.tether else 0.0
+        x, failures = center.x, 0 if center.decrement < 0.5 else failures + 1
         best, value = (center.x, cost) if cost < value else (best, value)
         if center.decrement < 0.5:
-            gap = (program.order + center.decrement**2) / weight
+            gap = (program.order + center.decrement**2 + drift) / weight
         log.append(Step(value, gap, center.decrement, 1.0, center.steps))
         scale = max(abs(value), 1e-4 * min(natural, 1.0))
-        if gap <= settings.tolerance * scale or enough(x) or monitor().expired or order / weight < 1e-14 * scale:
+        if gap <= settings.tolerance * scale or enough(x) or monitor().expired or failures == 2:
             break
         weight *= _GROWTH
     values = program.layout.values(best)

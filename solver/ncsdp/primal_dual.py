@@ -17,7 +17,9 @@ from solver.problem import Settings, Step
 
 Ending = Literal["converged", "enough", "stalled", "diverged", "limit"]
 _SHORT_STEP = 0.25  # after a shorter one, recentre
-_PATIENCE = 12  # steps without halving any measure of error
+_PATIENCE = 10  # steps without halving μ
+_RESTORE = 1e-3  # accuracy from which the shifts are removed outright
+_RESTORING_STEPS = 8
 _DIVERGED = 1e13
 
 
@@ -39,6 +41,11 @@ class Measured:
     @property
     def accuracy(self) -> float:
         return max(self.error / self.scale, self.violation, self.residual / 100)
+
+    @property
+    def merit(self) -> float:
+        """Lower is better: a feasible iterate is worth a digit of accuracy."""
+        return self.accuracy * (1 if self.iterate.feasible else 10)
 
 
 @dataclass(frozen=True)
@@ -72,14 +79,14 @@ def initial(program: Program, x: Array, workspace: Workspace, boldness: float = 
             deficit = -np.linalg.eigvalsh(slack / np.sqrt(rows * rows[:, None]))[0]
             shifts.append(np.diag(boldness * (2 * max(deficit, 0) + 1) * rows))
             slacks[i] = slack + shifts[-1]
-    unit = Iterate(x, at, tuple(shifts), tuple(central(slack, 1.0) for slack in slacks))
+    unit = Iterate(x, at, tuple(shifts), tuple(central(slack, 1.0) for slack in slacks), 1.0)
     if not program.objective.unknowns:
         return unit
     # Start where the objective pulls as hard as the barrier pushes, measured in the barrier's own norm.
     model = Linearised(program, unit)
     pull = float(model.slope @ model.newton_system(workspace).approximate(model.slope))
     μ = max(np.sqrt(pull), 0.0 if program.objective.is_affine else pull / max(program.order, 1)) or 1.0
-    return Iterate(x, at, unit.shifts, tuple(central(slack, boldness * μ) for slack in slacks))
+    return Iterate(x, at, unit.shifts, tuple(central(slack, boldness * μ) for slack in slacks), boldness * μ)
 
 
 def measure(model: Linearised, system: NewtonSystem, floor: float, sizes: list[Array]) -> Measured:
@@ -87,8 +94,7 @@ def measure(model: Linearised, system: NewtonSystem, floor: float, sizes: list[A
     objective, gap = program.cost(iterate.at), iterate.gap
     reduced = program.equalities.reduce(model.residual)
     distance = abs(float(model.residual @ system.approximate(model.residual)))
-    leftover = sum(float(np.diagonal(s) @ k.v) for s, k in zip(model.shifts, iterate.scalings) if s is not None)
-    error = gap + np.sqrt(distance * gap) + distance + leftover
+    error = gap + np.sqrt(distance * gap) + distance + (gap - model.true_gap)
     if not program.equalities.active:
         error = max(error, abs(float(model.residual @ iterate.x)))
     forces = max(np.abs(force).max(initial=0.0) for force in (model.slope, *model.forces))
@@ -119,60 +125,73 @@ def run(
     system = model.newton_system(workspace)
     sizes = row_sizes(program, iterate.at)
     # An optimum of zero has no relative error; it is reached at this fraction of what the first step could gain.
-    natural = min(model.μ / boldness, float(np.abs(model.slope) @ np.maximum(np.abs(x), 1))) or 1.0
+    natural = min(iterate.mean / boldness, float(np.abs(model.slope) @ np.maximum(np.abs(x), 1))) or 1.0
     floor = natural * (1e-6 if program.objective.is_affine else 1e-12)
     best = now = first = measure(model, system, floor, sizes)
     log: list[Step] = []
-    records, idle, length = np.full(3, np.inf), 0, 1.0
+    record, idle, length, finishing = np.inf, 0, 1.0, 0
     ending: Ending = "limit"
     while len(log) < settings.max_iterations and not watch.expired:
         try:
             if log:
                 system = model.newton_system(workspace)
-            moved = _step(model, system, length, settings.method == "path-following")
+            moved = _restoration(model, system, finishing > 0) if now.accuracy < _RESTORE else None
+            if moved is None and not finishing:
+                moved = _step(model, system, length, settings.method == "path-following")
         except np.linalg.LinAlgError:
             moved = None
         if moved is None:
-            ending = "stalled"
+            ending = "converged" if finishing else "stalled"
             break
         iterate, length = moved
         model = Linearised(program, iterate)
         now = measure(model, system, floor, sizes)
         log.append(Step(now.objective, now.error, max(now.residual, now.violation), length))
         watch.count_newton_step(f"gap {now.error / now.scale:.1e}")
-        best = min(now, best, key=lambda measured: measured.accuracy)
-        errors = np.array([now.error, now.violation or np.inf, now.residual if now.residual > 1e-6 else np.inf])
-        idle = 0 if (errors < records / 2).any() or _descending(log) else idle + 1
-        records = np.where(errors < records / 2, errors, records)
+        best = min(now, best, key=lambda measured: measured.merit)
+        progress = iterate.mean * iterate.tau**2
+        record, idle = (progress, 0) if progress < record / 2 else (record, idle + 1)
         if enough(now):
             return Run("enough", now, now, tuple(log))
-        if now.accuracy <= settings.tolerance and program.objective.unknowns:
-            return Run("converged", now, now, tuple(log))
-        if now.objective < -_DIVERGED * max(abs(first.objective), natural):
+        if finishing or (now.accuracy <= settings.tolerance and program.objective.unknowns):
+            finishing = 0 if iterate.feasible else finishing + 1
+            if (iterate.feasible and now.accuracy <= settings.tolerance) or finishing > _RESTORING_STEPS:
+                return Run("converged", now if iterate.feasible else best, now, tuple(log))
+        if now.objective < -_DIVERGED * max(abs(first.objective), natural) or iterate.tau < 1 / _DIVERGED**1.5:
             ending = "diverged"
             break
-        if idle > (_PATIENCE if best.accuracy > 1e-5 else _PATIENCE // 3):
+        if idle > (_PATIENCE if best.accuracy > 1e-5 else _PATIENCE // 2) or progress < 1e-45 * first.iterate.mean:
             ending = "stalled"
             break
     return Run(ending, best, now, tuple(log))
 
 
-def _descending(log: list[Step]) -> bool:
-    """Whether the last step gained more than the gap that was left: the optimum is far off, but being approached."""
-    return len(log) > 1 and log[-2].objective - log[-1].objective > 0.02 * max(log[-2].gap, abs(log[-2].objective))
+def _restoration(model: Linearised, system: NewtonSystem, insist: bool) -> tuple[Iterate, float] | None:
+    """Left alone, the shifts only shrink in step with μ, and the answer would violate its inequalities slightly.
+
+    Where there is no interior, pressing on them drives the multipliers to infinity. So until the very end, such a
+    step is taken only if it removes them altogether.
+    """
+    if model.iterate.feasible:
+        return None
+    direction = model.direction(system, 1.0 if insist else 0.3, restoring=True)
+    moved = advance(model.program, model.iterate, direction) if insist or direction.limit > 1 else None
+    return moved if moved and (insist or moved[0].feasible) else None
 
 
 def _step(model: Linearised, system: NewtonSystem, previous: float, plain: bool) -> tuple[Iterate, float] | None:
     program, iterate = model.program, model.iterate
-    if previous < _SHORT_STEP:
-        return advance(program, iterate, model.direction(system, 0.7))
-    if plain:
-        return advance(program, iterate, model.direction(system, 0.2))
-    predictor = model.direction(system, 0.0, rough=True)
-    corrector = model.direction(system, model.centring_after(predictor), predictor)
+    if plain or previous < _SHORT_STEP:
+        return advance(program, iterate, model.direction(system, 0.2 if previous >= _SHORT_STEP else 0.7))
+    predictor = model.direction(system, 0.0)
+    centring = max((1 - min(1.0, predictor.limit)) ** 3, 1e-4)  # Mehrotra: aim as low as is shown to be in reach
+    corrector = model.direction(system, centring, predictor)
+    # Second-order terms taken from the corrector itself are better still, and save a fifth of the factorisations.
+    again = model.direction(system, centring, corrector)
+    corrector = again if again.limit >= min(corrector.limit, 1.0) else corrector
     moved = advance(program, iterate, corrector)
     if moved is not None and moved[1] >= _SHORT_STEP:
         return moved
     # Far from the path the second-order terms mislead. The factor is at hand, so a second try is cheap.
-    cautious = advance(program, iterate, model.direction(system, 0.4))
+    cautious = advance(program, iterate, model.direction(system, 0.5))
     return max((option for option in (moved, cautious) if option), key=lambda option: option[1], default=None)
