@@ -16,6 +16,7 @@ from solver.problem import Settings, Solution, Step
 _GROWTH = 8.0  # of the objective's weight, from one center to the next
 _STEPS = 200  # for one center: a curved valley takes many
 _ATTEMPTS = 6
+_REACH = 30.0  # of the tether, in units of each unknown's size at the start
 
 
 def feasible_point(program: Program, x: Array, settings: Settings, random: np.random.Generator) -> Array | None:
@@ -51,27 +52,31 @@ def descend(
     at = program.point(x)
     best, value = x, program.cost(at)
     natural = max(abs(value), float(np.abs(program.slope(at)) @ np.abs(x))) or 1.0
-    weight, gap, failures = 10 * order / natural, np.inf, 0
+    weight, gap, failures = 3 * order / natural, np.inf, 0
+    # The tether moves with each center and weighs ever less against the objective, so it biases no optimum.
+    sizes = [np.full(len(x[place]), max(np.abs(x[place]).max(), 1.0)) for place in program.layout.place.values()]
+    stiffness = order / (_REACH * np.concatenate(sizes)) ** 2
     log: list[Step] = []
     for _ in range(settings.max_iterations):
-        # The tether moves with each center and weighs ever less against the objective, so it biases no optimum.
-        reach = np.concatenate([np.full(len(x[p]), max(np.abs(x[p]).max(), 1.0)) for p in program.layout.place.values()])
-        barrier = Barrier(program, [1.0] * len(program.inequalities), weight, (x, 10 * order / reach**2))
+        barrier = Barrier(program, [1.0] * len(program.inequalities), weight, (x, stiffness))
         center = barrier.center(x, workspace, 1e-2, _STEPS, connected, enough)
         cost = program.cost(program.point(center.x))
         if cost < -1e15 * natural:
             message = f"The objective has no bound: feasible points reach a magnitude of {abs(cost):.1e}."
             return Solution("unbounded", message, log=tuple(log))
-        drift = float(barrier.tether[1] @ (center.x - x) ** 2) if barrier.tether else 0.0
+        drift = float(stiffness @ (center.x - x) ** 2)
         x, failures = center.x, 0 if center.decrement < 0.5 else failures + 1
         best, value = (center.x, cost) if cost < value else (best, value)
         if center.decrement < 0.5:
             gap = (program.order + center.decrement**2 + drift) / weight
         log.append(Step(value, gap, center.decrement, 1.0, center.steps))
         scale = max(abs(value), 1e-4 * min(natural, 1.0))
-        if gap <= settings.tolerance * scale or enough(x) or monitor().expired or failures == 2:
+        if gap <= settings.tolerance * scale or enough(x) or monitor().expired or failures == 3:
             break
-        weight *= _GROWTH
+        if failures or drift > 2 * order:  # more than the barrier can pull: the objective wants to go further
+            stiffness = stiffness / 100
+        else:
+            weight *= _GROWTH
     values = program.layout.values(best)
     if gap <= max(settings.tolerance, 1e-5) * max(abs(value), 1e-2 * min(natural, 1.0)):
         message = "A local optimum: the first-order conditions hold. Another start may lead to a better one."

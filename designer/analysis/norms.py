@@ -1,0 +1,116 @@
+"""Norms of a linear system, by Lyapunov equations and the Hamiltonian level-set iteration."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import scipy.linalg
+
+from plants.system import Array, System
+
+_LEVEL_SET_ACCURACY = 1e-10
+
+
+def is_stable(system: System) -> bool:
+    if not np.isfinite(system.A).all():
+        return False
+    poles = system.poles()
+    margin = 1e-12 * (np.abs(poles).max(initial=0.0) if system.dt is None else 1 / system.dt)
+    return bool((poles.real < -margin).all())
+
+
+def lyapunov(A: Array, W: Array, dt: float | None) -> Array:
+    """P with A P + P A' + W = 0, or A P A' - P + W = 0."""
+    if not len(A):
+        return W
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of a nearly marginal pole, whose huge answer is the true one
+        if dt is None:
+            P = scipy.linalg.solve_continuous_lyapunov(A, -W)
+        else:
+            P = scipy.linalg.solve_discrete_lyapunov(A, W)
+    return (P + P.T) / 2
+
+
+def covariance(system: System) -> Array:
+    """Of the outputs of a stable system under unit white noise. Feedthrough in continuous time makes it infinite."""
+    A, B, C, D = system.A, system.B, system.C, system.D
+    result = C @ lyapunov(A, B @ B.T, system.dt) @ C.T
+    if system.dt is not None:
+        return result + D @ D.T
+    return result + np.diag(np.where(D.any(axis=1), np.inf, 0.0))
+
+
+def to_continuous(system: System) -> System:
+    """The bilinear image of a discrete system: the same gains, at warped frequencies."""
+    inverse = np.linalg.inv(system.A + np.eye(system.order))
+    B, C = np.sqrt(2) * inverse @ system.B, np.sqrt(2) * system.C @ inverse
+    return System(np.eye(system.order) - 2 * inverse, B, C, system.D - system.C @ inverse @ system.B)
+
+
+def gains(system: System, frequencies: Array) -> Array:
+    response = system.response(frequencies)
+    if 1 in response.shape[1:]:
+        return np.sqrt((np.abs(response) ** 2).sum(axis=(1, 2)))
+    return np.linalg.svd(response, compute_uv=False)[:, 0]
+
+
+def hinf(system: System) -> tuple[float, float]:
+    """The H∞ norm of a stable system, and its frequency (Bruinsma and Steinbuch's two-step iteration)."""
+    if system.dt is not None:
+        norm, warped = hinf(to_continuous(system))
+        return norm, 2 * np.arctan(warped) / system.dt
+    direct = float(np.linalg.norm(system.D, 2)) if system.D.size else 0.0
+    if not (system.B.any() and system.C.any()):
+        return direct, 0.0
+    poles = system.poles()
+    trials = np.unique(np.concatenate([[0.0], np.abs(poles), np.abs(poles.imag)]))
+    best, where = direct, np.inf
+    for attempt in range(60):
+        found = gains(system, trials)
+        if found.max() > best * (1 + _LEVEL_SET_ACCURACY):
+            best, where = float(found.max()), float(trials[found.argmax()])
+        elif attempt or not best:
+            break
+        edges = _crossings(system, max(best * (1 + _LEVEL_SET_ACCURACY), direct * (1 + 1e-7)))
+        trials = np.concatenate([(edges[:-1] + edges[1:]) / 2, np.sqrt(edges[:-1] * edges[1:])])
+    return best, where
+
+
+def _crossings(system: System, level: float) -> Array:
+    """Frequencies among which are all those where a singular value equals the level.
+
+    Those are the Hamiltonian's imaginary eigenvalues. Rounding pushes them off the axis, so none is discarded.
+    """
+    A, D = system.A, system.D / level
+    balance = np.sqrt(np.linalg.norm(system.C) / np.linalg.norm(system.B))
+    B, C = system.B * balance / np.sqrt(level), system.C / balance / np.sqrt(level)
+    inverse = np.linalg.inv(np.eye(D.shape[1]) - D.T @ D)
+    F = A + B @ inverse @ D.T @ C
+    hamiltonian = np.block([[F, B @ inverse @ B.T], [-C.T @ C - C.T @ D @ inverse @ D.T @ C, -F.T]])
+    frequencies = np.unique(np.abs(np.linalg.eigvals(hamiltonian).imag))
+    return np.concatenate([[0.0], frequencies, [2 * frequencies[-1]]])
+
+
+def stable_part(system: System) -> System | None:
+    """The same transfer function with stable poles only, if the other modes are hidden from it; else None.
+
+    The passive value of a goal needs this: an integrator added for the controller is a pole at zero.
+    """
+    if is_stable(system):
+        return system
+    n, dt = system.order, system.dt
+    rate = np.abs(np.linalg.eigvals(system.A)).max() or 1.0
+    # A rigid-body mode is a double pole, which rounding splits by the square root of the precision.
+    T, U, k = scipy.linalg.schur(
+        system.A, sort=lambda re, im: re < -1e-7 * rate if dt is None else np.hypot(re, im) < 1 - 1e-7
+    )
+    X = scipy.linalg.solve_sylvester(T[:k, :k], -T[k:, k:], -T[:k, k:]) if k else np.zeros((0, n))
+    B, C = U.T @ system.B, system.C @ U
+    seen, reached = C[:, :k] @ X + C[:, k:], B[k:]
+    sizes = np.outer(np.linalg.norm(C, axis=1), np.linalg.norm(B, axis=0))
+    for _ in range(n - k):
+        if (np.abs(seen @ reached) > 1e-9 * sizes).any():
+            return None
+        reached = T[k:, k:] @ reached / rate
+    return replace(system, A=T[:k, :k], B=B[:k] - X @ B[k:], C=C[:, :k])

@@ -1,0 +1,66 @@
+"""Systems whose convex hull holds the system at every point of a box of parameters.
+
+As one parameter moves, the explicit matrices stay on a line if it enters them affinely, and also if it enters the
+descriptor matrices with rank one, as a mass does. Then the corners of the box are enough. Any other parameter is split
+into pieces of rank one, each taken to vary by itself, which is safe and a little conservative.
+"""
+
+import itertools
+from collections.abc import Callable
+
+import numpy as np
+
+from designer.design import Ranges
+from plants.plant import Descriptor, Parameters, Plant
+from plants.system import Array, System
+from solver.errors import TooLargeError
+
+MAX_VERTICES = 256
+
+
+class SingularError(Exception):
+    """The mass matrix or E is singular somewhere in the box."""
+
+
+def vertices(plant: Plant, values: Parameters, box: Ranges, close: Callable[[System], System]) -> list[System]:
+    """Of the systems that `close` makes of the plant."""
+    centre = plant.descriptor({**values, **{name: (low + high) / 2 for name, (low, high) in box.items()}})
+    n, middle = len(centre.E), centre.matrix
+
+    def system(offset: Array) -> System:
+        descriptor = Descriptor.from_matrix(middle + offset, n)
+        if np.linalg.slogdet(descriptor.E)[0] != np.linalg.slogdet(centre.E)[0]:
+            raise SingularError
+        return close(descriptor.explicit(plant.dt))
+
+    swings = [(high - low) / 2 * plant.slope(name).matrix for name, (low, high) in box.items()]
+    random = np.random.default_rng(0)
+    pieces: list[Array] = []
+    for swing in swings:
+        elsewhere = sum((random.uniform(-1, 1) * other for other in swings if other is not swing), 0 * swing)
+        low, inner, high = (system(elsewhere + side * swing).matrix for side in (-1, 0, 1))
+        pieces += [swing] if _on_segment(low, inner, high) else _rank_ones(swing)
+    if 2 ** len(pieces) > MAX_VERTICES:
+        raise TooLargeError(
+            f"the uncertain parameters need {2 ** len(pieces)} vertices, and the limit is {MAX_VERTICES}; "
+            "keep only those that matter most"
+        )
+    signs = itertools.product((-1, 1), repeat=len(pieces))
+    return [system(sum((s * piece for s, piece in zip(corner, pieces)), 0 * middle)) for corner in signs]
+
+
+def _on_segment(low: Array, inner: Array, high: Array) -> bool:
+    size = np.maximum(np.abs(low) + np.abs(high) + np.abs(inner), 1e-300)
+    whole, part = ((high - low) / size).ravel(), ((inner - low) / size).ravel()
+    share = part @ whole / (whole @ whole or 1.0)
+    return bool(0 <= share <= 1 and np.abs(part - share * whole).max() < 1e-9)
+
+
+def _rank_ones(matrix: Array) -> list[Array]:
+    """By elimination with complete pivoting, which keeps apart what is apart."""
+    pieces, rest = [], matrix.copy()
+    while rest.any():
+        i, j = np.unravel_index(np.abs(rest).argmax(), rest.shape)
+        pieces.append(np.outer(rest[:, j], rest[i] / rest[i, j]))
+        rest = np.where(np.abs(rest - pieces[-1]) > 1e-12 * np.abs(rest), rest - pieces[-1], 0)
+    return pieces

@@ -1,0 +1,186 @@
+"""H2 and variance goals on a fixed plant in O(n³), through the Lagrange dual.
+
+For multipliers λ the best controller is the LQR (or LQG) one for the outputs weighted by λ. The dual function's
+gradient is the vector of variances less their limits, so a primal-dual Newton method on λ alone solves the problem,
+with a duality gap as its proof.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy.linalg
+
+from designer.analysis.norms import lyapunov
+from designer.synthesis.formulation import Attempt
+from designer.synthesis.riccati import regulator
+from designer.synthesis.scaling import Scaled, static
+from plants.system import Array, System
+from solver.monitor import monitor
+from solver.problem import Settings, Step
+
+_METHOD = "Riccati equations in the Lagrange multipliers"
+_ROOM = 1e-9  # left under each limit, for the rounding in the verification
+
+
+def applies(scaled: Scaled) -> bool:
+    first = scaled.tasks[0]
+    quadratic = all(t.goal.kind in ("h2", "variance") and scaled.same_inputs(t, first) for t in scaled.tasks)
+    estimable = scaled.form == "state" or first.channels[0].system.dt is None
+    return quadratic and estimable and not scaled.ratio and len(first.channels) == 1
+
+
+@dataclass(frozen=True)
+class _Response:
+    """To one set of multipliers. `values` are the objective's square and then each limited quantity."""
+
+    K: Array
+    X: Array
+    R: Array
+    values: Array
+
+
+class _Dual:
+    def __init__(self, scaled: Scaled) -> None:
+        channels = [task.channels[0] for task in scaled.tasks]
+        self.plant = plant = channels[0]
+        self.dt = plant.system.dt
+        self.C, self.D = np.vstack([c.Cz for c in channels]), np.vstack([c.Dzu for c in channels])
+        sizes = [n for t, c in zip(scaled.tasks, channels) for n in ([1] * c.nz if t.goal.each else [c.nz])]
+        self.owner = np.repeat(np.arange(len(sizes)), sizes)  # which value each output row counts towards
+        self.noise, self.L = plant.Bw @ plant.Bw.T, None
+        self.fixed = np.concatenate([(c.Dzw**2).sum(axis=1) * (self.dt is not None) for c in channels])
+        if scaled.form == "output":
+            # The Kalman filter does not depend on λ. Its error adds a constant, and its innovations drive the estimate.
+            error, gain = regulator(plant.A.T, plant.Cy.T, plant.Bw.T, plant.Dyw.T)
+            self.L = gain.T
+            self.noise, self.fixed = self.L @ plant.Dyw @ plant.Dyw.T @ self.L.T, (self.C @ error * self.C).sum(axis=1)
+
+    def respond(self, λ: Array) -> _Response:
+        root, A, B = np.sqrt(np.append(1.0, λ))[self.owner, None], self.plant.A, self.plant.Bu
+        P, K = regulator(A, B, root * self.C, root * self.D, self.dt)
+        X, C = lyapunov(A + B @ K, self.noise, self.dt), self.C + self.D @ K
+        R = (root * self.D).T @ (root * self.D) + (0 if self.dt is None else B.T @ P @ B)
+        return _Response(K, X, R, np.bincount(self.owner, (C @ X * C).sum(axis=1) + self.fixed))
+
+    def curvature(self, at: _Response, wanted: Array) -> Array:
+        """Minus the dual's Hessian: 2 tr(inv(R) Gᵢ X Gⱼ'), with Gᵢ half the gradient of value i in K, less its X.
+
+        Each Gᵢ needs a Lyapunov equation. In modal coordinates those are entrywise divisions.
+        """
+        B, C = self.plant.Bu, self.C + self.D @ at.K
+        poles, V = np.linalg.eig(self.plant.A + B @ at.K)
+        inverse, modal = np.linalg.inv(V), C @ V
+        spread, axes = np.linalg.eigh(at.X)
+        right, left = axes * np.sqrt(spread.clip(0)), np.linalg.inv(np.linalg.cholesky(at.R))
+        kernel = -1 / (poles[:, None] + poles) if self.dt is None else poles / (1 - poles[:, None] * poles)
+        pushes, back = left @ (inverse @ B).T, inverse @ right
+        back = np.vstack([back.real, -back.imag])
+        slopes = np.zeros((len(wanted), left.shape[0] * right.shape[1]))
+        for place, index in enumerate(wanted):
+            rows = self.owner == index + 1
+            part = pushes @ (modal[rows].T @ modal[rows] * kernel)
+            slopes[place] = (np.hstack([part.real, part.imag]) @ back + left @ self.D[rows].T @ (C[rows] @ right)).ravel()
+        return 2 * slopes @ slopes.T
+
+    def controller(self, K: Array) -> System:
+        if self.L is None:
+            return static(K, self.dt)
+        A = self.plant.A + self.plant.Bu @ K + self.L @ self.plant.Cy
+        return System(A, -self.L, K, np.zeros((len(K), self.L.shape[1])))
+
+
+def by_multipliers(scaled: Scaled, settings: Settings) -> Attempt:
+    try:
+        return _ascend(_Dual(scaled), scaled, settings)
+    except np.linalg.LinAlgError as error:
+        return Attempt(_METHOD, "stopped", f"The problem is singular: {error}.")
+
+
+def _ascend(dual: _Dual, scaled: Scaled, settings: Settings) -> Attempt:
+    count = int(dual.owner[-1])
+    λ = np.full(count, 1 / max(count, 1))
+    now, slack = dual.respond(λ), np.ones(count)
+    log: list[Step] = []
+    best: _Response | None = None
+    floor, length = 0.0, 1.0
+    while True:
+        room = 1 - _ROOM - now.values[1:]
+        floor = max(floor, now.values[0] + λ @ (now.values[1:] - 1))
+        if (room > -_ROOM / 2).all() and (best is None or now.values[0] < best.values[0]):
+            best = now
+        log.append(Step(now.values[0], float(λ @ np.maximum(room, slack)), float(-room.min(initial=0.0)), length))
+        monitor().count_newton_step(f"gap {log[-1].gap / (now.values[0] or 1):.1e}")
+        close = best is not None and best.values[0] - floor <= settings.tolerance * max(floor, 1e-8) + 2 * _ROOM * λ.sum()
+        if close or not count or not length or λ.max() > 1e14 or len(log) >= min(80, settings.max_iterations):
+            break
+        if monitor().expired:
+            break
+        λ, slack, now, length = _step(dual, λ, slack, now, room)
+    if best is None:
+        return Attempt(_METHOD, "stopped", "No multipliers were found at which all limits are met.", log=tuple(log))
+    gap = (best.values[0] - floor) / max(floor, 1e-8)
+    shares = iter(λ / (best.values[0] or 1.0))
+    multipliers = {
+        task.goal: np.array([next(shares) for _ in range(len(task.goal.rows) if task.goal.each else 1)])
+        for task in scaled.requirements
+    }
+    return Attempt(
+        _METHOD,
+        "optimal" if gap <= max(1e-6, settings.tolerance) else "stopped",
+        f"Solved to a relative gap of {abs(gap):.1e}.",
+        dual.controller(best.K),
+        float(best.values[0]),
+        float(min(floor, best.values[0])),
+        tuple(log),
+        multipliers,
+    )
+
+
+def _step(dual: _Dual, λ: Array, slack: Array, now: _Response, room: Array) -> tuple[Array, Array, _Response, float]:
+    """Mehrotra's step on room(λ) = slack and λ slack = μ, accepted if the dual with its barrier rises."""
+    # A limit far from active has a slack/λ that swamps its curvature, which then need not be worked out.
+    wanted = np.flatnonzero(λ > 1e-4 * slack * λ.max())
+    H = np.diag(slack / λ)
+    H[np.ix_(wanted, wanted)] += dual.curvature(now, wanted)
+    factor, mean = scipy.linalg.cho_factor(H + 1e-13 * np.diag(np.diagonal(H))), λ @ slack / len(λ)
+
+    def direction(aim: Array) -> tuple[Array, Array, float]:
+        change = scipy.linalg.cho_solve(factor, aim / λ - room)
+        other = aim / λ - slack - slack / λ * change
+        return change, other, min(1.0, 0.995 / max(1e-9, *(-change / λ), *(-other / slack)))
+
+    change, other, reach = direction(np.zeros(len(λ)))
+    # The variances are far from linear in λ: μ must not fall ahead of what is still amiss.
+    amiss = λ @ np.abs(room - slack) / len(λ)
+    μ = max(mean * max((1 - reach) ** 3, 1e-3), min(0.1 * amiss, mean))
+    change, other, length = direction(np.full(len(λ), μ))
+
+    def merit(multipliers: Array, response: _Response) -> float:
+        return response.values[0] + multipliers @ (response.values[1:] - 1 + _ROOM) + μ * np.log(multipliers).sum()
+
+    here = merit(λ, now)
+    for _ in range(12):
+        there = dual.respond(moved := λ + length * change)
+        if merit(moved, there) >= here - 1e-11 * (abs(here) + λ.sum()):
+            return moved, slack + length * other, there, length
+        length /= 3
+    return λ, slack, now, 0.0
+
+
+def refutes(scaled: Scaled) -> bool:
+    """Whether some weighted sum of the limited quantities exceeds the same sum of the limits, for every controller.
+
+    That is so once the objective's share of the dual, which no controller can make negative, no longer matters.
+    """
+    try:
+        dual = _Dual(scaled)
+        λ = np.full(int(dual.owner[-1]), 1e10)
+        for _ in range(60):
+            excess = dual.respond(λ).values[1:]
+            if λ @ excess > (1 + 1e-3) * λ.sum() or monitor().expired:
+                return not monitor().expired
+            λ = λ * excess
+            λ *= 1e10 / λ.max()
+    except np.linalg.LinAlgError:
+        pass
+    return False

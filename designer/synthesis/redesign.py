@@ -1,0 +1,79 @@
+"""Tuning a structure whose best controller is a convex problem: the parameters are searched, the controller solved."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.optimize import minimize
+
+from designer.analysis.norms import lyapunov
+from designer.analysis.verification import Verified
+from designer.design import Design
+from designer.synthesis import lagrange
+from designer.synthesis.convex import Synthesis, form_of, singularity, synthesise
+from designer.synthesis.loop import Model, close, gain_of, parameter_slopes
+from designer.synthesis.measures import weighted_variance_gradient
+from designer.synthesis.scaling import scale
+from plants.plant import Descriptor, Parameters
+from plants.system import Array
+from solver.monitor import monitor
+
+
+def is_separable(design: Design) -> bool:
+    """Whether the best controller for given parameters comes, exactly and quickly, from Riccati equations."""
+    if not design.tuned or design.objective is None or (form := form_of(design)) is None:
+        return False
+    scaled = scale(design, design.start, form)
+    return lagrange.applies(scaled) and not singularity(scaled)
+
+
+def best_control(design: Design, values: Parameters) -> Synthesis:
+    settings = replace(design.settings, method="auto")
+    return synthesise(replace(design, settings=settings), values, form_of(design) or "state", quick=True)
+
+
+def _slope(design: Design, synthesis: Synthesis, verified: Verified, slopes: list[Descriptor]) -> Array:
+    """Of the logarithm of the optimal cost. By the envelope theorem it is the Lagrangian's, at a fixed controller."""
+    model, K = Model(design, verified.candidate.parameters, slopes), gain_of(verified.candidate.controller)
+    total = np.zeros(len(slopes))
+    for goal, assessment in zip(design.goals, verified.assessments):
+        share = synthesis.attempt.multipliers.get(goal, np.ones(1))
+        reference = (assessment.achieved if goal.limit is None else goal.limit) ** goal.power
+        loop = close(design, goal, model.system, K)
+        loop = close(design, goal, model.system, K, loop.system.balancing())
+        s = loop.system
+        W = np.diag(np.broadcast_to(share / reference, len(s.C)))
+        G = weighted_variance_gradient(s, lyapunov(s.A, s.B @ s.B.T, s.dt), W)
+        total += [np.vdot(G, slope) for slope in parameter_slopes(design, goal, model, loop)]
+    return total / design.goals[0].power
+
+
+def polish_parameters(design: Design, start: Verified) -> tuple[list[Verified], bool]:
+    """Improving designs, by L-BFGS-B on the parameters alone; and whether it converged."""
+    names, slopes = list(design.tuned), [design.plant.slope(name) for name in design.tuned]
+    low, high = np.array(list(design.tuned.values())).T
+    centre = np.array([start.candidate.parameters[name] for name in names])
+    width = np.minimum(high - low, np.maximum(np.abs(centre), (high - low) / 20)) / 4
+    found, blocked = [start], False
+
+    def cost(θ: Array) -> tuple[float, Array]:
+        nonlocal blocked
+        if monitor().expired:
+            raise StopIteration
+        monitor().begin(f"polishing the parameters, at {found[-1].cost:.6g}")
+        values = dict(zip(names, map(float, np.clip(centre + width * θ, low, high))))
+        synthesis = best_control(design, {**start.candidate.parameters, **values})
+        verified = synthesis.verified
+        if verified is None or not verified.cost > 0:
+            blocked = True
+            return 10.0, np.zeros(len(θ))
+        if verified.cost < found[-1].cost:
+            found.append(verified)
+        return np.log(verified.cost / start.cost), width * _slope(design, synthesis, verified, slopes)
+
+    bounds = list(zip((low - centre) / width, (high - centre) / width))
+    try:
+        options = {"ftol": 1e-9, "gtol": 2e-6, "maxfun": 300, "maxls": 8, "maxcor": 30}
+        minimize(cost, np.zeros(len(names)), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+    except StopIteration:
+        blocked = True
+    return found[1:], not blocked

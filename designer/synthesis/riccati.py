@@ -1,0 +1,66 @@
+"""Riccati equations, and the regulator and the filter that they give."""
+
+import warnings
+
+import numpy as np
+import scipy.linalg
+
+from plants.system import Array
+
+# SciPy's generalized Schur method is the more accurate, but for large orders it is many times slower than doubling.
+_DOUBLING_FROM = 24
+
+
+def riccati(A: Array, B: Array, Q: Array, R: Array, S: Array, dt: float | None = None) -> tuple[Array, Array]:
+    """(P, K): u = K x is stabilising, and stationary for x'Qx + 2x'Su + u'Ru. Raises `LinAlgError` if none is."""
+    Q, R = (Q + Q.T) / 2, (R + R.T) / 2
+    for method in (_doubling, _schur) if len(A) >= _DOUBLING_FROM else (_schur,):
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                P = method(A, B, Q, R, S, dt)
+        except (np.linalg.LinAlgError, ValueError):
+            continue
+        if dt is None:
+            K = -np.linalg.solve(R, B.T @ P + S.T)
+            parts = [A.T @ P, P @ A, Q, (P @ B + S) @ K]
+        else:
+            K = -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A + S.T)
+            parts = [A.T @ P @ A, -P, Q, (A.T @ P @ B + S) @ K]
+        if np.linalg.norm(sum(parts)) <= 1e-7 * sum(np.linalg.norm(part) for part in parts) + 1e-14:
+            poles = np.linalg.eigvals(A + B @ K)
+            if (poles.real < -1e-13 * np.abs(poles).max()).all() if dt is None else (np.abs(poles) < 1 - 1e-13).all():
+                return P, K
+    raise np.linalg.LinAlgError("the Riccati equation has no stabilising solution")
+
+
+def _schur(A: Array, B: Array, Q: Array, R: Array, S: Array, dt: float | None) -> Array:
+    # Scaling the inputs gives R a unit diagonal, without which SciPy refuses a widely spread one as singular.
+    scale = np.abs(np.diagonal(R)) ** -0.5 if np.diagonal(R).all() else np.ones(len(R))
+    solve = scipy.linalg.solve_continuous_are if dt is None else scipy.linalg.solve_discrete_are
+    return solve(A, B * scale, Q, R * scale * scale[:, None], s=S * scale)
+
+
+def _doubling(A: Array, B: Array, Q: Array, R: Array, S: Array, dt: float | None) -> Array:
+    """The structure-preserving doubling algorithm, after a Cayley transform in continuous time: products only."""
+    I, cross = np.eye(len(A)), np.linalg.solve(R, np.hstack([S.T, B.T]))
+    A, G, H = A - B @ cross[:, : len(A)], B @ cross[:, len(A) :], Q - S @ cross[:, : len(A)]
+    if dt is None:
+        shift = np.exp(np.linalg.slogdet(np.block([[A, -G], [-H, -A.T]]))[1] / (2 * len(A)))  # the mean pole
+        inverse = np.linalg.inv(A - shift * I)
+        W = np.linalg.inv(A - shift * I + G @ inverse.T @ H)
+        A, G, H = I + 2 * shift * W, 2 * shift * W @ G @ inverse.T, 2 * shift * W.T @ H @ inverse
+    for _ in range(45):
+        both = np.linalg.solve(I + G @ H, np.hstack([A, G]))
+        change = A.T @ H @ both[:, : len(A)]
+        A, G, H = A @ both[:, : len(A)], G + A @ both[:, len(A) :] @ A.T, H + (change + change.T) / 2
+        if not np.linalg.norm(change) > 1e-15 * np.linalg.norm(H):
+            break
+    if not np.isfinite(H).all():
+        raise np.linalg.LinAlgError("the doubling diverged")
+    return H
+
+
+def regulator(A: Array, B: Array, C: Array, D: Array, dt: float | None = None) -> tuple[Array, Array]:
+    """For the cost ‖Cx + Du‖². With all four transposed it gives the Kalman filter's covariance and gain."""
+    return riccati(A, B, C.T @ C, D.T @ D, C.T @ D, dt)

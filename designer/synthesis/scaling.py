@@ -1,0 +1,234 @@
+"""Automatic scaling: the problem in units in which everything is near one, and the way back.
+
+Time is measured by the plant's own poles. The state is measured so that its covariance under a rough LQR design is
+the identity, which is then also the solver's start. Each goal's inputs are scaled to excite that state about as much
+as it is excited, and its outputs so that its limit, or the rough design's value, is one.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from designer.analysis.norms import lyapunov
+from designer.analysis.polytope import vertices
+from designer.design import GRAMIAN_KINDS, NORM_KINDS, Design, Goal
+from designer.synthesis.channel import Channel
+from designer.synthesis.riccati import regulator
+from plants.plant import Parameters
+from plants.system import Array, System
+
+Form = Literal["state", "output"]
+_STABILITY = Goal("poles", "stability")
+EFFORT = Goal("h2", "least control effort")
+
+
+@dataclass(frozen=True)
+class Task:
+    """A goal in scaled units, at each vertex. A limit is one; an objective's value is `unit` times the scaled one."""
+
+    goal: Goal
+    channels: tuple[Channel, ...]
+    unit: float = 1.0
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """x = T x̂, u = Su û, ŷ = Sy y, and scaled time runs `rate` times as fast. `guess` is the rough controller."""
+
+    form: Form
+    objective: Task | None
+    requirements: tuple[Task, ...]
+    ratio: bool
+    direct: Array  # the sensors that a dynamic controller may pass straight through
+    T: Array
+    Su: Array
+    Sy: Array
+    rate: float
+    guess: System
+    spread: Array  # for output feedback: the diagonal that X and Y are both near
+
+    @property
+    def tasks(self) -> tuple[Task, ...]:
+        return (self.objective, *self.requirements) if self.objective else self.requirements
+
+    def same_inputs(self, first: Task, second: Task) -> bool:
+        a, b = first.channels[0], second.channels[0]
+        pairs = [(a.Bw, b.Bw), (a.Dyw, b.Dyw)][: 1 if self.form == "state" else 2]
+        return a.nw == b.nw and all(np.allclose(x, y, rtol=1e-9, atol=1e-12) for x, y in pairs)
+
+    @property
+    def exact(self) -> bool:
+        """Whether one Lyapunov matrix for all the goals loses nothing."""
+        tasks = [task for task in self.tasks if task.goal is not EFFORT]
+        if len(tasks[0].channels) > 1:
+            return len(tasks) == 1 and tasks[0].goal.kind == "growth-rate"
+        if len(tasks) == 1:
+            sampled = tasks[0].channels[0].system.dt is not None
+            region = tasks[0].goal.region
+            return not (sampled and (region.min_damping or np.isfinite(region.max_frequency)))
+        return all(task.goal.kind in GRAMIAN_KINDS and self.same_inputs(task, tasks[0]) for task in tasks)
+
+    def restore(self, controller: System) -> System:
+        """In the user's units, and for the true Dyu, which the design took to be zero."""
+        channel = self.tasks[0].channels[0]
+        if self.form == "state":
+            controller = replace(controller, D=np.linalg.solve(channel.Cy.T, controller.D.T).T)
+        A, B, C, D = controller.A, controller.B, controller.C, controller.D
+        loop = np.linalg.inv(np.eye(len(D)) + D @ channel.Dyu)
+        C, D = loop @ C, loop @ D
+        A, B = A - B @ channel.Dyu @ C, B - B @ channel.Dyu @ D
+        return System(self.rate * A, self.rate * B, C, D, controller.dt).weighted(self.Su, self.Sy).balanced()
+
+    def regularised(self, ε: float) -> "Scaled":
+        """With a little weight on every control and state, and a little noise on every sensor and state."""
+
+        def padded(channel: Channel, weigh: bool) -> Channel:
+            n, controls, sensors = len(channel.A), channel.Bu.shape[1], len(channel.Cy) * (self.form == "output")
+            noise = ε * np.eye(n + len(channel.Cy), n + sensors)
+            channel = channel.with_inputs(noise[:n], noise[n:])
+            cost = ε * np.eye(n + controls)
+            return channel.with_outputs(cost[:, :n], cost[:, n:]) if weigh else channel
+
+        def changed(task: Task) -> Task:
+            weigh = task is self.objective or (self.ratio and not task.goal.each)
+            if task.goal.kind not in NORM_KINDS:
+                return task
+            return replace(task, channels=tuple(padded(channel, weigh) for channel in task.channels))
+
+        objective = changed(self.objective) if self.objective else None
+        return replace(self, objective=objective, requirements=tuple(map(changed, self.requirements)))
+
+
+def static(gain: Array, dt: float | None) -> System:
+    return System(np.zeros((0, 0)), np.zeros((0, gain.shape[1])), np.zeros((len(gain), 0)), gain, dt)
+
+
+def _damped(A: Array, dt: float | None) -> Array:
+    """A stable matrix that is like A at the plant's own time scale."""
+    eigenvalues = np.linalg.eigvals(A)
+    if dt is None:
+        return A - (max(0.0, eigenvalues.real.max()) + 0.1) * np.eye(len(A))
+    return A / (1.02 * max(1.0, np.abs(eigenvalues).max()))
+
+
+def _nonzero(sizes: Array) -> Array:
+    return np.where(sizes > 0, sizes, 1.0)
+
+
+def _rough_gain(channels: list[Channel], damped: Array, decay: float) -> tuple[Array, Array]:
+    """(P, K) for all the outputs together, with whatever they leave unweighted given a little weight."""
+    first = channels[0]
+    A, Bu, dt, n = first.A, first.Bu, first.system.dt, len(first.A)
+    C, D = np.vstack([c.Cz for c in channels]), np.vstack([c.Dzu for c in channels])
+    seen = lyapunov(damped.T, C.T @ C, dt)
+    states = np.trace(seen) * 1e-6 / np.trace(lyapunov(damped.T, np.eye(n), dt))
+    if not states:
+        states = 1e-2 * float(np.mean(_nonzero((D**2).sum(axis=0)) / _nonzero((Bu**2).sum(axis=0))))
+    effect = _nonzero(np.diagonal(Bu.T @ (seen + states * np.eye(n)) @ Bu))
+    weak = np.where((D**2).sum(axis=0) > 0, 1e-6, 1e-2 if C.any() else 1.0)
+    extra = np.diag(np.sqrt(np.append(np.full(n, states), weak * effect)))
+    shifted = A + decay * np.eye(n) if dt is None else A
+    for dynamics in (shifted, A, damped):
+        try:
+            return regulator(dynamics, Bu, np.vstack([C, extra[:, :n]]), np.vstack([D, extra[:, n:]]), dt)
+        except np.linalg.LinAlgError:
+            continue
+    return np.eye(n), np.zeros(Bu.T.shape)
+
+
+def _floored(X: Array, other: Array) -> Array:
+    return X + 1e-4 * (np.trace(X) or 1e4) * (other / (np.trace(other) or 1.0) + 1e-4 * np.eye(len(X)) / len(X))
+
+
+def _excited(channel: Channel, A: Array) -> float:
+    return float(np.sqrt(np.trace(lyapunov(A, channel.Bw @ channel.Bw.T, channel.system.dt)) / len(A))) or 1.0
+
+
+def _folded(goal: Goal, channel: Channel, A: Array, K: Array, rate: float) -> tuple[float, Array, float]:
+    """Factors for the inputs and the outputs, and the unit of the value, for the loop closed by K."""
+    if goal.kind not in NORM_KINDS:
+        return 1.0, np.ones(0), rate
+    size, stretch = _excited(channel, A), 1.0 if goal.kind == "hinf" else rate
+    if goal.limit is not None:
+        square = goal.limit**goal.power / stretch
+    else:
+        C = channel.Cz + channel.Dzu @ K
+        square = np.trace(C @ lyapunov(A, channel.Bw @ channel.Bw.T, channel.system.dt) @ C.T) + (channel.Dzw**2).sum()
+        square = np.array([square or size**2 * float((channel.Dzu**2).sum()) or 1.0])
+    unit = float((square[0] * stretch) ** (1 / goal.power))
+    return 1 / size, size / np.sqrt(square), unit
+
+
+def scale(design: Design, values: Parameters, form: Form) -> Scaled:
+    plant, goals = design.plant, list(design.goals) or [_STABILITY]
+    nominal = plant.at(values)
+    dt, n = plant.dt, nominal.order
+    rows = [*(row for goal in goals for row in goal.rows), *(design.sensors if form == "output" else ())]
+    balance = nominal.part(rows, [*(column for goal in goals for column in goal.columns), *plant.controls]).balancing()
+    speeds = np.abs(np.linalg.eigvals(nominal.A))
+    speeds = speeds[speeds > 1e-6 * max(speeds.max(), 1e-2 * np.abs(nominal.rescaled(balance).A).max())]
+    decay = max(goal.region.min_decay for goal in goals)
+    rate = 1.0 if dt is not None else max(float(np.exp(np.log(speeds).mean())) if len(speeds) else 1.0, decay)
+
+    def channels_of(system: System, T: Array) -> list[Channel]:
+        system = system.rescaled(balance)
+        system = replace(system, A=system.A / rate, B=system.B / rate).transformed(T)
+        return [Channel.of(design, goal, system) for goal in goals]
+
+    rough = channels_of(nominal, np.eye(n))
+    damped, idle = _damped(rough[0].A, dt), np.zeros(rough[0].Bu.T.shape)
+    pushes = 1 / _nonzero(np.linalg.norm(rough[0].Bu, axis=0))
+    rough = [channel.scaled(u=pushes) for channel in rough]
+    factors = [_folded(goal, channel, damped, idle, rate) for goal, channel in zip(goals, rough)]
+    rough = [channel.scaled(w=w, z=z if channel.nz else 1.0) for channel, (w, z, _) in zip(rough, factors)]
+    K = _rough_gain(rough, damped, 1.2 * decay / rate)[1]
+    loop = _settled(rough[0].A + rough[0].Bu @ K, dt)
+    Bw, Bu = np.hstack([channel.Bw for channel in rough]), rough[0].Bu
+    X = _floored(lyapunov(loop, Bw @ Bw.T, dt), lyapunov(loop, Bu @ Bu.T, dt))
+    T, spread, L = np.linalg.cholesky(X), np.ones(n), np.zeros((n, 0))
+    if form == "output":
+        # Balance the covariance against the filter's error, so that X and Y of the change of variables are alike.
+        error, L = _rough_gain([channel.dual() for channel in rough], damped.T, 1.2 * decay / rate)
+        error = _floored(error, X) + 1e-6 * X
+        root = np.linalg.cholesky(X + error)
+        U, spread, _ = np.linalg.svd(np.linalg.solve(np.linalg.cholesky(error), root).T)
+        T, L = root @ U / np.sqrt(spread), L.T
+    typical = channels_of(nominal, T)
+    Su, Sy = (1 / _nonzero(np.linalg.norm(M, axis=0)) for M in (typical[0].Bu, typical[0].Cy.T))
+    K, loop = (pushes / Su)[:, None] * K @ T, np.linalg.solve(T, loop @ T)
+    corners = vertices(plant, values, design.uncertain, lambda system: system) if design.uncertain else [nominal]
+    everywhere = [channels_of(system, T) for system in corners]
+    tasks = []
+    for i, goal in enumerate(goals):
+        w, z, unit = _folded(goal, typical[i].scaled(u=Su), loop, K, rate)
+        w, z = w * np.sqrt(spread.mean()), z / np.sqrt(spread.mean())
+        tasks.append(Task(goal, tuple(corner[i].scaled(w, Su, z if len(z) else 1.0, Sy) for corner in everywhere), unit))
+    guess = static(K, dt)
+    if form == "output":
+        L = np.linalg.solve(T, L) / Sy
+        guess = System(loop + L @ tasks[0].channels[0].Cy, -L, K, np.zeros((len(K), len(Sy))), dt)
+    objective = tasks.pop(0) if design.goals and design.goals[0] is design.objective else None
+    if design.objective is None:
+        objective = _effort(tasks, form)
+    direct = design.free[: len(Su), : len(Sy)].all(axis=0)
+    return Scaled(form, objective, tuple(tasks), design.minimises_ratio, direct, balance[:, None] * T, Su, Sy, rate, guess, spread)
+
+
+def _settled(A: Array, dt: float | None) -> Array:
+    eigenvalues = np.linalg.eigvals(A)
+    return A if (eigenvalues.real.max() < -1e-9 if dt is None else np.abs(eigenvalues).max() < 1 - 1e-9) else _damped(A, dt)
+
+
+def _effort(tasks: list[Task], form: Form) -> Task:
+    """With nothing to minimise, take the design that uses the least control, and so avoid needlessly large gains."""
+    source = next((task for task in tasks if task.goal.kind in NORM_KINDS), tasks[0])
+    channels = []
+    for channel in source.channels:
+        s, n, controls, sensors = channel.system, len(channel.A), channel.Bu.shape[1], len(channel.Cy)
+        bare = Channel(replace(s, C=channel.Cy, D=s.D[channel.nz :]), channel.nw, 0)
+        if not channel.nw:
+            noise = np.eye(n + sensors, n + sensors * (form == "output"))
+            bare = bare.with_inputs(noise[:n], noise[n:])
+        channels.append(bare.with_outputs(1e-2 * np.eye(n + controls, n), np.eye(n + controls, controls, -n)))
+    return Task(EFFORT, tuple(channels))

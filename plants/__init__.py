@@ -1,0 +1,1 @@
+"""Physical models, each giving one plant type. Knows nothing of optimisation."""

@@ -1,0 +1,138 @@
+"""Plants given by their matrices: state-space and second-order, with entries affine in named parameters."""
+
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from plants.mechanics import Readout, passed_through, second_order
+from plants.plant import AffineMatrix, Descriptor, ModelError, Parameters, Plant, Signals
+from plants.system import Array
+
+Matrices = Mapping[str, AffineMatrix]
+# What the rows and the columns of each matrix count.
+STATE_SPACE = {"A": "xx", "E": "xx", "Bw": "xw", "Bu": "xu", "Cz": "zx", "Cy": "yx"}
+STATE_SPACE |= {"Dzw": "zw", "Dzu": "zu", "Dyw": "yw", "Dyu": "yu"}
+SECOND_ORDER = {"M": "qq", "K": "qq", "D": "qq", "Bw": "qw", "Bu": "qu"}
+_COUNTED = {"x": "states", "q": "degrees of freedom", "w": "disturbances", "u": "controls", "z": "outputs z", "y": "outputs y"}
+_SINGULAR = 1e14
+
+
+def _completed(given: Matrices, pattern: Mapping[str, str]) -> tuple[dict[str, AffineMatrix], dict[str, int]]:
+    """Every matrix, the absent ones zero, and the sizes. A lone 0 fits anywhere, and a flat list is turned to fit."""
+    sizes: dict[str, tuple[int, str]] = {}
+    matrices = {}
+    for key, (rows, columns) in ((key, tuple(letters)) for key, letters in pattern.items()):
+        matrix = given.get(key)
+        if matrix is None or (sizes and matrix.shape == (1, 1) and not matrix.slopes and not matrix.constant.any()):
+            continue
+        if len(matrix.shape) == 1:
+            column = rows in sizes and sizes[rows][0] == matrix.shape[0] and sizes.get(columns, (1,))[0] == 1
+            matrix = matrix.mapped(partial(np.expand_dims, axis=1 if column else 0))
+        for letter, size, what in zip((rows, columns), matrix.shape, ("row", "column")):
+            expected, source = sizes.setdefault(letter, (size, key))
+            if size != expected:
+                cause = "it must be square" if source == key else f"{source} gives {expected} {_COUNTED[letter]}"
+                raise ModelError(
+                    key, f"{key} is {matrix.shape[0]}×{matrix.shape[1]}, but {cause}; give it {expected} {what}(s)"
+                )
+        matrices[key] = matrix
+    counts = dict.fromkeys(_COUNTED, 0) | {letter: size for letter, (size, _) in sizes.items()}
+    absent = {key: AffineMatrix(np.zeros((counts[letters[0]], counts[letters[1]]))) for key, letters in pattern.items()}
+    return absent | matrices, counts
+
+
+def _is_singular(matrix: Array) -> bool:
+    rows = np.abs(matrix).max(axis=1)
+    if not rows.all():
+        return True
+    matrix = matrix / rows[:, None]
+    columns = np.abs(matrix).max(axis=0)
+    return not columns.all() or bool(np.linalg.cond(matrix / columns) > _SINGULAR)
+
+
+def _plant(build: partial, parameters: Parameters, counts: Mapping[str, int], outputs: Signals, **fields: object) -> Plant:
+    inputs = Signals().adding("w", "", counts["w"]).adding("u", "", counts["u"])
+    return Plant(
+        build,
+        dict(parameters),
+        dict.fromkeys(parameters, ""),
+        inputs,
+        outputs.adding("u", "", counts["u"]),
+        controls=tuple(range(counts["w"], len(inputs))),
+        disturbances=tuple(range(counts["w"])),
+        **fields,  # type: ignore[arg-type]
+    )
+
+
+def _state_space(matrices: Matrices, values: Parameters) -> Descriptor:
+    m = {key: matrix(values) for key, matrix in matrices.items()}
+    B = np.hstack([m["Bw"], m["Bu"]])
+    (n, inputs), controls = B.shape, m["Bu"].shape[1]
+    C = np.vstack([np.eye(n), m["Cz"], m["Cy"], np.zeros((controls, n))])
+    direct = np.block([[m["Dzw"], m["Dzu"]], [m["Dyw"], m["Dyu"]]])
+    D = np.vstack([np.zeros((n, inputs)), direct, np.eye(controls, inputs, inputs - controls)])
+    return Descriptor(m["E"], m["A"], B, np.zeros_like(C), C, D)
+
+
+def state_space(given: Matrices, parameters: Parameters, dt: float | None = None) -> Plant:
+    matrices, counts = _completed(given, STATE_SPACE)
+    if "E" not in given:
+        matrices["E"] = AffineMatrix(np.eye(counts["x"]))
+    if _is_singular(matrices["E"](parameters)):
+        raise ModelError("E", "E is singular; eliminate the algebraic equations, so that every state has a derivative")
+    outputs = Signals().adding("x", "", counts["x"]).adding("z", "", counts["z"]).adding("y", "", counts["y"])
+    shown = ("z" if counts["z"] else "x", "u")
+    states = tuple(range(counts["x"]))
+    return _plant(partial(_state_space, matrices), parameters, counts, outputs, states=states, shown=shown, dt=dt)
+
+
+def _structure(matrices: Matrices, T: Array, values: Parameters) -> Descriptor:
+    M, D, K = (T.T @ matrices[key](values) @ T for key in "MDK")
+    loads = T.T @ np.hstack([matrices["Bw"](values), matrices["Bu"](values)])
+    controls = passed_through(len(M), loads.shape[1], matrices["Bw"].shape[1], matrices["Bu"].shape[1])
+    return second_order(M, D, K, loads, [Readout(T), Readout(T, 1), Readout(T, 2), controls])
+
+
+def structure(given: Matrices, parameters: Parameters) -> Plant:
+    """M q'' + D q' + K q = Bw w + Bu u."""
+    matrices, counts = _completed(given, SECOND_ORDER)
+    M, n = matrices["M"](parameters), counts["q"]
+    massless = ~(M.any(axis=0) | M.any(axis=1))
+    kept = np.flatnonzero(~massless)
+    if (np.diagonal(M) < 0).any():
+        raise ModelError("M", f"degree of freedom {_listed(np.diagonal(M) < 0)} has a negative mass; masses are positive")
+    if not len(kept) or _is_singular(M[np.ix_(kept, kept)]):
+        raise ModelError("M", "M is singular; give each degree of freedom a mass, or a whole row and column of zeros")
+    T = _condensation(matrices, parameters, massless) if massless.any() else np.eye(n)
+    notes = (f"The massless degrees of freedom {_listed(massless)} were condensed statically.",) * bool(massless.any())
+    outputs = Signals().adding("position", "m", n).adding("velocity", "m/s", n).adding("acceleration", "m/s²", n)
+    states = tuple(int(i) for i in (*kept, *(kept + n)))
+    shown = ("position", "velocity", "acceleration", "u")
+    return _plant(partial(_structure, matrices, T), parameters, counts, outputs, states=states, shown=shown, notes=notes)
+
+
+def _listed(chosen: Array) -> str:
+    numbers = [str(i + 1) for i in np.flatnonzero(chosen)]
+    return ", ".join(numbers[:30]) + (", …" if len(numbers) > 30 else "")
+
+
+def _condensation(matrices: Matrices, parameters: Parameters, massless: Array) -> Array:
+    """T with q = T q_kept: the massless degrees of freedom follow the others, where that is exact."""
+    K = matrices["K"](parameters)
+    if _is_singular(K[np.ix_(massless, massless)]):
+        raise ModelError("M", f"degrees of freedom {_listed(massless)} have no mass, and too little stiffness to fix them")
+    T = np.eye(len(K))[:, ~massless]
+    T[massless] = -np.linalg.solve(K[np.ix_(massless, massless)], K[np.ix_(massless, ~massless)])
+    causes = {"K": "a stiffness that depends on a parameter", "D": "damping", "M": "a mass that depends on a parameter"}
+    for key, matrix in matrices.items():
+        for part in (matrix.constant, *matrix.slopes.values()):
+            follow = T if key in causes else np.eye(part.shape[1])
+            forced = (np.abs(part @ follow) > 1e-8 * (np.abs(part) @ np.abs(follow)).max(axis=1, keepdims=True, initial=0))
+            if (blamed := massless & forced.any(axis=1)).any():
+                raise ModelError(
+                    key,
+                    f"the massless degrees of freedom {_listed(blamed)} carry {causes.get(key, 'a load')}, "
+                    "so they cannot be condensed; give them a mass in M",
+                )
+    return T

@@ -1,0 +1,94 @@
+"""A linear system in explicit state-space form."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+@dataclass(frozen=True)
+class System:
+    """dx/dt = A x + B v and y = C x + D v; with `dt`, the left side is x one sample later."""
+
+    A: Array
+    B: Array
+    C: Array
+    D: Array
+    dt: float | None = None
+
+    @classmethod
+    def from_matrix(cls, matrix: Array, order: int, dt: float | None) -> "System":
+        return cls(matrix[:order, :order], matrix[:order, order:], matrix[order:, :order], matrix[order:, order:], dt)
+
+    @property
+    def order(self) -> int:
+        return len(self.A)
+
+    @property
+    def matrix(self) -> Array:
+        return np.concatenate([np.concatenate([self.A, self.B], 1), np.concatenate([self.C, self.D], 1)])
+
+    def part(self, rows: Sequence[int], columns: Sequence[int]) -> "System":
+        rows, columns = list(rows), list(columns)
+        return replace(self, B=self.B[:, columns], C=self.C[rows], D=self.D[rows][:, columns])
+
+    def weighted(self, outputs: Array, inputs: Array) -> "System":
+        return replace(self, B=self.B * inputs, C=outputs[:, None] * self.C, D=outputs[:, None] * self.D * inputs)
+
+    def transformed(self, T: Array) -> "System":
+        """In the coordinates ξ, with x = T ξ."""
+        return replace(self, A=np.linalg.solve(T, self.A @ T), B=np.linalg.solve(T, self.B), C=self.C @ T)
+
+    def rescaled(self, scale: Array) -> "System":
+        return replace(self, A=self.A * scale / scale[:, None], B=self.B / scale[:, None], C=self.C * scale)
+
+    def balancing(self) -> Array:
+        """Powers of two for `rescaled` that even out the rows and columns of the system, whatever its units."""
+        if not self.order:
+            return np.ones(0)
+        coupling = np.zeros((self.order + 1,) * 2)
+        coupling[:-1, :-1] = np.abs(self.A - np.diag(np.diagonal(self.A)))
+        scale = _balanced(coupling)[:-1]
+        # A alone leaves open the scale of a state that nothing feeds, or that feeds nothing.
+        once = self.rescaled(scale)
+        rate = np.abs(np.linalg.eigvals(once.A)).max() or 1.0
+        coupling[:-1, :-1] *= scale / scale[:, None]
+        coupling[:-1, -1], coupling[-1, :-1] = (rate * _reach(M) for M in (once.B, once.C.T))
+        return scale * _balanced(coupling)[:-1]
+
+    def balanced(self) -> "System":
+        return self.rescaled(self.balancing())
+
+    def poles(self) -> Array:
+        """In rad/s, also in discrete time."""
+        return continuous(np.linalg.eigvals(self.A), self.dt)
+
+    def response(self, frequencies: Array) -> Array:
+        """The frequency response, one matrix for each frequency in rad/s."""
+        s = 1j * frequencies if self.dt is None else np.exp(1j * frequencies * self.dt)
+        if self.order <= 30:
+            return self.C @ np.linalg.solve(s[:, None, None] * np.eye(self.order) - self.A, self.B[None]) + self.D
+        T, U = scipy.linalg.schur(self.A, output="complex")
+        B, C, I = U.conj().T @ self.B, self.C @ U, np.eye(self.order)
+        return np.array([C @ scipy.linalg.solve_triangular(z * I - T, B, check_finite=False) for z in s]) + self.D
+
+
+def continuous(eigenvalues: Array, dt: float | None) -> Array:
+    if dt is None:
+        return eigenvalues.astype(complex)
+    return np.log(np.where(eigenvalues == 0, 1e-300, eigenvalues).astype(complex)) / dt
+
+
+def _balanced(coupling: Array) -> Array:
+    return scipy.linalg.lapack.dgebal(coupling, scale=1, permute=0)[3]
+
+
+def _reach(matrix: Array) -> Array:
+    """For each state, its largest share in any one column."""
+    largest = np.abs(matrix).max(axis=0, initial=0.0)
+    return (np.abs(matrix) / np.where(largest > 0, largest, 1)).max(axis=1, initial=0.0)
