@@ -1,0 +1,25 @@
+"""Limits on what is read, set above real use. docs/files.md lists them with the solver's own."""
+
+from collections.abc import Sequence
+from math import prod
+
+from designer.errors import ReadError
+from solver.algebra.operands import MAX_SIZE
+
+MAX_TOML_BYTES = 10_000_000
+MAX_FILE_BYTES = 100_000_000
+MAX_ENTRIES = 10_000_000
+MAX_SAMPLES = 1_000_000
+MAX_STATES = 1000
+MAX_NESTING = 20
+MAX_SWEEP_POINTS = 10_000
+# The square of anything larger, or of its reciprocal, leaves too little of the range of floating point.
+MAX_MAGNITUDE = 1e60
+
+
+def require_shape(shape: Sequence[int]) -> None:
+    if max(shape, default=0) > MAX_SIZE or prod(shape) > MAX_ENTRIES:
+        raise ReadError(
+            f"the matrix is too large: {'×'.join(map(str, shape))}, where the limit is {MAX_SIZE} rows or columns "
+            f"and {MAX_ENTRIES:,} entries"
+        )

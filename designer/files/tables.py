@@ -1,0 +1,142 @@
+"""Rows of numbers in a text file, whatever the delimiter and the decimal mark, with the words around them."""
+
+import csv
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from designer.errors import ReadError, quoted
+from designer.files.limits import MAX_ENTRIES, MAX_SAMPLES
+from designer.files.text import is_number, may_be_thousands, number, plain
+from plants.system import Array
+
+_COMMENT = ("#", "%", "//", "!")
+_NUMERIC_LINE = re.compile(r"""[-+0-9eEdD.,;|\s"]+""")
+_MISSING = re.compile(r"[-+]?(nan|inf|infinity)|#?n/?a|null|none|#[a-z/0]+[!?]|-+|\?|", re.IGNORECASE)
+# Fixed-width Fortran output leaves no space before a minus sign.
+_RUN_TOGETHER = re.compile(r"(\.[0-9]+(?:[eEdD][-+]?[0-9]+)?)(?=-[0-9]*\.)")
+
+
+@dataclass(frozen=True)
+class Table:
+    """`lines` gives each row's line in the file. `header` is the text above the first row."""
+
+    rows: list[list[float]]
+    lines: list[int]
+    header: str
+
+    def matrix(self) -> Array:
+        self.require_even(len(self.rows))
+        return np.array(self.rows)
+
+    def require_even(self, count: int) -> None:
+        """That the first `count` rows are equally long."""
+        for row, line in zip(self.rows[:count], self.lines):
+            if len(row) != len(self.rows[0]):
+                raise ReadError(
+                    f"line {line} has {len(row)} number(s), but line {self.lines[0]} has {len(self.rows[0])}; "
+                    "fill the gap, and use one decimal mark throughout"
+                )
+
+
+def _delimiter(lines: Sequence[str]) -> str:
+    """Empty for white space."""
+    sample = "\n".join(lines[:500])
+    bare = re.sub('"[^"]*"', "0", sample)
+    for mark in ";|":
+        if re.search(rf"\{mark} *[-+.,0-9]", bare):
+            return mark
+    if not re.search(", *[-+.0-9]", bare):
+        return "\t" if re.search(r"[0-9]\t\t", bare) and not re.search(r"[0-9] +[-+.0-9]", bare) else ""
+    if re.search(r",\s|[0-9],[-+]", bare.replace(",\n", "\n")) or re.search(r",\S*,", bare):
+        return "" if re.search(r"[0-9]\t[-+.0-9]", bare) and not re.search(r",\s", bare) else ","
+    if re.search(r"[0-9][ \t]+[-+,0-9]", bare):
+        return ""
+    # One comma on each line: two columns, unless what follows it can only be a fraction.
+    return "" if "." not in bare and re.search(r",0[0-9]|^ *-0,[0-9]*[1-9]", bare, re.MULTILINE) else ","
+
+
+def _splitter(delimiter: str) -> Callable[[str], list[str]]:
+    def split(line: str) -> list[str]:
+        if not delimiter:
+            return [field.strip('"') for field in _RUN_TOGETHER.sub(r"\1 ", line.rstrip(",; \t")).split()]
+        try:
+            fields = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if '"' in line else None
+        except csv.Error:
+            fields = None
+        fields = [field.strip() for field in fields or line.split(delimiter)]
+        while fields and not fields[-1]:
+            fields.pop()
+        return fields
+
+    return split
+
+
+def _is_damaged_row(fields: list[str], width: int) -> bool:
+    """Whether a line next to the numbers is one of their rows with a fault in it, rather than a title."""
+    numeric = sum(is_number(field) or bool(_MISSING.fullmatch(field)) for field in fields)
+    mistyped = len(fields) == 1 and re.fullmatch(r"[-+.]?[0-9]*[.,][0-9]\S*", fields[0]) is not None
+    return len(fields) == width and (2 * numeric >= width or mistyped)
+
+
+def _fault(line: int, fields: list[str]) -> ReadError:
+    column, field = next((i + 1, field) for i, field in enumerate(fields) if not is_number(field))
+    found = f"{quoted(field)} is not a finite number" if field else "a value is missing"
+    return ReadError(f"line {line}, column {column}: {found}; mend it, or start the line with # if it is a remark")
+
+
+def _require_one_mark(rows: list[tuple[int, list[str]]], delimiter: str) -> None:
+    commas = [(line, field) for line, fields in rows for field in fields if field.rfind(",") > field.rfind(".")]
+    if not commas:
+        return
+    points = [(line, field) for line, fields in rows for field in fields if field.rfind(".") > field.rfind(",")]
+    (line, field), advice = commas[0], "write all numbers with a decimal point and no thousands separators"
+    if points:
+        raise ReadError(
+            f"line {line} has {quoted(field)} and line {points[0][0]} has {quoted(points[0][1])}, so the decimal mark "
+            f"is ambiguous; {advice}"
+        )
+    if delimiter != ";" and all(may_be_thousands(field) for _, field in commas):
+        raise ReadError(f"line {line}: the comma in {quoted(field)} may be a decimal comma or not; {advice}")
+
+
+def read_table(text: str, remark: re.Pattern[str] | None = None) -> Table:
+    """Titles above the numbers, remarks and blank rows are passed over, and so is any line that `remark` finds."""
+    if text.count("\n") > 2 * MAX_SAMPLES or sum(map(text.count, ",;\t")) > 2 * MAX_ENTRIES:
+        raise ReadError(f"the file is too large: the limit is {MAX_SAMPLES:,} rows and {MAX_ENTRIES:,} numbers")
+    lines = plain(text).split("\n")
+    kept = [
+        (index + 1, line.partition(" #")[0])
+        for index, line in enumerate(lines)
+        if not (line.lstrip(' "').startswith(_COMMENT) and not _MISSING.fullmatch(re.split("[,;\t]", line)[0] or "#"))
+        and not (remark and remark.search(line))
+    ]
+    delimiter = _delimiter([line for _, line in kept if _NUMERIC_LINE.fullmatch(line) and line.strip(' \t,;|"')])
+    split = _splitter(delimiter)
+    rows = [(index, fields) for index, line in kept if line.strip(' \t,;|"') and (fields := split(line))]
+    if rows and not any(fields[0] for _, fields in rows):
+        margin = min(next((i for i, field in enumerate(fields) if field), 0) for _, fields in rows)
+        rows = [(index, fields[margin:]) for index, fields in rows]
+    numeric = [all(map(is_number, fields)) for _, fields in rows]
+    if not any(numeric):
+        damaged = next((row for row in rows if _is_damaged_row(row[1], len(row[1]))), None)
+        raise _fault(*damaged) if damaged else ReadError("it holds no rows of numbers")
+    first, last = numeric.index(True), len(rows) - 1 - numeric[::-1].index(True)
+    for i, (index, fields) in enumerate(rows):
+        if numeric[i] or i < first - 1:
+            continue
+        trailing = i > last and (is_number(fields[0]) or _is_damaged_row(fields, len(rows[first][1])))
+        if first < i < last or trailing or (i < first and _is_damaged_row(fields, len(rows[first][1]))):
+            raise _fault(index, fields)
+    rows = rows[first : last + 1]
+    _require_one_mark(rows, delimiter)
+    return Table([_numbers(*row) for row in rows], [index for index, _ in rows], "\n".join(lines[: rows[0][0] - 1]))
+
+
+def _numbers(line: int, fields: list[str]) -> list[float]:
+    try:
+        return [number(field, comma_is_decimal=True) for field in fields]
+    except ReadError as error:
+        raise ReadError(f"line {line}: {error}") from None

@@ -1,0 +1,132 @@
+"""A design file as a whole."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from designer.analysis.closed_loop import meets, pole_figures
+from designer.analysis.polytope import MAX_VERTICES, SingularError, vertices
+from designer.design import NORM_KINDS, Design, Goal
+from designer.errors import ReadError
+from designer.readers import schema
+from designer.readers.controller import read_sensing, with_freedom
+from designer.readers.goals import GoalReader, check_keys
+from designer.readers.noise import Noise, read_noise
+from designer.readers.plant import read_plant
+from designer.readers.ranges import read_ranges
+from designer.readers.settings import settings_of
+from designer.readers.simulations import read_simulation
+from designer.readers.source import Place
+from designer.readers.tables import read, refuse, repeated
+from designer.synthesis.convex import form_of
+from plants.system import continuous
+
+_METHODS = ("auto", "predictor-corrector", "path-following", "centers", "convexify", "two-step")
+_STARTS = 4  # for a controller structure that is not convex
+
+
+def read_design(root: Place) -> Design:
+    file = read(schema.DesignFile, root.source.data, root)
+    assert file is not None  # only `plant` is required, and it is how a design file is recognised
+    model = read_plant(file.plant, file.parameters, root)
+    controller = read(schema.Controller, file.controller, root / "controller") or schema.Controller()
+    solver = read(schema.DesignSolver, file.solver, root / "solver") or schema.DesignSolver()
+    settings = settings_of(solver, root / "solver")
+    stated = _goal_tables(file, root)
+    tuned, uncertain = (read_ranges(getattr(file, key), model and model.plant, root / key) for key in ("tune", "uncertain"))
+    for name in tuned.keys() & uncertain.keys():
+        (root / "uncertain" / name).error("it is under [tune] too; a parameter is either designed or uncertain")
+    sensing, noise = None, Noise()
+    if model is not None:
+        noisy = isinstance(file.noise, dict) and "sensor" in file.noise
+        doubtful = any(mistake.key.startswith("controller.structure") for mistake in root.mistakes)
+        sensing = read_sensing(controller, model.plant, noisy, root / "controller", doubtful)
+        noise = read_noise(file.noise, sensing.plant, root / "noise")
+    excitations = [
+        read_simulation(raw, sensing and sensing.plant, noise, root / "simulate" / index)
+        for index, raw in enumerate(repeated(file.simulate, root / "simulate"))
+    ]
+    if model is None or sensing is None:
+        root.raise_if_mistaken()
+    assert model is not None and sensing is not None
+    reader = GoalReader(sensing.plant, noise)
+    goals = [reader.goal(table, required, place) for table, required, place in stated]
+    root.raise_if_mistaken()
+    filters = tuple(range(sensing.plant.at().order, reader.plant.at().order))
+    found = [replace(goal, ignored=filters) if goal.kind == "poles" else goal for goal in goals if goal]
+    design = Design(
+        file.title or (root.source.stem if root.source.text else "Design"),
+        model.name,
+        reader.plant,
+        sensing.structure,
+        sensing.sensors,
+        sensing.names,
+        np.zeros((0, 0), bool),
+        found.pop(0) if file.minimize is not None else None,
+        tuple(found),
+        tuned=tuned,
+        uncertain=uncertain,
+        excitations=tuple(filter(None, excitations)),
+        refine=solver.refine,
+        settings=settings,
+        fit=model.fit,
+    )
+    design = with_freedom(replace(design, filters_intrude=_filters_intrude(design)), controller, root / "controller")
+    _check_whole(design, file, root)
+    root.raise_if_mistaken()
+    design = _with_method(design, solver, root / "solver")
+    root.raise_if_mistaken()
+    return design
+
+
+def _goal_tables(file: schema.DesignFile, root: Place) -> list[tuple[schema.Goal, bool, Place]]:
+    raws = [] if file.minimize is None else [(file.minimize, False, root / "minimize")]
+    raws += [(raw, True, root / "require" / i) for i, raw in enumerate(repeated(file.require, root / "require"))]
+    tables = [(read(schema.Goal, raw, place), required, place) for raw, required, place in raws]
+    return [(table, required, place) for table, required, place in tables if table and check_keys(table, required, place)]
+
+
+def _filters_intrude(design: Design) -> bool:
+    def outside(goal: Goal) -> bool:
+        A = design.plant.at().A[np.ix_(goal.ignored, goal.ignored)]
+        return not meets(goal, pole_figures(continuous(np.linalg.eigvals(A), design.plant.dt)))
+
+    return any(goal.ignored and outside(goal) for goal in design.goals)
+
+
+def _check_whole(design: Design, file: schema.DesignFile, root: Place) -> None:
+    """What only the tables together can show."""
+    if design.minimises_ratio and not any(goal.kind in NORM_KINDS for goal in design.requirements):
+        (root / "minimize" / "kind").error("there are no limits to take a ratio to; add some under [[require]]")
+    if not design.goals and (design.tuned or design.uncertain) and not design.controlled:
+        (root / ("tune" if design.tuned else "uncertain")).error("it does nothing without a goal; add [minimize] or [[require]]")
+    random = any(isinstance(raw, dict) and raw.keys() & {"random", "bump"} for raw in file.simulate)
+    if not random and not any(goal.kind == "variance" for goal in design.goals):
+        for name in file.noise.keys() - {"sensor"}:
+            (root / "noise" / name).error('it does nothing without a goal of kind "variance"; remove it, or weight the goal\'s from')
+    for key, box in (("tune", design.tuned), ("uncertain", design.uncertain)):
+        with (root / key).trying():
+            if key == "uncertain" and 2 ** len(box) > MAX_VERTICES:
+                raise ReadError(f"{len(box)} parameters give {2 ** len(box)} vertices, and the limit is {MAX_VERTICES}; keep those that matter most")
+            try:
+                for part in [box] if key == "uncertain" else [{name: ends} for name, ends in box.items() if design.plant.slope(name).E.any()]:
+                    if part:
+                        vertices(design.plant, design.start, part, lambda system: system)
+            except (SingularError, np.linalg.LinAlgError):
+                raise ReadError("the mass matrix or E becomes singular within these ranges; narrow them") from None
+
+
+def _with_method(design: Design, table: schema.DesignSolver, place: Place) -> Design:
+    method, form = table.method, form_of(design)
+    if method not in _METHODS:
+        (place / "method").error(f'"{method}" is for problem files; choose from {", ".join(_METHODS)}')
+    if method == "two-step":
+        inertial = any(design.plant.slope(name).E.any() for name in design.tuned)
+        if not design.tuned or inertial or form != "state" or design.uncertain:
+            (place / "method").error('"two-step" needs state feedback and [tune], with no mass tuned and nothing uncertain; use "auto"')
+    if method != "centers":
+        refuse(table, ("theta", "line_search"), place, 'unless method = "centers"')
+    if form and not design.tuned and not design.refine and table.starts > 1:
+        refuse(table, ("starts",), place, "with refine = false")
+    starts = _STARTS if design.controlled and not form and not table.given("starts") else table.starts
+    return replace(design, settings=replace(design.settings, starts=starts, method=method.replace("convexify", "auto")))
