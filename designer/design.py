@@ -42,6 +42,12 @@ class Goal:
     region: Region = Region()
     description: str = ""
     unit: str = ""
+    ignored: tuple[int, ...] = ()  # the states of weights and noise filters, whose poles are not the loop's
+
+    def loop_matrix(self, system: System) -> tuple[Array, Array]:
+        """The states that count among the poles, and the dynamics of those."""
+        kept = np.setdiff1d(np.arange(system.order), self.ignored) if self.ignored else np.arange(system.order)
+        return kept, system.A[np.ix_(kept, kept)]
 
     def channel(self, system: System) -> System:
         return system.part(self.rows, self.columns).weighted(self.weights, self.amplitudes)
@@ -64,6 +70,7 @@ class Excitation:
     columns: tuple[int, ...]
     step: float
     samples: Array
+    smooth: bool = False  # it may be sampled more finely; a `step` of zero then leaves the duration open
 
 
 @dataclass(frozen=True)
@@ -100,6 +107,7 @@ class Design:
     refine: bool = True
     settings: Settings = Settings()
     fit: StiffnessFit | None = None
+    filters_intrude: bool = False  # a filter has a pole outside a required region, so no inequality can state that
 
     @property
     def goals(self) -> tuple[Goal, ...]:

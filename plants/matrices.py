@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from functools import partial
+from operator import itemgetter
 
 import numpy as np
 
@@ -40,6 +41,30 @@ def _completed(given: Matrices, pattern: Mapping[str, str]) -> tuple[dict[str, A
     counts = dict.fromkeys(_COUNTED, 0) | {letter: size for letter, (size, _) in sizes.items()}
     absent = {key: AffineMatrix(np.zeros((counts[letters[0]], counts[letters[1]]))) for key, letters in pattern.items()}
     return absent | matrices, counts
+
+
+def partitioned(given: Matrices, controls: int | None, measurements: int | None) -> dict[str, AffineMatrix]:
+    """B, C and D split as for hinfsyn: the last inputs are the controls, and the last outputs the measurements.
+
+    Without a count, each input is both a disturbance and a control, and each output both z and y.
+    """
+    if mixed := sorted(given.keys() & STATE_SPACE.keys() - {"A", "E"}):
+        raise ModelError(mixed[0], "give either B, C and D, or their parts Bw, Bu, Cz and so on, but not both")
+    whole, counts = _completed(given, {"A": "xx", "B": "xu", "C": "yx", "D": "yu"})
+    parts: dict[str, slice] = {}
+    for key, count, size, (first, last) in (
+        ("controls", controls, counts["u"], "wu"),
+        ("measurements", measurements, counts["y"], "zy"),
+    ):
+        if count is not None and count > size:
+            raise ModelError(key, f"the plant has only {size} to choose from; give at most {size}")
+        parts[first], parts[last] = slice(size - (count or 0)), slice(0 if count is None else size - count, size)
+    split = {key: given[key] for key in ("A", "E") if key in given}
+    for key, letters in STATE_SPACE.items():
+        index = tuple(parts.get(letter, slice(None)) for letter in letters)
+        if key[0] in "BCD" and (matrix := whole[key[0]].mapped(itemgetter(index))).constant.size:
+            split[key] = matrix
+    return split
 
 
 def _is_singular(matrix: Array) -> bool:

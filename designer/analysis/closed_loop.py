@@ -4,7 +4,7 @@ import numpy as np
 
 from designer.analysis.norms import covariance, hinf, is_stable, stable_part
 from designer.design import Design, Goal
-from plants.system import Array, System
+from plants.system import Array, System, continuous
 
 
 def closed(design: Design, plant: System, controller: System) -> System:
@@ -31,7 +31,7 @@ def pole_figures(poles: Array) -> Array:
 def value(goal: Goal, system: System, hidden_modes: bool = False) -> Array:
     """An array, of one entry unless the goal has components. With `hidden_modes`, only the channel must be stable."""
     if goal.kind == "poles":
-        return pole_figures(system.poles())
+        return pole_figures(continuous(np.linalg.eigvals(goal.loop_matrix(system)[1]), system.dt))
     if goal.kind == "growth-rate":
         return np.array([2 * system.poles().real.max()])
     whole = goal.channel(system).balanced()

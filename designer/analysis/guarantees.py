@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from designer.analysis.norms import is_stable, lyapunov
-from designer.design import Goal, Region
+from designer.design import Goal
 from plants.system import Array, System
 from solver.algebra import Expr, Symbol, identity, known, number, scaled, sym, trace, unknown
 from solver.algebra.nodes import selector
@@ -104,10 +104,10 @@ def _all_stable(matrices: Sequence[Array], dt: float | None) -> bool:
     return solve(Problem(tuple(constraints)), Settings(max_iterations=60)).solution.solved
 
 
-def poles_stay(region: Region, systems: Sequence[System]) -> bool:
+def poles_stay(goal: Goal, systems: Sequence[System]) -> bool:
     """Each part of the region is the stability of another matrix. Sampled poles allow only the decay to be proved."""
     scale, dt = systems[0].balancing(), systems[0].dt
-    matrices = [system.rescaled(scale).A for system in systems]
+    region, matrices = goal.region, [goal.loop_matrix(system.rescaled(scale))[1] for system in systems]
     if dt is not None:
         return _all_stable([A * np.exp(region.min_decay * dt) for A in matrices], dt)
     sine, cosine = np.sqrt(1 - region.min_damping**2), region.min_damping

@@ -11,7 +11,7 @@ from designer.analysis import guarantees
 from designer.analysis.closed_loop import closed, meets, value, worst
 from designer.analysis.norms import is_stable
 from designer.analysis.polytope import vertices
-from designer.design import NORM_KINDS, Candidate, Design, Goal, Ranges, Region
+from designer.design import NORM_KINDS, Candidate, Design, Goal, Ranges
 from plants.plant import Parameters
 from plants.system import Array, System
 from solver.monitor import monitor
@@ -121,7 +121,7 @@ def guarantee(design: Design, candidate: Candidate) -> Verified:
         for a in assessments
     )
     if not stable:
-        stable = _poles_stay(design, candidate, Region())
+        stable = _poles_stay(design, candidate, Goal("poles"))
     return _summed_up(design, candidate, stable, assessments, points)
 
 
@@ -131,12 +131,12 @@ def _halves(box: Ranges, whole: Ranges) -> list[Ranges]:
     return [{**box, name: (low, (low + high) / 2)}, {**box, name: ((low + high) / 2, high)}]
 
 
-def _poles_stay(design: Design, candidate: Candidate, region: Region) -> bool:
+def _poles_stay(design: Design, candidate: Candidate, goal: Goal) -> bool:
     boxes = [design.uncertain]
     for _ in range(2 * _CELLS):
         if not boxes or monitor().expired:
             break
-        if not guarantees.poles_stay(region, polytope_of(design, candidate, box := boxes.pop(0))):
+        if not guarantees.poles_stay(goal, polytope_of(design, candidate, box := boxes.pop(0))):
             boxes += _halves(box, design.uncertain)
     return not boxes
 
@@ -146,7 +146,7 @@ def _proved(design: Design, candidate: Candidate, found: Assessment) -> Assessme
     if goal.kind == "growth-rate":
         return replace(found, guaranteed=found.achieved)
     if goal.kind == "poles":
-        return replace(found, met=_poles_stay(design, candidate, goal.region))
+        return replace(found, met=_poles_stay(design, candidate, goal))
     # Branch and bound: halve the cell with the largest bound until that bound is good enough.
     yardstick = goal.limit if goal.limit is not None and (goal.each or not design.minimises_ratio) else found.achieved
     enough = 1.0 if goal.limit is not None and not design.minimises_ratio else _TIGHT * (found.achieved / yardstick).max()

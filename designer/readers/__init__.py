@@ -1,1 +1,1 @@
-"""From the tables of a design file or a problem file to what is solved, with every mistake reported together."""
+"""From an input as it was given to a design or a problem, with all its mistakes reported together."""

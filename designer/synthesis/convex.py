@@ -52,7 +52,7 @@ class Synthesis:
 
 def form_of(design: Design) -> Form | None:
     """The change of variables that makes this design convex, if there is one."""
-    if design.patterned or not design.controlled:
+    if design.patterned or not design.controlled or design.filters_intrude:
         return None
     if design.full_order:
         return None if design.uncertain else "output"

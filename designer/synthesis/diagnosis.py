@@ -100,7 +100,7 @@ def proved_conflict(design: Design) -> Conflict | None:
     if design.tuned or not design.controlled:
         return None
     monitor().begin("looking for the conflict")
-    goals = _hard(design)
+    goals = [goal for goal in _hard(design) if not (design.filters_intrude and goal.ignored)]
     for goal in goals:
         if goal.kind == "poles" and goal.region.min_decay and (mode := fixed_mode(design, goal.region.min_decay)):
             return Conflict((goal,), True, mode)

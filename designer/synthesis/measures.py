@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from designer.analysis.norms import lyapunov
-from designer.design import Goal, Region
+from designer.design import Goal
 from plants.system import Array, System, continuous
 
 _TINY = 1e-14  # a value this far below its reference is flat
@@ -123,11 +123,13 @@ def hinf_measure(reference: Array, centre: System) -> Measure:
     return measure
 
 
-def pole_measure(region: Region, rate: float, count: int | None = None) -> Measure:
+def pole_measure(goal: Goal, rate: float, count: int | None = None) -> Measure:
     """How far the worst `count` poles lie beyond each side of the region. `rate` is the unit of the decay."""
+    region = goal.region
 
     def measure(s: System) -> Pieces:
-        eigenvalues, V = np.linalg.eig(s.A)
+        kept, A = goal.loop_matrix(s)
+        eigenvalues, V = np.linalg.eig(A)
         poles = continuous(eigenvalues, s.dt)
         size = np.abs(poles) + 1e-300
         # Each side is its values, and the factor c for which they change by Re(c dλ).
@@ -141,7 +143,9 @@ def pole_measure(region: Region, rate: float, count: int | None = None) -> Measu
         def gradient(index: int) -> Array:
             _, i, factor = picks[index]
             factor = factor if s.dt is None else factor / (s.dt * (eigenvalues[i] or 1e-150))
-            return _in_A(s, (factor * np.outer(np.linalg.lstsq(V.T, np.eye(s.order)[i])[0], V[:, i])).real)
+            slope = np.zeros(s.A.shape)
+            slope[np.ix_(kept, kept)] = (factor * np.outer(np.linalg.lstsq(V.T, np.eye(len(A))[i])[0], V[:, i])).real
+            return _in_A(s, slope)
 
         return Pieces(np.array([value for value, *_ in picks]), gradient)
 

@@ -45,7 +45,8 @@ def solve_design(design: Design, workers: Workers) -> Outcome:
             held = "This is the best verified design so far" if outcome.verified else "No design had been verified"
             return replace(outcome, status="stopped", message=f"Stopped: {monitor().reason}. {held}.", conflict=())
         if design.objective is None and outcome.status in ("optimal", "local"):
-            return replace(outcome, status="feasible", message="Every requirement is met.")
+            message = "Every requirement is met." if design.requirements else outcome.message
+            return replace(outcome, status="feasible", message=message)
         return outcome
 
 

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize, nnls
 
 from designer.analysis import guarantees
 from designer.analysis.norms import is_stable
@@ -78,6 +77,8 @@ class _Landscape:
 
 def _descend(landscape: _Landscape, reach: float, enough: float = -np.inf) -> tuple[Array, float, Array | None]:
     """SLSQP on the level. Gives the last point that it accepted, the level there, and the best feasible point seen."""
+    from scipy.optimize import minimize  # slow to import, and a convex design does without it
+
     origin = np.zeros(landscape.space.size)
     first = landscape.values(origin)
     if first is None:
@@ -143,9 +144,9 @@ def _terms(space: Neighbourhood, current: Verified, relaxing: bool) -> list[_Ter
                 centre = close(design, goal, model.system, space.K, space.scale).system
                 measure = measures.hinf_measure(np.maximum(reference, 1e-300), centre)
             elif goal.kind == "poles":
-                measure = measures.pole_measure(goal.region, goal.region.min_decay or rate)
+                measure = measures.pole_measure(goal, goal.region.min_decay or rate)
             elif growth is None:
-                measure = measures.pole_measure(Region(-float(reference[0]) / 2), rate)
+                measure = measures.pole_measure(Goal("poles", region=Region(-float(reference[0]) / 2)), rate)
             else:
                 measure = measures.growth_measure(float(reference[0]), rate, growth)
             ratio = design.minimises_ratio and goal.kind in NORM_KINDS
@@ -156,7 +157,8 @@ def _terms(space: Neighbourhood, current: Verified, relaxing: bool) -> list[_Ter
             decay = min(-poles.real.max() / 2, 1e-5 * rate)
             fastest = np.inf if design.plant.dt else max(1.01 * np.abs(poles).max(), _FASTEST * open_speed)
             unit = max(-poles.real.max(), 1e-3 * rate)
-            terms.append(_Term(_BARE, corner, measures.pole_measure(Region(decay, 0.0, fastest), unit, 4), False))
+            guard = Goal("poles", region=Region(decay, 0.0, fastest))
+            terms.append(_Term(_BARE, corner, measures.pole_measure(guard, unit, 4), False))
     return terms
 
 
@@ -228,6 +230,8 @@ def sensitivities(design: Design, optimum: Verified) -> dict[Goal, Array]:
 
     They are the weights under which the active pieces' gradients cancel. Empty if no weights do that.
     """
+    from scipy.optimize import nnls
+
     if design.objective is None or design.objective.kind not in NORM_KINDS or not optimum.objective:
         return {}
     space = Neighbourhood(design, optimum.candidate)

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import minimize
 
 from designer.analysis.norms import lyapunov
 from designer.analysis.verification import Verified
@@ -49,6 +48,8 @@ def _slope(design: Design, synthesis: Synthesis, verified: Verified, slopes: lis
 
 def polish_parameters(design: Design, start: Verified) -> tuple[list[Verified], bool]:
     """Improving designs, by L-BFGS-B on the parameters alone; and whether it converged."""
+    from scipy.optimize import minimize  # slow to import, and a convex design does without it
+
     names, slopes = list(design.tuned), [design.plant.slope(name) for name in design.tuned]
     low, high = np.array(list(design.tuned.values())).T
     centre = np.array([start.candidate.parameters[name] for name in names])

@@ -37,6 +37,8 @@ def parent(design: Design, form: Form) -> Design:
         patterned=False,
         tuned={},
         uncertain={},
+        requirements=tuple(goal for goal in design.requirements if not (design.filters_intrude and goal.ignored)),
+        filters_intrude=False,
     )
 
 

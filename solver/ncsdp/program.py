@@ -10,7 +10,7 @@ import numpy as np
 from solver.algebra import Array, Expr, Point, Symbol, zero
 from solver.algebra.nodes import SCALAR
 from solver.errors import ExpressionError, TooLargeError
-from solver.ncsdp.coordinates import Layout
+from solver.ncsdp.coordinates import Layout, count
 from solver.ncsdp.equalities import Equalities
 from solver.ncsdp.function import Function
 
@@ -113,6 +113,10 @@ def available_memory() -> float:
     with suppress(OSError, ValueError), open("/sys/fs/cgroup/memory.max") as container:
         limits.append(int(container.read()))
     return min(limit for limit in limits if limit > 0)
+
+
+def require_room(unknowns: Iterable[Symbol]) -> None:
+    require_memory(sum(map(count, unknowns)))
 
 
 def require_memory(coordinates: int, copies: int = 1) -> None:
