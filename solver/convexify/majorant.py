@@ -12,9 +12,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from solver.algebra import Expr, Point, identity, inv, known, sym
+from solver.algebra import Expr, Point, identity, inv, known, sym, trace
 from solver.algebra.calculus import degree
-from solver.algebra.nodes import Exact, Inverse, Term, linear
+from solver.algebra.nodes import Exact, Inverse, Term, Trace, linear
 from solver.convexity.words import expand, joined
 from solver.problem import Constraint
 
@@ -57,6 +57,8 @@ def majorant(expression: Expr, at: Point, balance: bool = True) -> Expr:
         c = pending.pop(word)
         if degree(word) <= 1:
             result.append((c, word))
+        elif isinstance(word, Trace):
+            result.append((1, trace(majorant(c * HALF * sym(word.children[0]), at, balance))))
         elif (parts := _factored(word)) is None:
             if expand(word) is word:
                 raise NotBilinearError
