@@ -57,7 +57,9 @@ def _behind(build: Build, rows: list[int], W: System, values: Parameters) -> Des
     return Descriptor(E, A, np.vstack([P.B, W.B @ P.D[rows]]), F, C, np.vstack([P.D, W.D @ P.D[rows]]))
 
 
-def filtered(plant: Plant, rows: Sequence[int], W: System, name: str, components: Sequence[str], unit: str = "") -> Plant:
+def filtered(
+    plant: Plant, rows: Sequence[int], W: System, name: str, components: Sequence[str], unit: str = ""
+) -> Plant:
     """With one more signal: these outputs, each through its own copy of W. `unit` multiplies theirs."""
     units = [_times(plant.outputs.units[row], unit) for row in rows]
     return replace(

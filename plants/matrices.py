@@ -15,7 +15,14 @@ Matrices = Mapping[str, AffineMatrix]
 STATE_SPACE = {"A": "xx", "E": "xx", "Bw": "xw", "Bu": "xu", "Cz": "zx", "Cy": "yx"}
 STATE_SPACE |= {"Dzw": "zw", "Dzu": "zu", "Dyw": "yw", "Dyu": "yu"}
 SECOND_ORDER = {"M": "qq", "K": "qq", "D": "qq", "Bw": "qw", "Bu": "qu"}
-_COUNTED = {"x": "states", "q": "degrees of freedom", "w": "disturbances", "u": "controls", "z": "outputs z", "y": "outputs y"}
+_COUNTED = {
+    "x": "states",
+    "q": "degrees of freedom",
+    "w": "disturbances",
+    "u": "controls",
+    "z": "outputs z",
+    "y": "outputs y",
+}
 _SINGULAR = 1e14
 
 
@@ -76,7 +83,9 @@ def _is_singular(matrix: Array) -> bool:
     return not columns.all() or bool(np.linalg.cond(matrix / columns) > _SINGULAR)
 
 
-def _plant(build: partial, parameters: Parameters, counts: Mapping[str, int], outputs: Signals, **fields: object) -> Plant:
+def _plant(
+    build: partial, parameters: Parameters, counts: Mapping[str, int], outputs: Signals, **fields: object
+) -> Plant:
     inputs = Signals().adding("w", "", counts["w"]).adding("u", "", counts["u"])
     return Plant(
         build,
@@ -126,7 +135,9 @@ def structure(given: Matrices, parameters: Parameters) -> Plant:
     massless = ~(M.any(axis=0) | M.any(axis=1))
     kept = np.flatnonzero(~massless)
     if (np.diagonal(M) < 0).any():
-        raise ModelError("M", f"degree of freedom {_listed(np.diagonal(M) < 0)} has a negative mass; masses are positive")
+        raise ModelError(
+            "M", f"degree of freedom {_listed(np.diagonal(M) < 0)} has a negative mass; masses are positive"
+        )
     if not len(kept) or _is_singular(M[np.ix_(kept, kept)]):
         raise ModelError("M", "M is singular; give each degree of freedom a mass, or a whole row and column of zeros")
     T = _condensation(matrices, parameters, massless) if massless.any() else np.eye(n)
@@ -134,7 +145,9 @@ def structure(given: Matrices, parameters: Parameters) -> Plant:
     outputs = Signals().adding("position", "m", n).adding("velocity", "m/s", n).adding("acceleration", "m/s²", n)
     states = tuple(int(i) for i in (*kept, *(kept + n)))
     shown = ("position", "velocity", "acceleration", "u")
-    return _plant(partial(_structure, matrices, T), parameters, counts, outputs, states=states, shown=shown, notes=notes)
+    return _plant(
+        partial(_structure, matrices, T), parameters, counts, outputs, states=states, shown=shown, notes=notes
+    )
 
 
 def _listed(chosen: Array) -> str:
@@ -146,14 +159,18 @@ def _condensation(matrices: Matrices, parameters: Parameters, massless: Array) -
     """T with q = T q_kept: the massless degrees of freedom follow the others, where that is exact."""
     K = matrices["K"](parameters)
     if _is_singular(K[np.ix_(massless, massless)]):
-        raise ModelError("M", f"degrees of freedom {_listed(massless)} have no mass, and too little stiffness to fix them")
+        raise ModelError(
+            "M", f"degrees of freedom {_listed(massless)} have no mass, and too little stiffness to fix them"
+        )
     T = np.eye(len(K))[:, ~massless]
     T[massless] = -np.linalg.solve(K[np.ix_(massless, massless)], K[np.ix_(massless, ~massless)])
     causes = {"K": "a stiffness that depends on a parameter", "D": "damping", "M": "a mass that depends on a parameter"}
     for key, matrix in matrices.items():
         for part in (matrix.constant, *matrix.slopes.values()):
             follow = T if key in causes else np.eye(part.shape[1])
-            forced = (np.abs(part @ follow) > 1e-8 * (np.abs(part) @ np.abs(follow)).max(axis=1, keepdims=True, initial=0))
+            forced = np.abs(part @ follow) > 1e-8 * (np.abs(part) @ np.abs(follow)).max(
+                axis=1, keepdims=True, initial=0
+            )
             if (blamed := massless & forced.any(axis=1)).any():
                 raise ModelError(
                     key,

@@ -10,7 +10,9 @@ from plants.plant import Descriptor, ModelError, Parameters, Plant, Signals
 
 
 def _chain(count: int, links: int, actuators: tuple[int, ...], shaken: bool, values: Parameters) -> Descriptor:
-    m, k, d = (np.array([values[f"{letter}{i + 1}"] for i in range(n)]) for letter, n in zip("mkd", (count, links, links)))
+    m, k, d = (
+        np.array([values[f"{letter}{i + 1}"] for i in range(n)]) for letter, n in zip("mkd", (count, links, links))
+    )
     I = np.eye(count)
     stretch = (I - np.eye(count, k=-1))[count - links :]
     disturbance = -m[:, None] if shaken else I

@@ -14,7 +14,12 @@ from plants.mechanics import Readout, passed_through, second_order
 from plants.plant import Descriptor, ModelError, Parameters, Plant, Signals
 from plants.system import Array
 
-CORNER_UNITS = {"unsprung_mass": "kg", "suspension_stiffness": "N/m", "suspension_damping": "N·s/m", "tire_stiffness": "N/m"}
+CORNER_UNITS = {
+    "unsprung_mass": "kg",
+    "suspension_stiffness": "N/m",
+    "suspension_damping": "N·s/m",
+    "tire_stiffness": "N/m",
+}
 _BODY = (
     ("sprung_mass", "kg", ("body_position", "body_velocity", "body_acceleration"), "m"),
     ("pitch_inertia", "kg·m²", ("pitch", "pitch_rate", "pitch_acceleration"), "rad"),

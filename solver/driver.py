@@ -96,7 +96,9 @@ def solve(problem: Problem, settings: Settings) -> Outcome:
         added = analysis.certificate.added
         if added and (solution.status == "infeasible" or settings.method in METHODS["nonconvex"]):
             # That the region of convexity holds no solution says nothing about the rest.
-            findings = (replace(f, shape="unknown") if f.needs else f for f in analysis.certificate.findings if not f.added)
+            findings = (
+                replace(f, shape="unknown") if f.needs else f for f in analysis.certificate.findings if not f.added
+            )
             analysis = replace(analysis, kind="nonconvex", certificate=Certificate("nonconvex", tuple(findings)))
             solution = _solve(problem, analysis, replace(settings, method="auto"))
         elif added:

@@ -46,7 +46,9 @@ def recognise(constraints: Sequence[Constraint], unknowns: frozenset[Symbol], ob
             added.append(positive(B))
             facts.append(B)
     # The level multiplies only what is affine, so it has no bearing on curvature: certify with it set to one.
-    frozen = {replace(c, left=substitute(c.slack, {level: number(1)}), relation=">", right=0 * c.slack): c for c in pencils}
+    frozen = {
+        replace(c, left=substitute(c.slack, {level: number(1)}), relation=">", right=0 * c.slack): c for c in pencils
+    }
     certificate = certify([*stated, *added, *frozen], others)
     if not certificate.is_convex or any(need in frozen for f in certificate.findings for need in f.needs):
         return None

@@ -138,7 +138,9 @@ def solve_least_squares(
     def solve(objective: Expr) -> Solution:
         return solve_convex(certificate, inner, objective, start, settings)
 
-    solution = (_unconstrained(certificate, inner, squares) if 100 < rotated.spread < np.inf else None) or solve(squares)
+    solution = (_unconstrained(certificate, inner, squares) if 100 < rotated.spread < np.inf else None) or solve(
+        squares
+    )
     if np.isinf(rotated.spread) and solution.values:
         solution = _degenerate(solution, squares, sorted(rotated.residual.free, key=lambda s: s.serial), solve)
     if not solution.values:
@@ -153,14 +155,19 @@ def solve_least_squares(
         values={X: at(form) for X, form in rotated.replacements.items()} or solution.values,
         objective=norm(float(at(squares)[0, 0])),
         bound=None if solution.bound is None else norm(solution.bound),
-        log=tuple(replace(s, objective=norm(s.objective), gap=norm(s.objective + s.gap) - norm(s.objective)) for s in solution.log),
+        log=tuple(
+            replace(s, objective=norm(s.objective), gap=norm(s.objective + s.gap) - norm(s.objective))
+            for s in solution.log
+        ),
     )
 
 
 def _unconstrained(certificate: Certificate, unknowns: frozenset[Symbol], squares: Expr) -> Solution | None:
     """The plain least-squares solution, which is exact, if it happens to satisfy the inequalities."""
     equalities = tuple(finding for finding in certificate.findings if finding.constraint.is_equality)
-    solution = solve_convex(replace(certificate, findings=equalities), unknowns, squares, {}, Settings(max_iterations=4))
+    solution = solve_convex(
+        replace(certificate, findings=equalities), unknowns, squares, {}, Settings(max_iterations=4)
+    )
     slacks = [f.constraint.slack for f in certificate.findings if not f.constraint.is_equality]
     try:
         if not solution.values or not all(is_definite(Point(solution.values)(slack)) for slack in slacks):
@@ -188,7 +195,9 @@ def _degenerate(
     if not firm.values or not gentle.values:
         return plain
     size = _size(firm.values, unknowns)
-    if _size(gentle.values, unknowns) > 3 * size > 1e-6 * _size(plain.values, unknowns) and _rises(firm, gentle, squares):
+    if _size(gentle.values, unknowns) > 3 * size > 1e-6 * _size(plain.values, unknowns) and _rises(
+        firm, gentle, squares
+    ):
         note = "The minimum is not attained: the residual approaches it only as the unknowns grow without bound."
         return replace(plain, message=f"{note} {plain.message}")
     other = pulled(1e-6, {X: (size or 1.0) * (value + 2 * np.eye(*X.shape)) for X, value in probe.items()})

@@ -74,7 +74,9 @@ def norm_bound(goal: Goal, systems: Sequence[System], typical: Array) -> Array:
     return unit * _least(constraints, level) ** (1 / goal.power)
 
 
-def _output_bounds(goal: Goal, systems: Sequence[System], matrices: Sequence[Symbol], level: Symbol) -> list[Constraint]:
+def _output_bounds(
+    goal: Goal, systems: Sequence[System], matrices: Sequence[Symbol], level: Symbol
+) -> list[Constraint]:
     (p, n), first = systems[0].C.shape, systems[0]
     fixed = all(np.allclose(s.C, first.C, rtol=1e-12, atol=0) for s in systems)
     H, state, z = unknown("H", n + p, n), selector(n + p, 0, n), selector(n + p, n, p)
@@ -90,7 +92,9 @@ def _output_bounds(goal: Goal, systems: Sequence[System], matrices: Sequence[Sym
         if goal.kind == "peak":
             constraints.append(Constraint(spread, "<", scaled(level, identity(p))))
         else:
-            parts = [selector(p, i, 1).T @ spread @ selector(p, i, 1) for i in range(p)] if goal.each else [trace(spread)]
+            parts = (
+                [selector(p, i, 1).T @ spread @ selector(p, i, 1) for i in range(p)] if goal.each else [trace(spread)]
+            )
             constraints += [Constraint(part, "<", level) for part in parts]
     return constraints
 

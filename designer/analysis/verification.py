@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -14,10 +15,11 @@ from designer.analysis.polytope import vertices
 from designer.design import NORM_KINDS, Candidate, Design, Goal, Ranges
 from plants.plant import Parameters
 from plants.system import Array, System
-from solver.monitor import monitor
+from solver.monitor import Monitor, monitor
 
 _SAMPLES = 40  # inside the box, besides its corners
 _CELLS = 24  # the most parts into which the box is cut for one goal
+_LAST_CHANCE = 2.0  # seconds for a guarantee after the time is up
 _TIGHT = 1.02  # an objective's guarantee is good enough within this factor of the worst case found
 
 
@@ -105,6 +107,9 @@ def guarantee(design: Design, candidate: Candidate) -> Verified:
     """Over the whole box. A requirement counts as met only if that is proved."""
     if not design.uncertain:
         return verify(design, candidate)
+    if monitor().expired:  # the best design so far is worth nothing unless it is verified
+        with Monitor(time.monotonic() + _LAST_CHANCE).active():
+            return guarantee(design, candidate)
     monitor().begin("guaranteeing the goals over the uncertain parameters")
     low, high = np.array(list(design.uncertain.values())).T
     if len(low) == 1:
@@ -117,7 +122,9 @@ def guarantee(design: Design, candidate: Candidate) -> Verified:
         return sampled
     assessments = [_proved(design, candidate, assessment) for assessment in sampled.assessments]
     stable = not design.controlled or any(
-        a.guaranteed is not None and np.isfinite(a.guaranteed).all() and (a.goal.kind != "growth-rate" or a.achieved < 0)
+        a.guaranteed is not None
+        and np.isfinite(a.guaranteed).all()
+        and (a.goal.kind != "growth-rate" or a.achieved < 0)
         for a in assessments
     )
     if not stable:
@@ -149,7 +156,9 @@ def _proved(design: Design, candidate: Candidate, found: Assessment) -> Assessme
         return replace(found, met=_poles_stay(design, candidate, goal))
     # Branch and bound: halve the cell with the largest bound until that bound is good enough.
     yardstick = goal.limit if goal.limit is not None and (goal.each or not design.minimises_ratio) else found.achieved
-    enough = 1.0 if goal.limit is not None and not design.minimises_ratio else _TIGHT * (found.achieved / yardstick).max()
+    enough = (
+        1.0 if goal.limit is not None and not design.minimises_ratio else _TIGHT * (found.achieved / yardstick).max()
+    )
     order = itertools.count()
 
     def cell(box: Ranges) -> tuple[float, int, Ranges, Array]:

@@ -14,7 +14,9 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
         if not stat.S_ISREG(status.st_mode):
             raise ReadError("this is a folder or a device; name a file")
         if status.st_size > limit:
-            raise ReadError(f"the file is too large: {status.st_size / 1e6:.0f} MB, and the limit is {limit / 1e6:.0f} MB")
+            raise ReadError(
+                f"the file is too large: {status.st_size / 1e6:.0f} MB, and the limit is {limit / 1e6:.0f} MB"
+            )
         return path.read_bytes()
     except FileNotFoundError:
         raise ReadError(f"there is no such file; {_advice(path)}") from None

@@ -34,7 +34,9 @@ def _matlab_rows(text: str) -> list[list[str]]:
         if row:
             rows.append(re.split("[ ,]", row))
     spaced = [row for row in re.split("[;\n]", body) if re.search(r"[0-9][ \t]+[-+]?[0-9]", row)]
-    if any(re.search("[0-9],[0-9]", row) for row in spaced) or (re.search("[ ;[-]0?[0-9]+,0[0-9]", body) and not spaced):
+    if any(re.search("[0-9],[0-9]", row) for row in spaced) or (
+        re.search("[ ;[-]0?[0-9]+,0[0-9]", body) and not spaced
+    ):
         raise ReadError("its commas may be decimal commas or separators; write the numbers with decimal points")
     return rows
 
@@ -123,7 +125,9 @@ class MatrixReader:
         at = Point(dict.fromkeys(expression.free, np.zeros(SCALAR)))
         try:
             slopes = {
-                symbol.name: derivative(expression, {s: identity(1) if s is symbol else zero(1, 1) for s in expression.free})
+                symbol.name: derivative(
+                    expression, {s: identity(1) if s is symbol else zero(1, 1) for s in expression.free}
+                )
                 for symbol in expression.free
             }
             return bounded(at(expression)[0, 0]), {name: bounded(at(slope)[0, 0]) for name, slope in slopes.items()}

@@ -21,7 +21,13 @@ from plants.system import Array
 Archive = Mapping[str, Callable[[], Array]]
 _MAX_UNPACKED = 32 * MAX_ENTRIES
 _MAT_HEADER, _MAT_COMPRESSED = 128, 15
-_MAT_NUMERIC = {"double", "single", "sparse", "logical", *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64))}
+_MAT_NUMERIC = {
+    "double",
+    "single",
+    "sparse",
+    "logical",
+    *(f"{u}int{bits}" for u in ("", "u") for bits in (8, 16, 32, 64)),
+}
 
 
 def checked(array: Any) -> Array:

@@ -13,8 +13,16 @@ from designer.files.text import decode, number
 from plants.system import Array
 
 _VALUE = r"((?:[0-9]{1,12}(?:[.,][0-9]{1,20})?|[.,][0-9]{1,20})(?:[ED][-+]?[0-9]{1,3})?)"
-_COUNTS = (r"\bNPTS\s*[=:]\s*([0-9]{1,12})\b", r"\b([0-9]{1,12})[\s,;]+[0-9.,ED+-]{1,30}[\s,;]+NPTS", r"\b([0-9]{1,12}) points at\b")
-_STEPS = (rf"\bDT\s*[=:]\s*{_VALUE}\s*(ms)?", rf"[0-9][\s;]+{_VALUE}()[\s,;]+NPTS", rf"(?:spacing of|time step\s*[=:]?)\s*{_VALUE}\s*(ms)?")
+_COUNTS = (
+    r"\bNPTS\s*[=:]\s*([0-9]{1,12})\b",
+    r"\b([0-9]{1,12})[\s,;]+[0-9.,ED+-]{1,30}[\s,;]+NPTS",
+    r"\b([0-9]{1,12}) points at\b",
+)
+_STEPS = (
+    rf"\bDT\s*[=:]\s*{_VALUE}\s*(ms)?",
+    rf"[0-9][\s;]+{_VALUE}()[\s,;]+NPTS",
+    rf"(?:spacing of|time step\s*[=:]?)\s*{_VALUE}\s*(ms)?",
+)
 _PEER_LINE = re.compile("NPTS", re.IGNORECASE)
 _DECLARED = re.compile(r"\bunits?(?:\s+(?:of|are|is|in)\b|\s*[:=])+\s*[(\[]?([^\s,;()\[\]\"]+)", re.IGNORECASE)
 _BRACKETED = re.compile(r"[(\[]([^()\[\]\n]{1,20})[)\]]|(?:acc[a-z]*)(?:_| in )([^\s,;\"]{1,20})", re.IGNORECASE)

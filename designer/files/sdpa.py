@@ -69,9 +69,13 @@ def read_sdpa(text: str) -> Sdpa:
     ]
     for line, entry in rows[position:]:
         if len(entry) != 5 or any(index != int(index) for index in entry[:4]):
-            raise ReadError(f"line {line} must give a matrix, a block, a row, a column and a value with a decimal point")
+            raise ReadError(
+                f"line {line} must give a matrix, a block, a row, a column and a value with a decimal point"
+            )
         k, b, i, j = int(entry[0]), *(int(index) - 1 for index in entry[1:4])
-        if not (0 <= k <= m and 0 <= b < count and 0 <= min(i, j) <= max(i, j) < abs(sizes[b])) or (sizes[b] < 0 and i != j):
+        if not (0 <= k <= m and 0 <= b < count and 0 <= min(i, j) <= max(i, j) < abs(sizes[b])) or (
+            sizes[b] < 0 and i != j
+        ):
             raise ReadError(f"line {line} lies outside the matrices and blocks that the file declares")
         matrix, i, j = blocks[b][i // pieces[b]][k], i % pieces[b], j % pieces[b]
         if matrix[i, j] not in (0, entry[4]):

@@ -40,7 +40,9 @@ def read_sensing(table: schema.Controller, plant: Plant, noisy: bool, place: Pla
     else:
         refuse(table, _IDLE_KEYS[structure], place, f'with structure = "{structure}"')
     if structure != "none" and not plant.controls:
-        (place / "structure").error('the plant has no control input; give it Bu or actuators, or set structure = "none"')
+        (place / "structure").error(
+            'the plant has no control input; give it Bu or actuators, or set structure = "none"'
+        )
     physical = len(plant.states)
     for signal in table.integrate if structure != "none" else ():
         with (place / "integrate").trying():
@@ -87,7 +89,9 @@ def with_freedom(design: Design, table: schema.Controller, place: Place) -> Desi
     return replace(design, free=free)
 
 
-def _pattern(table: schema.Controller, free: np.ndarray, gain: tuple[int, int], design: Design, place: Place) -> np.ndarray:
+def _pattern(
+    table: schema.Controller, free: np.ndarray, gain: tuple[int, int], design: Design, place: Place
+) -> np.ndarray:
     mask = MatrixReader(place.source.folder).constant(table.pattern)
     if mask.ndim == 1 and 1 in free.shape and mask.size == free.size:
         mask = mask.reshape(free.shape)

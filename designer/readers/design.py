@@ -33,7 +33,9 @@ def read_design(root: Place) -> Design:
     solver = read(schema.DesignSolver, file.solver, root / "solver") or schema.DesignSolver()
     settings = settings_of(solver, root / "solver")
     stated = _goal_tables(file, root)
-    tuned, uncertain = (read_ranges(getattr(file, key), model and model.plant, root / key) for key in ("tune", "uncertain"))
+    tuned, uncertain = (
+        read_ranges(getattr(file, key), model and model.plant, root / key) for key in ("tune", "uncertain")
+    )
     for name in tuned.keys() & uncertain.keys():
         (root / "uncertain" / name).error("it is under [tune] too; a parameter is either designed or uncertain")
     sensing, noise = None, Noise()
@@ -83,7 +85,9 @@ def _goal_tables(file: schema.DesignFile, root: Place) -> list[tuple[schema.Goal
     raws = [] if file.minimize is None else [(file.minimize, False, root / "minimize")]
     raws += [(raw, True, root / "require" / i) for i, raw in enumerate(repeated(file.require, root / "require"))]
     tables = [(read(schema.Goal, raw, place), required, place) for raw, required, place in raws]
-    return [(table, required, place) for table, required, place in tables if table and check_keys(table, required, place)]
+    return [
+        (table, required, place) for table, required, place in tables if table and check_keys(table, required, place)
+    ]
 
 
 def _filters_intrude(design: Design) -> bool:
@@ -99,17 +103,27 @@ def _check_whole(design: Design, file: schema.DesignFile, root: Place) -> None:
     if design.minimises_ratio and not any(goal.kind in NORM_KINDS for goal in design.requirements):
         (root / "minimize" / "kind").error("there are no limits to take a ratio to; add some under [[require]]")
     if not design.goals and (design.tuned or design.uncertain) and not design.controlled:
-        (root / ("tune" if design.tuned else "uncertain")).error("it does nothing without a goal; add [minimize] or [[require]]")
+        (root / ("tune" if design.tuned else "uncertain")).error(
+            "it does nothing without a goal; add [minimize] or [[require]]"
+        )
     random = any(isinstance(raw, dict) and raw.keys() & {"random", "bump"} for raw in file.simulate)
     if not random and not any(goal.kind == "variance" for goal in design.goals):
         for name in file.noise.keys() - {"sensor"}:
-            (root / "noise" / name).error('it does nothing without a goal of kind "variance"; remove it, or weight the goal\'s from')
+            (root / "noise" / name).error(
+                'it does nothing without a goal of kind "variance"; remove it, or weight the goal\'s from'
+            )
     for key, box in (("tune", design.tuned), ("uncertain", design.uncertain)):
         with (root / key).trying():
             if key == "uncertain" and 2 ** len(box) > MAX_VERTICES:
-                raise ReadError(f"{len(box)} parameters give {2 ** len(box)} vertices, and the limit is {MAX_VERTICES}; keep those that matter most")
+                raise ReadError(
+                    f"{len(box)} parameters give {2 ** len(box)} vertices, and the limit is {MAX_VERTICES}; keep those that matter most"
+                )
             try:
-                for part in [box] if key == "uncertain" else [{name: ends} for name, ends in box.items() if design.plant.slope(name).E.any()]:
+                for part in (
+                    [box]
+                    if key == "uncertain"
+                    else [{name: ends} for name, ends in box.items() if design.plant.slope(name).E.any()]
+                ):
                     if part:
                         vertices(design.plant, design.start, part, lambda system: system)
             except (SingularError, np.linalg.LinAlgError):
@@ -123,7 +137,9 @@ def _with_method(design: Design, table: schema.DesignSolver, place: Place) -> De
     if method == "two-step":
         inertial = any(design.plant.slope(name).E.any() for name in design.tuned)
         if not design.tuned or inertial or form != "state" or design.uncertain:
-            (place / "method").error('"two-step" needs state feedback and [tune], with no mass tuned and nothing uncertain; use "auto"')
+            (place / "method").error(
+                '"two-step" needs state feedback and [tune], with no mass tuned and nothing uncertain; use "auto"'
+            )
     if method != "centers":
         refuse(table, ("theta", "line_search"), place, 'unless method = "centers"')
     if form and not design.tuned and not design.refine and table.starts > 1:

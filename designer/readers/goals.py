@@ -31,7 +31,11 @@ def check_keys(table: schema.Goal, required: bool, place: Place) -> bool:
     if kind == ("worst-ratio" if required else "poles"):
         (place / "kind").error(f'"{kind}" can only stand under {"[minimize]" if required else "[[require]]"}')
         return False
-    idle = {"poles": _CHANNEL + _LIMITS, "growth-rate": (*_CHANNEL, *_REGION, "below_passive"), "worst-ratio": _CHANNEL + _REGION}
+    idle = {
+        "poles": _CHANNEL + _LIMITS,
+        "growth-rate": (*_CHANNEL, *_REGION, "below_passive"),
+        "worst-ratio": _CHANNEL + _REGION,
+    }
     refuse(table, idle.get(kind, _REGION), place, f'with kind = "{kind}"')
     if not required:
         refuse(table, _LIMITS, place, "under [minimize]: limits go under [[require]]")
@@ -94,14 +98,34 @@ class GoalReader:
                 W = self._weight(table.weight, place / "weight")
         if len(place.mistakes) > before:
             return None
-        unit = _unit(table.kind, signals.common_unit(self._outputs, rows, weights), signals.common_unit(self._inputs, columns, amplitudes))
+        unit = _unit(
+            table.kind,
+            signals.common_unit(self._outputs, rows, weights),
+            signals.common_unit(self._inputs, columns, amplitudes),
+        )
         to = signals.described(table.to) + (" (frequency-weighted)" if W is not None else "")
-        description = f"variance of {to}" if table.kind == "variance" else f"{_TITLES[table.kind]}, {signals.described(source)} → {to}"
+        description = (
+            f"variance of {to}"
+            if table.kind == "variance"
+            else f"{_TITLES[table.kind]}, {signals.described(source)} → {to}"
+        )
         with (place / "from").trying():
             columns, amplitudes = self._excited(table.kind, columns, amplitudes)
             rows = rows if W is None else self._behind(rows, W)
             each = required and table.kind == "variance"
-            goal = Goal(table.kind, table.name or description, columns, amplitudes, rows, weights, None, each, Region(), description, unit)
+            goal = Goal(
+                table.kind,
+                table.name or description,
+                columns,
+                amplitudes,
+                rows,
+                weights,
+                None,
+                each,
+                Region(),
+                description,
+                unit,
+            )
             self._require_finite(goal, place / "to")
             return goal
         return None
@@ -109,7 +133,9 @@ class GoalReader:
     def _excited(self, kind: str, columns: tuple[int, ...], amplitudes: Array) -> tuple[tuple[int, ...], Array]:
         """Intensities count in a variance. The sensors' count in every goal, as they have no natural size."""
         noise, sensors = self._noise, self._inputs.groups.get("sensor", ())
-        sizes = [noise.intensities.get(column, 1.0) if kind == "variance" or column in sensors else 1.0 for column in columns]
+        sizes = [
+            noise.intensities.get(column, 1.0) if kind == "variance" or column in sensors else 1.0 for column in columns
+        ]
         pairs = list(zip(columns, amplitudes * np.sqrt(sizes)))
         road = self._inputs.groups.get("road", ())
         if kind == "variance" and noise.road and (on_road := [size for column, size in pairs if column in road]):
@@ -117,7 +143,9 @@ class GoalReader:
                 raise ReadError('a road with a class passes under every wheel; write from = "road"')
             if ROAD_NOISE not in self.plant.inputs.groups:
                 self.plant = driven(self.plant, road, noise.road.under(self.plant.wheels), ROAD_NOISE)
-            pairs = [(c, on_road[0]) for c in self.plant.inputs.groups[ROAD_NOISE]] + [p for p in pairs if p[0] not in road]
+            pairs = [(c, on_road[0]) for c in self.plant.inputs.groups[ROAD_NOISE]] + [
+                p for p in pairs if p[0] not in road
+            ]
         return tuple(column for column, _ in pairs), np.array([size for _, size in pairs])
 
     def _weight(self, raw: Any, place: Place) -> System | None:
@@ -129,10 +157,14 @@ class GoalReader:
             return None
         num, den = (list(np.trim_zeros(part, "f")) for part in (table.num, table.den))
         if not num or not len(num) <= len(den) <= _MAX_FILTER_ORDER + 1:
-            raise ReadError(f"the filter must be proper: a num that is not zero, and a den at least as long, of order at most {_MAX_FILTER_ORDER}")
+            raise ReadError(
+                f"the filter must be proper: a num that is not zero, and a den at least as long, of order at most {_MAX_FILTER_ORDER}"
+            )
         W = transfer_function(num, den, self.plant.dt)
         if not is_stable(W):
-            raise ReadError("the filter must be stable; move its poles a little to the left, or use controller.integrate")
+            raise ReadError(
+                "the filter must be stable; move its poles a little to the left, or use controller.integrate"
+            )
         return W
 
     def _behind(self, rows: tuple[int, ...], W: System) -> tuple[int, ...]:
@@ -147,7 +179,10 @@ class GoalReader:
         direct = goal.channel(self.plant.at()).D
         if goal.kind in GRAMIAN_KINDS and self.plant.dt is None and direct.any():
             row, column = np.argwhere(direct)[0]
-            output, source = self.plant.outputs.components[goal.rows[row]], self.plant.inputs.components[goal.columns[column]]
+            output, source = (
+                self.plant.outputs.components[goal.rows[row]],
+                self.plant.inputs.components[goal.columns[column]],
+            )
             road = ', give the road a class under [noise] and use kind = "variance"' * bool(self.plant.wheels)
             place.error(
                 f"there is direct feedthrough from {source} to {output}, so the {_TITLES[goal.kind]} is infinite; "
@@ -161,7 +196,10 @@ class GoalReader:
             unit = goal.unit if goal.unit and goal.kind in ("variance", "hinf", "growth-rate") else None
             numbers = [quantity(one, unit) for one in (table.below if isinstance(table.below, list) else [table.below])]
         if len(numbers) not in (1, count):
-            raise ReadError(f"there are {len(numbers)} limits; give one" + f", or one for each of the {count} components" * (count > 1))
+            raise ReadError(
+                f"there are {len(numbers)} limits; give one"
+                + f", or one for each of the {count} components" * (count > 1)
+            )
         limit = np.array(numbers) * np.ones(count)
         if goal.kind != "growth-rate" and (limit <= 0).any():
             raise ReadError(f"a limit must be positive, not {limit.min():g}")

@@ -36,7 +36,9 @@ def read_noise(raw: Any, plant: Plant, place: Place) -> Noise:
     for name, value in entries(raw, place).items():
         with (place / name).trying():
             if name == "sensor" and name not in plant.inputs.groups:
-                raise ReadError('it does nothing without sensors; remove it, or set controller.structure = "output-feedback"')
+                raise ReadError(
+                    'it does nothing without sensors; remove it, or set controller.structure = "output-feedback"'
+                )
             columns = named(plant.inputs, name)
             if not isinstance(value, dict):
                 found |= dict(zip(columns, intensities(value, len(columns))))

@@ -74,13 +74,17 @@ def _parameters(raw: Any, place: Place) -> dict[str, float]:
     for name in values:
         with (place / name).trying():
             if not NAME.fullmatch(name) or name in RESERVED:
-                raise ReadError("this cannot name a parameter; use letters, digits and _, and not I or a function's name")
+                raise ReadError(
+                    "this cannot name a parameter; use letters, digits and _, and not I or a function's name"
+                )
             values[name] = quantity(raw[name])
     return values
 
 
 def _car(table: schema.QuarterCar) -> Plant:
-    pitch = (table.pitch_inertia, table.front_distance, table.rear_distance) if isinstance(table, schema.HalfCar) else None
+    pitch = (
+        (table.pitch_inertia, table.front_distance, table.rear_distance) if isinstance(table, schema.HalfCar) else None
+    )
     roll = (table.roll_inertia, table.track) if isinstance(table, schema.FullCar) else None
     corners = {key: getattr(table, key) for key in vehicles.CORNER_UNITS}
     return vehicles.car(table.sprung_mass, corners, pitch, roll, table.actuator_lag)
@@ -147,7 +151,11 @@ def _in_file(table: schema.StateSpace, place: Place) -> tuple[dict[str, AffineMa
             raise ReadError("it must hold plain matrices, and at most one positive sample time")
     except ReadError as error:
         raise ModelError("file", f"{name}: {error}") from None
-    given = {key: AffineMatrix(matrix if matrix.ndim else np.atleast_2d(matrix)) for key, matrix in found.items() if matrix.size}
+    given = {
+        key: AffineMatrix(matrix if matrix.ndim else np.atleast_2d(matrix))
+        for key, matrix in found.items()
+        if matrix.size
+    }
     return given, float(steps[0][0]) or None if steps else None
 
 

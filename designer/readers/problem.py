@@ -89,7 +89,11 @@ def read_problem(root: Place) -> StatedProblem:
     start = _start(entries(file.start, root / "start"), unknowns, names, reader, root / "start")
     table = read(schema.Solver, file.solver, root / "solver") or schema.Solver()
     problem = Problem(tuple(constraints), objective, start, defined)
-    stated = StatedProblem(file.title or (root.source.stem if root.source.text else "Problem"), problem, settings_of(table, root / "solver"))
+    stated = StatedProblem(
+        file.title or (root.source.stem if root.source.text else "Problem"),
+        problem,
+        settings_of(table, root / "solver"),
+    )
     root.raise_if_mistaken()
     _check_whole(problem, unknowns, names, table, root)
     root.raise_if_mistaken()
@@ -115,7 +119,9 @@ def _define(raw: dict[str, Any], names: _Names, place: Place) -> dict[Expr, str]
     """Definitions may stand in any order."""
     texts = {name: text for name, text in raw.items() if names.declare(name, place / name)}
     for name in [name for name, text in texts.items() if not isinstance(text, str)]:
-        (place / name).error(f"it must be an expression in quotes, not {quoted(texts.pop(name))}; numbers go under [data]")
+        (place / name).error(
+            f"it must be an expression in quotes, not {quoted(texts.pop(name))}; numbers go under [data]"
+        )
     while True:
         needs = {name: [other for other in names_in(text) if other in texts] for name, text in texts.items()}
         try:
@@ -123,7 +129,9 @@ def _define(raw: dict[str, Any], names: _Names, place: Place) -> dict[Expr, str]
             break
         except CycleError as error:
             cycle = error.args[1][::-1]
-            (place / cycle[0]).error(f"the definition is circular: {' → '.join(cycle[:20])}; write one of them without the other")
+            (place / cycle[0]).error(
+                f"the definition is circular: {' → '.join(cycle[:20])}; write one of them without the other"
+            )
             texts = {name: text for name, text in texts.items() if name not in cycle}
     for name in order:
         with (place / name).trying():
@@ -157,7 +165,9 @@ def _objective(statement: schema.Statement, names: _Names, place: Place) -> Obje
     return None
 
 
-def _start(raw: dict[str, Any], unknowns: dict[str, Symbol], names: _Names, reader: MatrixReader, place: Place) -> Values:
+def _start(
+    raw: dict[str, Any], unknowns: dict[str, Symbol], names: _Names, reader: MatrixReader, place: Place
+) -> Values:
     start = {}
     for name, value in raw.items():
         with (place / name).trying():
@@ -169,12 +179,16 @@ def _start(raw: dict[str, Any], unknowns: dict[str, Symbol], names: _Names, read
             if matrix.ndim == 1 and 1 in symbol.shape and matrix.size == max(symbol.shape):
                 matrix = matrix.reshape(symbol.shape)
             if matrix.shape != symbol.shape or (symbol.symmetric and not is_symmetric(matrix, 1e-9)):
-                raise ReadError(f"it must be a {'symmetric ' * symbol.symmetric}{size_text(symbol.shape)} matrix, as {name} is")
+                raise ReadError(
+                    f"it must be a {'symmetric ' * symbol.symmetric}{size_text(symbol.shape)} matrix, as {name} is"
+                )
             start[symbol] = (matrix + matrix.T) / 2 if symbol.symmetric else matrix
     return start
 
 
-def _check_whole(problem: Problem, unknowns: dict[str, Symbol], names: _Names, table: schema.Solver, root: Place) -> None:
+def _check_whole(
+    problem: Problem, unknowns: dict[str, Symbol], names: _Names, table: schema.Solver, root: Place
+) -> None:
     present = problem.unknowns
     if not present and not unknowns:
         (root / "unknowns").error("declare at least one unknown")

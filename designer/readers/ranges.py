@@ -35,7 +35,9 @@ def _bounds(table: schema.Range, nominal: float, unit: str) -> tuple[float, floa
         raise ReadError("give either scale or range, as two numbers: [low, high]")
     low, high = (quantity(end, unit or None) for end in ends)
     if not low < high:
-        raise ReadError(f"the range [{low:g}, {high:g}] is {'reversed' if low > high else 'empty'}; give the lower end first")
+        raise ReadError(
+            f"the range [{low:g}, {high:g}] is {'reversed' if low > high else 'empty'}; give the lower end first"
+        )
     if table.scale is not None:
         if not nominal:
             raise ReadError("the nominal value is zero, so a scale cannot move it; give a range")

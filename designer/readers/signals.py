@@ -26,7 +26,11 @@ def named(signals: Signals, name: Any) -> tuple[int, ...]:
 
 
 def weighted(signals: Signals, raw: Any) -> tuple[tuple[int, ...], Array]:
-    pairs = list(raw.items()) if isinstance(raw, dict) else [(name, 1) for name in (raw if isinstance(raw, list) else [raw])]
+    pairs = (
+        list(raw.items())
+        if isinstance(raw, dict)
+        else [(name, 1) for name in (raw if isinstance(raw, list) else [raw])]
+    )
     indices: list[int] = []
     weights: list[float] = []
     faults = []
@@ -35,7 +39,9 @@ def weighted(signals: Signals, raw: Any) -> tuple[tuple[int, ...], Array]:
             found = named(signals, name)
             own = [quantity(entry) for entry in weight] if isinstance(weight, list) else [quantity(weight)] * len(found)
             if len(own) != len(found) or min(own) < 0:
-                raise ReadError(f"give {name} one weight, or one for each of its {len(found)} components, none negative")
+                raise ReadError(
+                    f"give {name} one weight, or one for each of its {len(found)} components, none negative"
+                )
         except ReadError as error:
             faults.append(str(error))
             continue

@@ -50,7 +50,9 @@ def read_simulation(raw: Any, plant: Plant | None, noise: Noise, place: Place) -
             samples = np.broadcast_to(samples.reshape(len(samples), -1), (len(samples), len(columns)))
             name = table.name or (PurePath(table.record).stem if table.record else kind)
             inputs = table.input or ", ".join(plant.inputs.names(columns))
-            return Excitation(name, f"{description}, at {inputs}", columns, step, samples, smooth=kind in ("step", "bump"))
+            return Excitation(
+                name, f"{description}, at {inputs}", columns, step, samples, smooth=kind in ("step", "bump")
+            )
     return None
 
 
@@ -60,7 +62,9 @@ _Made = tuple[str, float, Array] | None
 class _Reader:
     """One method for each kind, giving a description, the time step and the samples."""
 
-    def __init__(self, table: schema.Simulation, plant: Plant, columns: tuple[int, ...], noise: Noise, place: Place) -> None:
+    def __init__(
+        self, table: schema.Simulation, plant: Plant, columns: tuple[int, ...], noise: Noise, place: Place
+    ) -> None:
         self._table, self._columns, self._noise, self._place = table, columns, noise, place
         self._unit = plant.inputs.units[columns[0]] or None
         self._wheels = [plant.wheels[column] for column in columns if column < len(plant.wheels)]
@@ -112,7 +116,11 @@ class _Reader:
         if table.peak is not None:
             refuse(table, ("roughness", "speed"), self._place, "with peak")
             peak, text = self._amount(table.peak)
-            return f"a synthetic earthquake with a peak of {text}", _RANDOM_STEP, earthquakes.synthetic(peak, times, random)
+            return (
+                f"a synthetic earthquake with a peak of {text}",
+                _RANDOM_STEP,
+                earthquakes.synthetic(peak, times, random),
+            )
         if self._wheels:
             roughness, speed = table.roughness or (road and road.roughness), table.speed or (road and road.speed)
             if not roughness or not speed:

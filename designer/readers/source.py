@@ -86,7 +86,13 @@ def _plain(value: Any, depth: int = 0) -> Any:
         return [_plain(part, depth + 1) for part in value]
     if hasattr(value, "toarray"):
         value = value.toarray()
-    return value.tolist() if isinstance(value, np.ndarray | np.generic) else os.fspath(value) if isinstance(value, Path) else value
+    return (
+        value.tolist()
+        if isinstance(value, np.ndarray | np.generic)
+        else os.fspath(value)
+        if isinstance(value, Path)
+        else value
+    )
 
 
 def open_source(given: str | os.PathLike[str] | Mapping[str, Any]) -> Source:

@@ -105,7 +105,9 @@ def _listed(value: Any) -> Any:
 Matrix = Annotated[Any, WithJsonSchema({"anyOf": [{"type": ["number", "string", "array"]}, _FILE]})]
 Numbers = Annotated[Any, WithJsonSchema(_NUMBERS)]
 Signals = Annotated[Any, WithJsonSchema({"type": ["string", "array", "object"]})]
-Texts = Annotated[list[str], BeforeValidator(_listed), WithJsonSchema({"type": ["string", "array"], "items": {"type": "string"}})]
+Texts = Annotated[
+    list[str], BeforeValidator(_listed), WithJsonSchema({"type": ["string", "array"], "items": {"type": "string"}})
+]
 Seconds = Annotated[float | None, Measured("s", "positive")]
 
 
@@ -132,7 +134,9 @@ def read(kind: type[Kind], raw: Any, place: Place, stand_ins: dict[str, Any] | N
         return None
     keys = [field.alias or name for name, field in kind.model_fields.items()]
     unused = [key for key in keys if key not in raw]
-    meant = {error["loc"][0]: nearest(str(error["loc"][0]), unused) for error in errors if error["type"] == "extra_forbidden"}
+    meant = {
+        error["loc"][0]: nearest(str(error["loc"][0]), unused) for error in errors if error["type"] == "extra_forbidden"
+    }
     for error in errors:
         key = error["loc"][0]
         if key in meant:

@@ -56,7 +56,10 @@ def _central(plant: Channel, form: str) -> System:
 def _norm(plant: Channel, K: System, form: str) -> float:
     Cy, Dyw = (plant.Cy, plant.Dyw) if form == "output" else (np.eye(len(plant.A)), 0 * plant.Bw)
     A = np.block([[plant.A + plant.Bu @ K.D @ Cy, plant.Bu @ K.C], [K.B @ Cy, K.A]])
-    B, C = np.vstack([plant.Bw + plant.Bu @ K.D @ Dyw, K.B @ Dyw]), np.hstack([plant.Cz + plant.Dzu @ K.D @ Cy, plant.Dzu @ K.C])
+    B, C = (
+        np.vstack([plant.Bw + plant.Bu @ K.D @ Dyw, K.B @ Dyw]),
+        np.hstack([plant.Cz + plant.Dzu @ K.D @ Cy, plant.Dzu @ K.C]),
+    )
     loop = System(A, B, C, plant.Dzw + plant.Dzu @ K.D @ Dyw)
     return hinf(loop.balanced())[0] if is_stable(loop) else np.inf
 

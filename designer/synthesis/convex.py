@@ -122,7 +122,12 @@ def synthesise(design: Design, values: Parameters, form: Form, quick: bool = Fal
             if last.refuted or monitor().expired or (last.converged and _speed(design, last) <= fast):
                 return _chosen(design, tried, floor)
             cost = last.verified.cost if last.verified else np.inf
-            stuck = method is lagrange.by_multipliers and last.attempt.log and last.verified is None and len(scaled.tasks) > 1
+            stuck = (
+                method is lagrange.by_multipliers
+                and last.attempt.log
+                and last.verified is None
+                and len(scaled.tasks) > 1
+            )
             if (stuck and ε) or (ε and (last.converged or abs(previous - cost) < ALLOWANCE * abs(cost) / 3)):
                 break
             previous = cost if ε else np.inf

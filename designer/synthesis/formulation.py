@@ -42,7 +42,12 @@ def formulate(scaled: Scaled, abridged: bool = False) -> tuple[Problem, Parametr
     covered: set[tuple[Expr, Expr]] = set()
     for task in sorted(scaled.tasks, key=lambda task: task.goal.kind != "hinf"):
         goal, emphasis = task.goal, ONE
-        if goal.kind in NORM_KINDS and scaled.form == "state" and not scaled.ratio and not scaled.same_inputs(task, norms[0]):
+        if (
+            goal.kind in NORM_KINDS
+            and scaled.form == "state"
+            and not scaled.ratio
+            and not scaled.same_inputs(task, norms[0])
+        ):
             emphasis = next((e for other, e in emphases if scaled.same_inputs(task, other)), ONE)
             if emphasis is ONE:
                 emphases.append((task, emphasis := unknown(f"lambda{len(emphases) + 1}")))
@@ -67,7 +72,10 @@ def formulate(scaled: Scaled, abridged: bool = False) -> tuple[Problem, Parametr
                 constraints.append(negative(rows.change(), "stability"))
     if not norms:  # nothing fixes the scale of the Lyapunov matrix
         size = unknowns.W.shape[0]
-        constraints += [Constraint(unknowns.W, ">", 1e-6 * identity(size)), Constraint(trace(unknowns.W), "<", number(1e3 * size))]
+        constraints += [
+            Constraint(unknowns.W, ">", 1e-6 * identity(size)),
+            Constraint(trace(unknowns.W), "<", number(1e3 * size)),
+        ]
     distinct = tuple({constraint.slack: constraint for constraint in reversed(constraints)}.values())[::-1]
     return Problem(distinct, Objective(cost), unknowns.start), unknowns
 
@@ -78,4 +86,6 @@ def by_inequalities(scaled: Scaled, settings: Settings) -> Attempt:
     solution = solve(problem, replace(settings, method="auto") if generalized else settings).solution
     controller = unknowns.controller(solution.values) if solution.values else None
     method = "the method of centers" if generalized or settings.method == "centers" else "NCSDP"
-    return Attempt(method, solution.status, solution.message, controller, solution.objective, solution.bound, solution.log)
+    return Attempt(
+        method, solution.status, solution.message, controller, solution.objective, solution.bound, solution.log
+    )

@@ -88,7 +88,9 @@ def bounded_real(goal: Goal, rows: Rows, level: Expr) -> list[Constraint]:
         change = sym(rows.product(moved, held))
     else:
         change = rows.product(moved, moved) - rows.product(held, held)
-    return [negative(change + scaled(rows.emphasis, noise @ noise.T) - z @ scaled(rows.emphasis @ level, z.T), goal.name)]
+    return [
+        negative(change + scaled(rows.emphasis, noise @ noise.T) - z @ scaled(rows.emphasis @ level, z.T), goal.name)
+    ]
 
 
 def growth(goal: Goal, rows: Rows, level: Expr) -> list[Constraint]:

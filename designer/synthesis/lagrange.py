@@ -79,7 +79,9 @@ class _Dual:
         for place, index in enumerate(wanted):
             rows = self.owner == index + 1
             part = pushes @ (modal[rows].T @ modal[rows] * kernel)
-            slopes[place] = (np.hstack([part.real, part.imag]) @ back + left @ self.D[rows].T @ (C[rows] @ right)).ravel()
+            slopes[place] = (
+                np.hstack([part.real, part.imag]) @ back + left @ self.D[rows].T @ (C[rows] @ right)
+            ).ravel()
         return 2 * slopes @ slopes.T
 
     def controller(self, K: Array) -> System:
@@ -110,7 +112,9 @@ def _ascend(dual: _Dual, scaled: Scaled, settings: Settings) -> Attempt:
             best = now
         log.append(Step(now.values[0], float(λ @ np.maximum(room, slack)), float(-room.min(initial=0.0)), length))
         monitor().count_newton_step(f"gap {log[-1].gap / (now.values[0] or 1):.1e}")
-        close = best is not None and best.values[0] - floor <= settings.tolerance * max(floor, 1e-8) + 2 * _ROOM * λ.sum()
+        close = (
+            best is not None and best.values[0] - floor <= settings.tolerance * max(floor, 1e-8) + 2 * _ROOM * λ.sum()
+        )
         if close or not count or not length or λ.max() > 1e14 or len(log) >= min(80, settings.max_iterations):
             break
         if monitor().expired:

@@ -21,7 +21,9 @@ def gain_of(controller: System) -> Array:
 
 def controller_of(design: Design, K: Array) -> System:
     controls, sensors = len(design.plant.controls), len(design.sensors)
-    return System(K[controls:, sensors:], K[controls:, :sensors], K[:controls, sensors:], K[:controls, :sensors], design.plant.dt)
+    return System(
+        K[controls:, sensors:], K[controls:, :sensors], K[:controls, sensors:], K[:controls, :sensors], design.plant.dt
+    )
 
 
 class Model:
@@ -103,7 +105,9 @@ class Neighbourhood:
         whole = Goal("poles", "", design.plant.disturbances, np.ones(len(design.plant.disturbances)))
         bare = close(design, whole, plant, self.K)
         n = bare.system.order
-        self.scale = System(bare.system.A, np.hstack([bare.system.B, bare.left[:n]]), bare.right[:, :n], np.zeros(0)).balancing()
+        self.scale = System(
+            bare.system.A, np.hstack([bare.system.B, bare.left[:n]]), bare.right[:, :n], np.zeros(0)
+        ).balancing()
         self.U, self.V = self._metric(plant) if self.gains else (np.eye(len(self.K)), np.eye(self.K.shape[1]))
 
     def _metric(self, plant: System) -> tuple[Array, Array]:
@@ -113,9 +117,16 @@ class Neighbourhood:
         poles = np.linalg.eigvals(A)
         poles = poles[poles.imag >= 0][:: max(1, n // 16)]
         if plant.dt is None:
-            points = max(0.0, 2 * poles.real.max()) + 0.02 * np.abs(poles) + 1e-4 * (np.abs(poles).max() or 1) + 1j * np.abs(poles)
+            points = (
+                max(0.0, 2 * poles.real.max())
+                + 0.02 * np.abs(poles)
+                + 1e-4 * (np.abs(poles).max() or 1)
+                + 1j * np.abs(poles)
+            )
         else:
-            points = 1.01 * max(1.0, np.abs(poles).max()) * np.exp(1j * np.abs(np.log(poles + 1e-9 + 0j)).clip(0, np.pi))
+            points = (
+                1.01 * max(1.0, np.abs(poles).max()) * np.exp(1j * np.abs(np.log(poles + 1e-9 + 0j)).clip(0, np.pi))
+            )
         resolvent = np.linalg.inv(points[:, None, None] * np.eye(n) - A)
         pushed, read = resolvent @ loops[0].left[:n], loops[0].right[:, :n] @ resolvent
         size = np.sqrt(np.linalg.norm(resolvent, axis=(1, 2)))[:, None, None]

@@ -57,7 +57,10 @@ def covariance_measure(goal: Goal, reference: Array) -> Measure:
         else:
             values, chosen = np.array([np.trace(spread)]), [I]
         return _logarithmic(
-            values, reference**goal.power, lambda i: weighted_variance_gradient(s, P, chosen[i] @ chosen[i].T), goal.power
+            values,
+            reference**goal.power,
+            lambda i: weighted_variance_gradient(s, P, chosen[i] @ chosen[i].T),
+            goal.power,
         )
 
     return measure
@@ -97,7 +100,9 @@ def hinf_measure(reference: Array, centre: System) -> Measure:
     grid = np.unique(np.concatenate([np.linspace(low, high, 200), gains.resonances.clip(low, high)]))
     heights = gains(grid)
     dips = np.flatnonzero((heights[1:-1] < heights[:-2]) & (heights[1:-1] < heights[2:])) + 1
-    edges = np.unique([low - 11, top, *np.linspace(low, high, _BANDS), *grid[dips[np.argsort(-heights[dips])[:_BANDS]]]])
+    edges = np.unique(
+        [low - 11, top, *np.linspace(low, high, _BANDS), *grid[dips[np.argsort(-heights[dips])[:_BANDS]]]]
+    )
     orders = min(2, *centre.D.shape)  # where the two largest singular values meet, both matter
 
     def measure(s: System) -> Pieces:
@@ -116,7 +121,9 @@ def hinf_measure(reference: Array, centre: System) -> Measure:
         def gradient(i: int) -> Array:
             band, k = divmod(i, orders)
             u, v, pencil = U[band, :, k].conj(), Vh[band, k].conj(), gains.point(peaks[band]) * np.eye(s.order) - s.A
-            return np.outer(np.append(np.linalg.solve(pencil.T, s.C.T @ u), u), np.append(np.linalg.solve(pencil, s.B @ v), v)).real
+            return np.outer(
+                np.append(np.linalg.solve(pencil.T, s.C.T @ u), u), np.append(np.linalg.solve(pencil, s.B @ v), v)
+            ).real
 
         return _logarithmic(values[:, :orders].ravel(), reference, gradient)
 
@@ -180,7 +187,9 @@ def instability_measure(shift: float) -> Measure:
             raise np.linalg.LinAlgError("unstable beyond the shift")
         P = lyapunov(damped.A, I, s.dt)
         return _logarithmic(
-            np.array([np.trace(P)]), np.ones(1), lambda _: _in_A(s, shrink * weighted_variance_gradient(damped, P, I)[: s.order, : s.order])
+            np.array([np.trace(P)]),
+            np.ones(1),
+            lambda _: _in_A(s, shrink * weighted_variance_gradient(damped, P, I)[: s.order, : s.order]),
         )
 
     return measure

@@ -57,7 +57,9 @@ def _solve(design: Design, workers: Workers) -> Outcome:
         return Outcome("infeasible", mode)
     form = form_of(design)
     if idle := _without_control(design):
-        return replace(idle, convex=synthesise(design, design.start, form, quick=True) if form and design.tuned else None)
+        return replace(
+            idle, convex=synthesise(design, design.start, form, quick=True) if form and design.tuned else None
+        )
     convex = None
     if form:
         monitor().begin("convex design")
@@ -65,7 +67,9 @@ def _solve(design: Design, workers: Workers) -> Outcome:
     if convex is not None and not design.tuned:
         if convex.refuted and convex.attempt.status == "unbounded":
             return Outcome("unbounded", "The objective can be made as low as you like; limit the poles or the control.")
-        if convex.verified and (not design.refine or design.objective is None or (convex.scaled.exact and convex.converged)):
+        if convex.verified and (
+            not design.refine or design.objective is None or (convex.scaled.exact and convex.converged)
+        ):
             return _convex_outcome(design, convex)
     if (convex is None or convex.verified is None) and (conflict := diagnosis.proved_conflict(design)):
         return _refusal(conflict, convex)
@@ -74,7 +78,11 @@ def _solve(design: Design, workers: Workers) -> Outcome:
             "No controller meets the requirements with one Lyapunov matrix for all of them. That is conservative, and "
             "does not prove the problem infeasible: set solver.refine = true to search further."
         )
-        return Outcome("not-found", message if convex.refuted else f"{convex.attempt.message} Try solver.refine = true.", convex=convex)
+        return Outcome(
+            "not-found",
+            message if convex.refuted else f"{convex.attempt.message} Try solver.refine = true.",
+            convex=convex,
+        )
     return _local_outcome(design, convex, workers)
 
 
@@ -83,17 +91,31 @@ def _analysis(design: Design) -> Outcome:
     missed = [r for r in verified.requirements if not r.met]
     if verified.acceptable:
         return Outcome("optimal", "Analysis only: there is nothing to design.", verified, _guaranteed(design, verified))
-    if missed and all(r.guaranteed is not None or r.goal.kind == "poles" and _sampled(design, verified, r.goal) for r in missed):
-        message = f"{_named([r.goal for r in missed])} held at every point tried, but could not be proved for the whole box."
+    if missed and all(
+        r.guaranteed is not None or r.goal.kind == "poles" and _sampled(design, verified, r.goal) for r in missed
+    ):
+        message = (
+            f"{_named([r.goal for r in missed])} held at every point tried, but could not be proved for the whole box."
+        )
         return Outcome("not-found", message, verified)
     unstable = any(np.isinf(a.achieved).any() for a in verified.assessments)
     cause = "The plant is unstable, so its norms are infinite. " if unstable else ""
     failing = f"The plant as it stands does not meet {_named([r.goal for r in missed])}. " if missed else ""
-    return Outcome("infeasible", f"{cause}{failing}Add a controller, or parameters under [tune].", verified, conflict=tuple(r.goal for r in missed[:1]))
+    return Outcome(
+        "infeasible",
+        f"{cause}{failing}Add a controller, or parameters under [tune].",
+        verified,
+        conflict=tuple(r.goal for r in missed[:1]),
+    )
 
 
 def _sampled(design: Design, verified: Verified, goal: Goal) -> bool:
-    return bool(design.uncertain) and verify(replace(design, objective=None, requirements=(goal,)), verified.candidate, verified.points).acceptable
+    return (
+        bool(design.uncertain)
+        and verify(
+            replace(design, objective=None, requirements=(goal,)), verified.candidate, verified.points
+        ).acceptable
+    )
 
 
 def _named(goals: list[Goal] | tuple[Goal, ...]) -> str:
@@ -106,7 +128,9 @@ def _guaranteed(design: Design, verified: Verified) -> float | None:
         return verified.objective
     if design.minimises_ratio:
         limited = [a for a in verified.assessments if a.guaranteed is not None and a.goal.limit is not None]
-        return max((float((a.guaranteed / a.goal.limit).max()) for a in limited if a.guaranteed is not None), default=None)
+        return max(
+            (float((a.guaranteed / a.goal.limit).max()) for a in limited if a.guaranteed is not None), default=None
+        )
     bound = verified.assessments[0].guaranteed
     return None if bound is None else float(bound[0])
 
@@ -150,7 +174,9 @@ def _convex_outcome(design: Design, convex: Synthesis) -> Outcome:
         claim += " Set solver.refine = true to improve on it."
     floor = convex.floor if exact else _lower_bound(design)
     shares = _sensitivities(design, verified, convex) if exact else {}
-    return Outcome(status, f"{claim} {convex.note}".strip(), verified, convex.bound, floor, convex, sensitivities=shares)
+    return Outcome(
+        status, f"{claim} {convex.note}".strip(), verified, convex.bound, floor, convex, sensitivities=shares
+    )
 
 
 def _sensitivities(design: Design, verified: Verified, convex: Synthesis | None = None) -> dict[Goal, Array]:
@@ -216,7 +242,9 @@ def _local_outcome(design: Design, convex: Synthesis | None, workers: Workers) -
     if design.settings.method == "two-step":
         message = "The two-step redesign has stalled here, which need not be even a local optimum."
     elif found.stationary:
-        message = "A local optimum: no nearby design does better." + f" The best of {len(starts)} starts." * (len(starts) > 1)
+        message = "A local optimum: no nearby design does better." + f" The best of {len(starts)} starts." * (
+            len(starts) > 1
+        )
     else:
         message = "The best design that the local search reached; it was still improving slowly when it ended."
     message += f" {convex.note}" if convex is not None and convex.note and not design.tuned else ""
@@ -231,7 +259,15 @@ def _tightened(design: Design, factors: dict[Goal, Array]) -> Design:
         region, factor = goal.region, float(factors[goal].min())
         if goal.kind == "poles":
             damping = min(region.min_damping / factor, (1 + region.min_damping) / 2)
-            return replace(goal, region=replace(region, min_decay=region.min_decay / factor, min_damping=damping, max_frequency=region.max_frequency * factor))
+            return replace(
+                goal,
+                region=replace(
+                    region,
+                    min_decay=region.min_decay / factor,
+                    min_damping=damping,
+                    max_frequency=region.max_frequency * factor,
+                ),
+            )
         return goal.relaxed(factors[goal]) if goal.kind in NORM_KINDS else goal
 
     return replace(design, requirements=tuple(map(tight, design.requirements)))
@@ -264,6 +300,10 @@ def _failure(design: Design, convex: Synthesis | None, found: Search, searches: 
     if stable and not monitor().expired:
         return _refusal(diagnosis.apparent_conflict(design, stable[0]), convex)
     mode = fixed_mode(design) if design.controlled else None
-    advice = "Add sensors, raise the controller's order, or raise solver.starts." if design.controlled else "Widen the ranges under [tune], or add a controller."
+    advice = (
+        "Add sensors, raise the controller's order, or raise solver.starts."
+        if design.controlled
+        else "Widen the ranges under [tune], or add a controller."
+    )
     message = f"A local search found no stable design; that does not prove there is none. {mode or advice}"
     return Outcome("not-found", message, convex=convex)

@@ -54,7 +54,9 @@ class _Landscape:
                 loops = [close(space.design, t.goal, models[t.corner].system, K, space.scale) for t in self.terms]
                 corners = {term.corner: loop.system for term, loop in zip(self.terms, loops)}
                 if not self._needs_stability or all(map(is_stable, corners.values())):
-                    self._state = [(t, models[t.corner], loop, t.measure(loop.system)) for t, loop in zip(self.terms, loops)]
+                    self._state = [
+                        (t, models[t.corner], loop, t.measure(loop.system)) for t, loop in zip(self.terms, loops)
+                    ]
             except (np.linalg.LinAlgError, ValueError):
                 pass
         values = np.concatenate([pieces.values for *_, pieces in self._state]) if self._state else None
@@ -113,7 +115,10 @@ def _descend(landscape: _Landscape, reach: float, enough: float = -np.inf) -> tu
             np.append(origin, last[1]),
             jac=True,
             method="SLSQP",
-            bounds=[tuple(None if side is None else side / reach for side in pair) for pair in (*landscape.space.bounds, (None, None))],
+            bounds=[
+                tuple(None if side is None else side / reach for side in pair)
+                for pair in (*landscape.space.bounds, (None, None))
+            ],
             constraints={"type": "ineq", "fun": room, "jac": slopes},
             options={"maxiter": _ITERATIONS, "ftol": 1e-11},
         )
@@ -185,7 +190,11 @@ def polish(design: Design, best: Verified, tolerance: float, enough: float = -np
     """Verified designs, each better than the one before. It ends early once the objective is below `enough`."""
     found, current, reach = [best], best, 1.0
     for _ in range(_ROUNDS):
-        if monitor().expired or not 0 < design.free.sum() + len(design.tuned) <= MAX_VARIABLES or found[-1].cost <= enough:
+        if (
+            monitor().expired
+            or not 0 < design.free.sum() + len(design.tuned) <= MAX_VARIABLES
+            or found[-1].cost <= enough
+        ):
             break
         monitor().begin(f"polishing, at {found[-1].cost:.6g}")
         space = Neighbourhood(design, current.candidate)
@@ -209,7 +218,9 @@ def stabilise(design: Design, candidate: Candidate) -> Candidate:
     stalls = 0
     for _ in range(40):
         space = Neighbourhood(design, candidate)
-        poles = np.concatenate([close(design, _BARE, m.system, space.K).system.poles() for m in space.models(candidate)])
+        poles = np.concatenate(
+            [close(design, _BARE, m.system, space.K).system.poles() for m in space.models(candidate)]
+        )
         growth, rate = poles.real.max(), float(np.median(np.abs(poles))) or 1.0
         if growth < -1e-6 * rate or stalls > 3 or not space.size or monitor().expired:
             break
@@ -220,7 +231,10 @@ def stabilise(design: Design, candidate: Candidate) -> Candidate:
         # A small gain at a time: the shifted norm alone would be happiest at infinite gain.
         θ = _descend(landscape, 0.3, enough=-np.inf if start is None else start.max() - 2.5)[0]
         candidate = space.candidate(θ)
-        after = max(close(design, _BARE, m.system, gain_of(candidate.controller)).system.poles().real.max() for m in space.models(candidate))
+        after = max(
+            close(design, _BARE, m.system, gain_of(candidate.controller)).system.poles().real.max()
+            for m in space.models(candidate)
+        )
         stalls = 0 if after < growth - 0.02 * abs(growth) - 1e-9 * rate else stalls + 1
     return candidate
 
@@ -242,7 +256,12 @@ def sensitivities(design: Design, optimum: Verified) -> dict[Goal, Array]:
     active, owners = values > -1e-3, landscape.owners()
     minimised = np.array([term.minimised for term in owners])[active]
     gradients = landscape.jacobian(origin, active)[active]
-    walls = [sign * np.eye(space.size)[i] for i, pair in enumerate(space.bounds) for sign, side in zip((-1, 1), pair) if side is not None and abs(side) < 1e-6]
+    walls = [
+        sign * np.eye(space.size)[i]
+        for i, pair in enumerate(space.bounds)
+        for sign, side in zip((-1, 1), pair)
+        if side is not None and abs(side) < 1e-6
+    ]
     columns = np.vstack([gradients, *walls])
     size = np.abs(gradients[minimised]).max(initial=0.0)
     weights, miss = nnls(np.vstack([columns.T, 1e3 * np.pad(minimised, (0, len(walls)))]), np.append(origin, 1e3))

@@ -203,7 +203,9 @@ def scale(design: Design, values: Parameters, form: Form) -> Scaled:
     for i, goal in enumerate(goals):
         w, z, unit = _folded(goal, typical[i].scaled(u=Su), loop, K, rate)
         w, z = w * np.sqrt(spread.mean()), z / np.sqrt(spread.mean())
-        tasks.append(Task(goal, tuple(corner[i].scaled(w, Su, z if len(z) else 1.0, Sy) for corner in everywhere), unit))
+        tasks.append(
+            Task(goal, tuple(corner[i].scaled(w, Su, z if len(z) else 1.0, Sy) for corner in everywhere), unit)
+        )
     guess = static(K, dt)
     if form == "output":
         L = np.linalg.solve(T, L) / Sy
@@ -212,12 +214,18 @@ def scale(design: Design, values: Parameters, form: Form) -> Scaled:
     if design.objective is None:
         objective = _effort(tasks, form)
     direct = design.free[: len(Su), : len(Sy)].all(axis=0)
-    return Scaled(form, objective, tuple(tasks), design.minimises_ratio, direct, balance[:, None] * T, Su, Sy, rate, guess, spread)
+    return Scaled(
+        form, objective, tuple(tasks), design.minimises_ratio, direct, balance[:, None] * T, Su, Sy, rate, guess, spread
+    )
 
 
 def _settled(A: Array, dt: float | None) -> Array:
     eigenvalues = np.linalg.eigvals(A)
-    return A if (eigenvalues.real.max() < -1e-9 if dt is None else np.abs(eigenvalues).max() < 1 - 1e-9) else _damped(A, dt)
+    return (
+        A
+        if (eigenvalues.real.max() < -1e-9 if dt is None else np.abs(eigenvalues).max() < 1 - 1e-9)
+        else _damped(A, dt)
+    )
 
 
 def _effort(tasks: list[Task], form: Form) -> Task:

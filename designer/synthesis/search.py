@@ -48,7 +48,9 @@ def feasible(design: Design, candidate: Candidate) -> Verified:
     return current
 
 
-def _stride(design: Design, separable: bool, frozen: bool = False) -> Callable[[Verified], Callable[[float], Verified] | None]:
+def _stride(
+    design: Design, separable: bool, frozen: bool = False
+) -> Callable[[Verified], Callable[[float], Verified] | None]:
     def solve(current: Verified) -> Callable[[float], Verified] | None:
         convex = subproblem.Subproblem(design, current, frozen)
         θ = convex.step()
@@ -74,7 +76,12 @@ def search(design: Design, start: Candidate, enough: float = -np.inf, convexify:
     path, strides, settings = [first], [False], design.settings
     if design.objective is None or (first.cost == 0 and design.objective.kind != "growth-rate"):
         return Search((first,), (False,), True)
-    convexify = convexify and not design.filters_intrude and subproblem.size(design) <= subproblem.MAX_COORDINATES and design.free.sum() + len(design.tuned) > 0
+    convexify = (
+        convexify
+        and not design.filters_intrude
+        and subproblem.size(design) <= subproblem.MAX_COORDINATES
+        and design.free.sum() + len(design.tuned) > 0
+    )
 
     def take(designs: list[Verified], by_subproblem: bool) -> None:
         path.extend(designs)

@@ -3,7 +3,6 @@
 Each goal has a Lyapunov matrix of its own, and coordinates in which the current one, and E, are the identity.
 """
 
-
 import numpy as np
 
 from designer.analysis import guarantees
@@ -87,13 +86,19 @@ class Subproblem:
                 rows = self._rows(goal, model, loop, *self._matrices[key], reference * (current.cost if ratio else 1))
                 if fresh and goal.kind in GRAMIAN_KINDS:
                     constraints.append(inequalities.gramian(rows))
-                constraints += self._bounds(goal, rows, float(reference[0]) if len(reference) else 0.0, ratio or goal is design.objective)
+                constraints += self._bounds(
+                    goal, rows, float(reference[0]) if len(reference) else 0.0, ratio or goal is design.objective
+                )
         return constraints
 
     def _unknown_matrix(self, goal: Goal, loop: Loop, value: Array, current: Verified) -> tuple[Expr, Array]:
         design, scale = self.space.design, self.space.scale
         if goal.kind == "growth-rate" and design.uncertain:
-            P = guarantees.growth_rate(polytope_of(design, current.candidate, design.uncertain))[1] / scale / scale[:, None]
+            P = (
+                guarantees.growth_rate(polytope_of(design, current.candidate, design.uncertain))[1]
+                / scale
+                / scale[:, None]
+            )
         else:
             P = _lyapunov_matrix(goal, loop.system, value)
         if self._frozen:
@@ -122,7 +127,9 @@ class Subproblem:
         up = [T, np.sqrt(rate) * np.eye(s.B.shape[1])]
         parts = (slice(0, n), slice(n, None))
         # In descriptor form the state's rows are multiplied by E, which makes masses enter affinely.
-        inertias = [np.pad(inertia, (0, n - len(inertia))) * space.scale / space.scale[:, None] for inertia in model.inertias]
+        inertias = [
+            np.pad(inertia, (0, n - len(inertia))) * space.scale / space.scale[:, None] for inertia in model.inertias
+        ]
         slopes = parameter_slopes(space.design, goal, model, loop)
         for slope, inertia in zip(slopes, inertias):
             slope[:n] += inertia @ s.matrix[:n]
@@ -163,7 +170,9 @@ class Subproblem:
             constraints.append(Constraint(known("lower", np.diag(low)), "<=", spread, "parameter bounds"))
             constraints.append(Constraint(spread, "<=", known("upper", np.diag(high)), "parameter bounds"))
         if self._gain is not None:
-            square = self._gain.T @ self._gain if self._gain.shape[1] <= self._gain.shape[0] else self._gain @ self._gain.T
+            square = (
+                self._gain.T @ self._gain if self._gain.shape[1] <= self._gain.shape[0] else self._gain @ self._gain.T
+            )
             constraints.append(Constraint(square, "<", _STRIDE**2 * identity(square.shape[0]), "step length"))
         return Problem(tuple(constraints), Objective(self._level), self._start | {self._level: np.full((1, 1), 1.5)})
 

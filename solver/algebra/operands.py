@@ -53,7 +53,9 @@ def sized(operand: Operand, shape: Shape) -> Expr:
         raise ExpressionError(f"cannot add or compare a scalar and a {size_text(shape)} matrix{hint}")
     if operand.shape != shape:
         hint = "; a transpose may be missing" if operand.shape[::-1] == shape else ""
-        raise ExpressionError(f"cannot add or compare a {size_text(shape)} matrix and a {size_text(operand.shape)} one{hint}")
+        raise ExpressionError(
+            f"cannot add or compare a {size_text(shape)} matrix and a {size_text(operand.shape)} one{hint}"
+        )
     return operand
 
 
@@ -153,5 +155,8 @@ def assemble(rows: Sequence[Sequence[Operand]]) -> Expr:
     if any(isinstance(entry, Unsized) and i not in heights for i, _, entry in cells):
         raise ExpressionError("the size of I cannot be told from the other blocks")
     return nodes.block(
-        [[sized(entry, (heights.get(i, 1), widths.get(j, 1))) for j, entry in enumerate(row)] for i, row in enumerate(rows)]
+        [
+            [sized(entry, (heights.get(i, 1), widths.get(j, 1))) for j, entry in enumerate(row)]
+            for i, row in enumerate(rows)
+        ]
     )

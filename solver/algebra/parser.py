@@ -1,10 +1,10 @@
 """The expression language of problem files. Text is only ever matched against this grammar, never run.
 
-    relation := sum (("<" | "<=" | ">" | ">=" | "==") sum)+
-    sum      := term (("+" | "-") term)*
-    term     := ("+" | "-")* factor (("*" | "/") ("+" | "-")* factor)*
-    factor   := atom ("'" | "^" integer)*
-    atom     := number | name | name "(" sum ("," sum)* ")" | "(" sum ")" | "[" sum (("," | ";") sum)* "]"
+relation := sum (("<" | "<=" | ">" | ">=" | "==") sum)+
+sum      := term (("+" | "-") term)*
+term     := ("+" | "-")* factor (("*" | "/") ("+" | "-")* factor)*
+factor   := atom ("'" | "^" integer)*
+atom     := number | name | name "(" sum ("," sum)* ")" | "(" sum ")" | "[" sum (("," | ";") sum)* "]"
 """
 
 import difflib

@@ -194,8 +194,8 @@ class _LaTeX(_Mathematics):
         return (base if len(base) == 1 else rf"\mathrm{{{base}}}") + (f"_{{{subscript}}}" if subscript else "")
 
     def operator(self, text: str) -> str:
-        return f" {text} ".replace("≻", r"\succ").replace("⪰", r"\succeq").replace("≺", r"\prec").replace(
-            "⪯", r"\preceq"
+        return (
+            f" {text} ".replace("≻", r"\succ").replace("⪰", r"\succeq").replace("≺", r"\prec").replace("⪯", r"\preceq")
         )
 
     def group(self, inner: str) -> str:

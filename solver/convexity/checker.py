@@ -33,7 +33,9 @@ class Curvature:
         self._unknowns = unknowns
         self._prints = Fingerprints([function], smallest=smallest)
         self._pieces = [
-            prepare(piece, unknowns, self._prints) for piece in pieces(function, unknowns) if degree(piece, unknowns) > 1
+            prepare(piece, unknowns, self._prints)
+            for piece in pieces(function, unknowns)
+            if degree(piece, unknowns) > 1
         ]
         self.obstacle = ""
 

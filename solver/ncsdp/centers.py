@@ -167,7 +167,9 @@ def _checked(pencil: Pencil, solution: Solution, settings: Settings) -> Solution
     x = pencil.program.layout.vector(solution.values)
     if interior(pencil.at_level(level), x, settings, quick=False).outcome not in ("empty", "boundary"):
         return solution
-    message = f"Solved by the method of centers; no point is feasible at a level {solution.objective - level:.1e} lower."
+    message = (
+        f"Solved by the method of centers; no point is feasible at a level {solution.objective - level:.1e} lower."
+    )
     return replace(solution, status="optimal", message=message, bound=level)
 
 

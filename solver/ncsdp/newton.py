@@ -50,7 +50,9 @@ class NewtonSystem:
             workspace.matrix = np.empty((layout.size, layout.size), workspace.precision)
         pieces = [piece for jacobian in self._jacobians if jacobian.size > 1 for piece in jacobian.gram()]
         rows = [jacobian.adjoint(np.ones((1, 1))) for jacobian in self._jacobians if jacobian.size == 1]
-        return self._program.equalities.reduce_matrix(assemble(pieces + self._curvature, rows, layout, workspace.matrix))
+        return self._program.equalities.reduce_matrix(
+            assemble(pieces + self._curvature, rows, layout, workspace.matrix)
+        )
 
     def _factorise(self) -> None:
         # Redundant unknowns make H singular, and a nonconvex problem makes it indefinite: both need a shift.
@@ -61,7 +63,9 @@ class NewtonSystem:
             if not np.isfinite(diagonal).all():
                 break
             unused = np.abs(diagonal).max(initial=0.0) * 1e-12 or 1.0
-            np.fill_diagonal(H, np.where(diagonal == 0, unused * max(1, shift * 1e12), diagonal + shift * abs(diagonal)))
+            np.fill_diagonal(
+                H, np.where(diagonal == 0, unused * max(1, shift * 1e12), diagonal + shift * abs(diagonal))
+            )
             with all_threads() if len(H) >= _THREADED_FROM else nullcontext():
                 self._factor, failed = get_lapack_funcs("potrf", (H,))(H.T, lower=1, clean=0, overwrite_a=1)
             if not failed:

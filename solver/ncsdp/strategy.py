@@ -28,7 +28,9 @@ def minimise(program: Program, x: Array, settings: Settings) -> Solution:
     if _settled(program, runs[-1], settings):
         return _conclusion(program, runs, settings)
     reached = runs[0].last.iterate
-    search = interior(program, guarded.x, settings, quick=False) if not reached.feasible else Search("inside", reached.x)
+    search = (
+        interior(program, guarded.x, settings, quick=False) if not reached.feasible else Search("inside", reached.x)
+    )
     if search.outcome == "boundary":
         search = _strict_part(program, search, guarded.x, settings)
     if search.outcome == "empty" or (search.outcome == "boundary" and search.multipliers):

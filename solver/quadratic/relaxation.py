@@ -26,7 +26,9 @@ class Quadratic:
     c: Array
 
 
-def recognise(constraints: Sequence[Constraint], unknowns: frozenset[Symbol], objective: Expr | None) -> Quadratic | None:
+def recognise(
+    constraints: Sequence[Constraint], unknowns: frozenset[Symbol], objective: Expr | None
+) -> Quadratic | None:
     if len(unknowns) != 1 or not constraints or not all(c.is_equality and c.slack.shape == (1, 1) for c in constraints):
         return None
     [x] = unknowns

@@ -1,0 +1,60 @@
+"""Verified controllers and structures from a plain description of a plant and its goals.
+
+The names in `__all__` are the public API, which docs/python.md describes. Every module below is private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from designer.api.fits import lmi_ls, ns_sdls, sdls
+    from designer.api.jobs import load, run, solve
+    from designer.api.matrix import I, Matrix, Relation, block, combine, inv, known, max_eig, norm, sym, trace, unknown
+    from designer.api.symbolic import Convexity, check, sylvester_terms
+    from designer.api.sympy_bridge import from_sympy, to_sympy
+    from designer.errors import InputError
+    from designer.result import Result
+    from solver.errors import ExpressionError
+
+__version__ = "0.1.0"
+__all__ = [
+    "Convexity",
+    "ExpressionError",
+    "I",
+    "InputError",
+    "Matrix",
+    "Relation",
+    "Result",
+    "block",
+    "check",
+    "combine",
+    "from_sympy",
+    "inv",
+    "known",
+    "lmi_ls",
+    "load",
+    "max_eig",
+    "norm",
+    "ns_sdls",
+    "run",
+    "sdls",
+    "solve",
+    "sylvester_terms",
+    "sym",
+    "to_sympy",
+    "trace",
+    "unknown",
+]
+_HOMES = ("matrix", "jobs", "fits", "symbolic", "sympy_bridge")
+
+
+def __getattr__(name: str) -> Any:
+    """Imports on first use, so that the command line starts without numpy."""
+    for home in _HOMES if name in __all__ else ():
+        if hasattr(module := import_module(f"designer.api.{home}"), name):
+            return getattr(module, name)
+    raise AttributeError(f"module 'designer' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

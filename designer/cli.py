@@ -1,0 +1,216 @@
+"""The command line. Each command imports what it needs, so that the others start quickly."""
+
+import json
+import math
+import os
+import sys
+import time
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+from typer import Argument, Option
+
+from designer import output, terminal
+from designer.errors import InputError, quoted
+from designer.terminal import say
+from solver.monitor import Monitor
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+NOT_SOLVED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+File = Annotated[str, Argument(metavar="FILE", help="A design file, a problem file or an SDPA .dat-s file.")]
+Reports = Annotated[str, Option(metavar="html,pdf|none", help="The reports to write.")]
+Changes = Annotated[
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a value, as in plant.sprung_mass=350.")
+]
+TimeLimit = Annotated[float | None, Option(metavar="S", help="Stop after this many seconds, with the best so far.")]
+Jobs = Annotated[int | None, Option(metavar="N", min=1, help="Processes to use; by default one for each core.")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Use the dask.distributed cluster at this address.")]
+AsJson = Annotated[bool, Option("--json", help="Print JSON instead of text.")]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        from designer import __version__
+
+        say(f"designer {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Verified controllers and structures from a plain description. Start with: designer new"""
+
+
+def _pairs(option: str, texts: list[str] | None) -> dict[str, str]:
+    pairs = {}
+    for text in texts or ():
+        key, equals, value = (part.strip() for part in text.partition("="))
+        if not (key and equals and value):
+            raise InputError.at(option, "", f"{quoted(text)} is not KEY=VALUE; write, say, plant.sprung_mass=350")
+        if key in pairs and option == "--vary":
+            raise InputError.at(option, key, "it is varied twice; list all its values once")
+        pairs[key] = value
+    return pairs
+
+
+def _changes(texts: list[str] | None) -> dict[str, Any]:
+    from designer.files.toml import value_of
+
+    return {key: value_of(text) for key, text in _pairs("--set", texts).items()}
+
+
+def _monitor(time_limit: float | None) -> Monitor:
+    if time_limit is not None and not time_limit > 0:
+        raise InputError.at("--time-limit", "", "it must be a positive number of seconds")
+    return Monitor(time.monotonic() + (time_limit or math.inf))
+
+
+@app.command()
+def run(
+    file: File,
+    out: Annotated[Path | None, Option(metavar="DIR", help="Where to write; by default <stem>-report.")] = None,
+    report: Reports = "html,pdf",
+    changes: Changes = None,
+    time_limit: TimeLimit = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+    as_json: AsJson = False,
+) -> None:
+    """Solve a file, and write result.json with its reports."""
+    formats, watch = output.report_formats(report), _monitor(time_limit)
+    with terminal.stopped_by_ctrl_c(watch), terminal.progress() as show:
+        from designer import job, record
+        from designer.readers.source import open_source
+        from designer.result import Result
+        from designer.workers import Workers, cores
+
+        watch.listener = lambda text: show(text, 0)
+        source = open_source(file).with_changes(_changes(changes))
+        folder = out or Path(f"{source.stem}-report")
+        output.require_writable(folder)
+        watch.deadline = _monitor(time_limit).deadline  # the imports are not the user's time
+        done = job.execute(source, Workers(jobs or cores(), scheduler))
+        result = Result(record.record_of(done), done)
+        watch.begin("writing")
+        paths = result.save(folder, formats)
+    for warning in done.warnings:
+        say(f"warning: {warning}", error=True)
+    say(record.as_json(result.to_dict()).rstrip() if as_json else f"{result!r}\nwrote {', '.join(map(str, paths))}")
+    raise typer.Exit(INTERRUPTED if watch.interrupted else 0 if result.ok else NOT_SOLVED)
+
+
+@app.command(context_settings={"ignore_unknown_options": True})  # an expression may begin with a minus sign
+def check(
+    subject: Annotated[str, Argument(metavar="FILE|EXPR", help="A file, or with --in an expression or inequality.")],
+    unknowns: Annotated[str | None, Option("--in", metavar="X,Y", help="The expression's unknowns.")] = None,
+    symmetric: Annotated[str, Option(metavar="X,Y", help="The letters that are symmetric.")] = "",
+    order: Annotated[str, Option(metavar="2,1", help="Border entries to eliminate first, from one.")] = "",
+    changes: Changes = None,
+    as_json: AsJson = False,
+) -> None:
+    """Validate a file or an expression, and say where it is convex. Nothing is solved."""
+    from designer import checking
+
+    if unknowns is None:
+        if symmetric or order:
+            raise InputError.at("--in", "", "name the expression's unknowns, as in --in X,Y")
+        findings, text = checking.check_file(subject, _changes(changes))
+    elif changes:
+        raise InputError.at("--set", "", "it applies to files, and --in to expressions; give one of them")
+    else:
+        findings, text = checking.check_expression(subject, unknowns, symmetric, order)
+    for warning in findings.get("warnings", ()):
+        say(f"warning: {warning}", error=True)
+    say(json.dumps(findings, indent=1) if as_json else text)
+
+
+@app.command()
+def new(example: Annotated[str | None, Argument(metavar="[EXAMPLE]", help="The example to write.")] = None) -> None:
+    """List the examples, or write one into the current folder."""
+    from designer import examples
+
+    if example is None:
+        say("\n".join(f"{name:20}{title}" for name, title in examples.titles().items()))
+        say("\nWrite one here with: designer new suspension")
+    else:
+        paths = examples.copy_example(example, Path())
+        say(f"wrote {', '.join(map(str, paths))}\nnext: designer run {paths[0]}")
+
+
+@app.command()
+def sweep(
+    file: File,
+    vary: Annotated[
+        list[str], Option(metavar="KEY=VALUES", help="V1,V2,... or LOW:HIGH:COUNT[:log]. Several make a grid.")
+    ],
+    out: Annotated[Path | None, Option(metavar="DIR", help="Where to write; by default <stem>-sweep.")] = None,
+    report: Reports = "html,pdf",
+    changes: Changes = None,
+    time_limit: TimeLimit = None,
+    jobs: Jobs = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Run once for each value, and write sweep.csv with the trade-off curve. Run it again to resume."""
+    formats, watch = output.report_formats(report), _monitor(time_limit)
+    with terminal.stopped_by_ctrl_c(watch):
+        from designer.readers.source import open_source
+        from designer.sweep import grid, points, table
+        from designer.workers import Workers, cores
+
+        source = open_source(file).with_changes(_changes(changes))
+        wanted = grid.grid_of(_pairs("--vary", vary))
+        folder = out or Path(f"{source.stem}-sweep")
+        output.require_writable(folder, "sweep.csv")
+        with terminal.progress(len(wanted)) as show:
+            done = points.run_sweep(source, wanted, folder, Workers(jobs or cores(), scheduler), show)
+            paths = table.publish(done, folder, formats)
+    say(f"{table.summary(done)}\nwrote {', '.join(map(str, paths))}")
+    raise typer.Exit(INTERRUPTED if watch.interrupted else 0 if done.ok else NOT_SOLVED)
+
+
+@app.command()
+def export(
+    result: Annotated[str, Argument(metavar="RESULT", help="A result.json, or the folder that holds it.")],
+    to: Annotated[str, Option(metavar="mat|npz|c", help="The format.")],
+    dt: Annotated[
+        str | None, Option("--dt", "--sample-time", metavar="S", help='The sample time, as in 0.001 or "1 ms".')
+    ] = None,
+    method: Annotated[str, Option(metavar="tustin|zoh", help="How to sample a continuous controller.")] = "tustin",
+    out: Annotated[Path | None, Option(metavar="PATH", help="A file or folder; by default beside the result.")] = None,
+    force: Annotated[bool, Option("--force", help="Replace a file that holds something else.")] = False,
+) -> None:
+    """Write the controller for other tools."""
+    from designer.export import export_controller
+
+    path, warnings = export_controller(result, to, dt, method, out, force)
+    for warning in warnings:
+        say(f"warning: {warning}", error=True)
+    say(f"wrote {path}")
+
+
+@app.command()
+def schema(kind: Annotated[str, Argument(metavar="design|problem", help="The kind of file.")]) -> None:
+    """Print the JSON Schema of a kind of file, for editors."""
+    from designer.readers.schema import json_schema
+
+    if kind not in ("design", "problem"):
+        raise InputError.at("", "", f"there is no schema for {quoted(kind)}; choose design or problem")
+    say(json.dumps(json_schema(kind), indent=1))
+
+
+def main() -> None:
+    try:
+        app(prog_name="designer")
+    except InputError as error:
+        say("\n".join(f"error: {mistake}" for mistake in error.mistakes), error=True)
+        sys.exit(BAD_INPUT)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

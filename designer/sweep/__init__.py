@@ -1,0 +1,1 @@
+"""`designer sweep`: one run for each point of a grid."""
