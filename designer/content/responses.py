@@ -1,0 +1,164 @@
+"""Figures of the loop in frequency and in time, beside the systems that it is compared with."""
+
+import numpy as np
+
+from designer.analysis.compliance import Standing
+from designer.analysis.histories import History, history
+from designer.analysis.margins import frequency_grid
+from designer.analysis.norms import gains
+from designer.content.common import COLOURS, labelled
+from designer.design import NORM_KINDS, Candidate, Design, Excitation, Goal
+from designer.job import DesignRun
+from plants.system import Array, System
+from reports.content import Block, Figure, Panel, Series, Table
+from reports.text import number
+
+Systems = dict[str, System]
+_MOST_GOALS, _MOST_PANELS, _MOST_PEAKS = 6, 6, 60
+_KERB = 0.05  # m: the step under a vehicle
+_HERTZ = "frequency (Hz)"
+
+
+def _series(label: str, x: Array, y: Array) -> Series:
+    return Series(label, x, y, "dashed" if label == "LQR" else "line", COLOURS[label])
+
+
+def bode(design: Design, systems: Systems) -> list[Block]:
+    grid = frequency_grid(list(systems.values()))
+    goals = [goal for goal in (*design.requirements, *design.goals) if goal.kind in NORM_KINDS]
+    if not goals and design.plant.disturbances and (rows := _shown_rows(design)[:1]):
+        name, column = design.plant.outputs.components[rows[0][0]], design.plant.disturbances[:1]
+        goals = [Goal("h2", name, column, np.ones(1), rows[0][:1], np.ones(1), description=name)]
+    pairs, singles = [], []
+    for goal in list(dict.fromkeys(goals))[:_MOST_GOALS]:
+        channels = {label: goal.channel(system).balanced() for label, system in systems.items()}
+        channels = {label: channel for label, channel in channels.items() if channel.C.any() or channel.D.any()}
+        title = "objective" if goal is design.objective else goal.name
+        if channels:
+            panels = _bode_panels(goal, channels, grid, title)
+            (pairs if len(panels) == 2 else singles).extend(panels)
+    caption = "Bode plots of the goals' channels. Where a channel has several signals, its largest singular value."
+    return [Figure(caption, pairs + singles)]
+
+
+def _bode_panels(goal: Goal, channels: Systems, grid: Array, title: str) -> list[Panel]:
+    hertz, scalar = grid / (2 * np.pi), len(goal.rows) == len(goal.columns) == 1
+    responses = {label: s.response(grid)[:, 0, 0] if scalar else gains(s, grid) for label, s in channels.items()}
+    decibels = {label: 20 * np.log10(np.abs(response)) for label, response in responses.items()}
+    top = max(values[np.isfinite(values)].max(initial=-np.inf) for values in decibels.values())
+    # Far below the peak a curve says nothing of the goal, and would squeeze the limit against it.
+    limited = goal.kind == "hinf" and goal.limit is not None
+    floor = top - (24 if limited else 80)
+    magnitude = [_series(label, hertz, np.where(values > floor, values, np.nan)) for label, values in decibels.items()]
+    if limited and goal.limit is not None:
+        magnitude.append(Series("limit", hertz[[0, -1]], [20 * np.log10(goal.limit[0])] * 2, "limit"))
+    panels = [Panel(_HERTZ, "magnitude (dB)", magnitude, title, log_x=True)]
+    if scalar:
+        phases = [_series(label, hertz, np.degrees(np.unwrap(np.angle(r)))) for label, r in responses.items()]
+        panels.append(Panel(_HERTZ, "phase (°)", phases, title, log_x=True))
+    return panels
+
+
+def variances(goals: list[Standing]) -> Figure:
+    panels = []
+    for standing in (s for s in goals if len(s.passive) > 1 and s.goal.each and s.assessment and s.limit is not None):
+        assert standing.assessment is not None and standing.limit is not None
+        index = np.arange(len(standing.passive))
+        edges = np.column_stack([index - 0.5, index + 0.5]).ravel()
+        series = [
+            Series("designed", index, standing.assessment.achieved, "bars", COLOURS["designed"]),
+            Series("passive", index, standing.passive, "bars", COLOURS["passive"]),
+            Series("limit", edges, np.repeat(standing.limit, 2), "limit"),
+        ]
+        ticks = [str(i + 1) for i in index]
+        panels.append(
+            Panel("component", labelled("variance", standing.goal.unit), series, standing.goal.name, ticks=ticks)
+        )
+    return Figure("The variance of each component against its limit.", panels[:_MOST_PANELS])
+
+
+def _shown_rows(design: Design) -> list[tuple[int, ...]]:
+    """For each panel the rows from which it shows one."""
+    outputs, controls = design.plant.outputs, set(design.plant.inputs.names(design.plant.controls))
+    groups = [rows for name in design.plant.shown if (rows := outputs.find(name))]
+    groups = [rows for rows in groups if design.controlled or outputs.components[rows[0]] not in controls]
+    return [(row,) for rows in groups for row in rows] if sum(map(len, groups)) <= _MOST_PANELS else groups
+
+
+def _histories(design: Design, h: History, labels: list[str]) -> list[Panel]:
+    outputs, panels = design.plant.outputs, []
+    peaks = dict(zip(h.rows, h.peaks("designed")))
+    for rows in _shown_rows(design)[:_MOST_PANELS]:
+        row = max(rows, key=peaks.__getitem__)
+        curves = {label: h.outputs[label][:, h.rows.index(row)] for label in labels}
+        # An unstable curve leaves the picture, and does not flatten the others.
+        ceiling = 30 * (peaks[row] or np.inf)
+        series = [
+            _series(label, h.times, np.where(np.abs(y) <= ceiling, y, np.nan) if _diverges(y) else y)
+            for label, y in curves.items()
+        ]
+        panels.append(Panel("time (s)", outputs.units[row], series, outputs.components[row]))
+    return panels
+
+
+def _diverges(y: Array) -> bool:
+    return not np.abs(y).max() <= 3 * np.abs(y[: len(y) // 2 + 1]).max()
+
+
+def steps(design: Design, candidate: Candidate, systems: Systems) -> list[Block]:
+    plant = design.plant
+    if not plant.disturbances:
+        return []
+    column, size = plant.disturbances[0], _KERB if plant.wheels else 1.0
+    step = Excitation("step", "", (column,), 0.0, np.full((2, 1), size), True)
+    h = history(design, candidate, step, **{label: s for label, s in systems.items() if label == "LQR"})
+    amount = f"{number(size)} {plant.inputs.units[column]}".strip()
+    return [
+        Figure(
+            f"Step responses, to {amount} at {plant.inputs.components[column]}.", _histories(design, h, list(systems))
+        )
+    ]
+
+
+def simulations(run: DesignRun) -> list[Block]:
+    design, blocks = run.design, list[Block]()
+    inputs, outputs = design.plant.inputs, design.plant.outputs
+    for h in run.histories:
+        name, column = h.excitation.name, h.excitation.columns[0]
+        labels = list(h.outputs) if design.controlled or design.tuned else ["passive"]
+        excitation = Panel(
+            "time (s)", inputs.units[column], [Series("", h.times, h.inputs[:, 0], colour=6)], inputs.components[column]
+        )
+        blocks.append(Figure(f"{name}: {h.excitation.description}.", [excitation, *_histories(design, h, labels)]))
+        peaks = {label: dict(zip(h.rows, h.peaks(label))) for label in labels}
+        shown = [row for rows in _shown_rows(design) for row in rows]
+        if len(shown) > _MOST_PEAKS:
+            shown = [max(rows, key=peaks[labels[0]].__getitem__) for rows in _shown_rows(design)]
+        rows = [
+            [labelled(outputs.components[r], outputs.units[r]), *(number(peaks[label][r], 4) for label in labels)]
+            for r in shown
+        ]
+        blocks.append(Table(f"Peaks: {name}", ["Signal", *(label.capitalize() for label in labels)], rows))
+    return blocks
+
+
+def poles(design: Design, systems: Systems) -> Figure:
+    found = {label: system.poles() for label, system in systems.items()}
+    plane = [Series(label, p.real, p.imag, "marks", COLOURS[label]) for label, p in found.items()]
+    damping = []
+    for label, p in found.items():
+        p = p[(p.imag >= 0) & (np.abs(p) > 1e-9 * np.abs(p[np.isfinite(p)]).max(initial=0.0))]
+        damping.append(Series(label, np.abs(p) / (2 * np.pi), -p.real / np.abs(p), "marks", COLOURS[label]))
+    reach = max(np.abs(p[np.isfinite(p)]).max(initial=0.0) for p in found.values())
+    for region in (goal.region for goal in design.goals if goal.kind == "poles"):
+        radius, angle = min(region.max_frequency, 1.1 * reach), np.arccos(region.min_damping)
+        arc = radius * np.exp(1j * np.linspace(np.pi - angle, np.pi + angle, 100))
+        corner = -region.min_decay * (1 - 1j * np.tan(angle)) if region.min_damping else arc[0]
+        outline = np.concatenate([[corner], arc, [np.conj(corner), corner]])
+        plane.append(Series("limit", np.minimum(outline.real, -region.min_decay), outline.imag, "limit"))
+    panels = [
+        Panel("real part (1/s)", "imaginary part (rad/s)", plane),
+        Panel(_HERTZ, "damping ratio", damping, log_x=True),
+    ]
+    mapped = " Those of the discrete loop are shown as log(z)/dt." * (design.plant.dt is not None)
+    return Figure(f"Poles in the complex plane, and by frequency and damping.{mapped}", panels)

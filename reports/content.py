@@ -1,0 +1,96 @@
+"""What a report says. Every string is plain text, except a formula's MathML, which the program itself prints."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+from numpy.typing import ArrayLike
+
+Tone = Literal["plain", "good", "caution", "bad"]
+Style = Literal["line", "dashed", "limit", "marks", "joined", "bars"]
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+
+
+@dataclass(frozen=True)
+class Listing:
+    text: str
+
+
+@dataclass(frozen=True)
+class Cell:
+    text: str
+    tone: Tone = "plain"
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first `labels` columns hold words and the others numbers."""
+
+    caption: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str | Cell]]
+    labels: int = 1
+
+
+@dataclass(frozen=True)
+class Formula:
+    """`mathml` is the content of a `math` element, and `text` says the same in the expression syntax."""
+
+    mathml: str
+    text: str
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Series:
+    """Series with the same label have the same colour throughout a figure. `colour` fixes it across figures."""
+
+    label: str
+    x: ArrayLike
+    y: ArrayLike
+    style: Style = "line"
+    colour: int | None = None
+
+
+@dataclass(frozen=True)
+class Panel:
+    """With `ticks`, the x values 0, 1, … are categories of those names."""
+
+    x_label: str
+    y_label: str
+    series: Sequence[Series]
+    title: str = ""
+    log_x: bool = False
+    log_y: bool = False
+    ticks: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Figure:
+    caption: str
+    panels: Sequence[Panel]
+
+
+Block = Paragraph | Listing | Table | Formula | Figure
+
+
+@dataclass(frozen=True)
+class Section:
+    """It is left out if it has no blocks."""
+
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    subtitle: str
+    verdict: str
+    tone: Tone
+    message: str
+    sections: Sequence[Section]

@@ -1,0 +1,57 @@
+"""A report as plain data, numbered and with its figures drawn: what both templates read."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Any
+from xml.etree import ElementTree
+
+from reports.content import Block, Cell, Figure, Formula, Listing, Paragraph, Report, Table
+from reports.figures import as_svg
+from reports.text import printable
+
+Document = dict[str, Any]
+
+
+def document_of(report: Report) -> Document:
+    figures = itertools.count(1)
+    sections = [
+        {"title": printable(section.title), "blocks": blocks}
+        for section in report.sections
+        if (blocks := [_block(b, figures) for b in section.blocks if not isinstance(b, Figure) or b.panels])
+    ]
+    head = {key: printable(getattr(report, key)) for key in ("title", "subtitle", "verdict", "tone", "message")}
+    return head | {"sections": sections}
+
+
+def _block(block: Block, figures: Iterator[int]) -> Document:
+    match block:
+        case Paragraph(text):
+            return {"kind": "paragraph", "text": printable(text)}
+        case Listing(text):
+            return {"kind": "listing", "text": printable(text.expandtabs(4).rstrip(), keep="\n")}
+        case Table(caption, header, rows, labels):
+            cells = [[cell if isinstance(cell, Cell) else Cell(cell) for cell in row] for row in rows]
+            body = [[{"text": printable(cell.text), "tone": cell.tone} for cell in row] for row in cells]
+            head = list(map(printable, header))
+            return {"kind": "table", "caption": printable(caption), "header": head, "rows": body, "labels": labels}
+        case Formula(mathml, text, note):
+            return {"kind": "formula", "terms": _terms(mathml), "text": printable(text), "note": printable(note)}
+        case Figure(caption):
+            number = next(figures)
+            caption = f"Figure {number}. {printable(caption)}"
+            return {"kind": "figure", "caption": caption, "svg": as_svg(block, f"f{number}-")}
+
+
+def _tree(element: ElementTree.Element) -> Document:
+    children = [_tree(child) for child in element]
+    return {"tag": element.tag, "attributes": element.attrib, "text": element.text or "", "children": children}
+
+
+def _terms(mathml: str) -> list[list[Document]]:
+    """Cut before each operator, since browsers do not break a formula across lines."""
+    terms: list[list[Document]] = [[]]
+    for node in _tree(ElementTree.fromstring(f"<math>{mathml}</math>"))["children"]:
+        if node["attributes"].get("form") == "infix" and terms[-1]:
+            terms.append([])
+        terms[-1].append(node)
+    return terms
