@@ -105,7 +105,7 @@ class Design:
     uncertain: Ranges = field(default_factory=dict)
     excitations: tuple[Excitation, ...] = ()
     refine: bool = True
-    settings: Settings = Settings()
+    settings: Settings = field(default_factory=Settings)
     fit: StiffnessFit | None = None
     filters_intrude: bool = False  # a filter has a pole outside a required region, so no inequality can state that
 

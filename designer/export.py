@@ -96,7 +96,7 @@ def _discretised(s: System, dt: float, method: str) -> System:
 def _arrays(controller: System, record: Record, to: str) -> bytes:
     """`dt` is zero in continuous time, as in MATLAB and python-control."""
     names = {key: np.array(record["controller"][key], object if to == "mat" else str) for key in ("inputs", "outputs")}
-    arrays = {name: getattr(controller, name) for name in "ABCD"} | names
+    arrays: Record = {name: getattr(controller, name) for name in "ABCD"} | names
     arrays |= {"dt": controller.dt or 0.0, "exported_by": "designer"}
     stream = io.BytesIO()
     if to == "mat":

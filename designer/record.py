@@ -117,10 +117,10 @@ def _requirement(standing: Standing, sensitivity: Array | None) -> Record:
         "name": goal.name,
         "kind": goal.kind,
         "limit": stated,
-        "achieved": shaped(found and found.achieved),
+        "achieved": shaped(found.achieved if found else None),
         "met": standing.met,
         "passive": shaped(standing.passive),
-        "guaranteed": shaped(found and found.guaranteed),
+        "guaranteed": shaped(found.guaranteed if found else None),
         "worst_at": dict(found.where) if found else None,
         "sensitivity": None if goal.kind == "poles" else shaped(sensitivity),
     }

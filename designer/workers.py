@@ -85,7 +85,7 @@ class Workers:
     def _pooled(
         self, job: Callable[[Item], Answer], items: Sequence[Item], pending: list[int], suspects: list[int]
     ) -> Iterator[tuple[int, Answer | Exception]]:
-        watch, running, told = monitor(), {}, np.inf
+        watch, running, told = monitor(), dict[Future, int](), np.inf
         with self._executor(len(pending)) as (executor, width):
             while (running or (pending and not watch.expired and not suspects)) and time.monotonic() < told + _GRACE:
                 while pending and len(running) < width and not watch.expired and not suspects:

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from functools import partial
 from operator import itemgetter
+from typing import Any
 
 import numpy as np
 
@@ -132,7 +133,7 @@ def structure(given: Matrices, parameters: Parameters) -> Plant:
     """M q'' + D q' + K q = Bw w + Bu u."""
     matrices, counts = _completed(given, SECOND_ORDER)
     M, n = matrices["M"](parameters), counts["q"]
-    massless = ~(M.any(axis=0) | M.any(axis=1))
+    massless: Any = ~(M.any(axis=0) | M.any(axis=1))
     kept = np.flatnonzero(~massless)
     if (np.diagonal(M) < 0).any():
         raise ModelError(

@@ -44,6 +44,9 @@ def _block(block: Block, figures: Iterator[int]) -> Document:
 
 def _tree(element: ElementTree.Element) -> Document:
     children = [_tree(child) for child in element]
+    base = children[0]["children"] if element.tag == "msup" and children[0]["tag"] == "mrow" else []
+    if [node["tag"] for node in base] == ["msub"]:  # the exponent goes above the index, not after it
+        return {"tag": "msubsup", "attributes": {}, "text": "", "children": [*base[0]["children"], children[1]]}
     return {"tag": element.tag, "attributes": element.attrib, "text": element.text or "", "children": children}
 
 

@@ -4,6 +4,7 @@ import io
 import math
 import re
 import warnings
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -22,7 +23,7 @@ _WIDTH, _ROW = 7.0, 2.15  # inches
 _MOST_POINTS = 2400
 _LARGEST = 1e100
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_STYLE = {
+_STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "designer",
     "text.parse_math": False,
@@ -62,7 +63,7 @@ def _canvas(figure: Figure) -> Canvas:
     columns = min(len(figure.panels), 2)
     rows = math.ceil(len(figure.panels) / columns)
     labels = list(dict.fromkeys(series.label for panel in figure.panels for series in panel.series if series.label))
-    across = max(1, min(len(labels), 100 // (8 + min(max(map(len, labels), default=0), 42))))
+    across = max(1, min(len(labels), 120 // (8 + min(max(map(len, labels), default=0), 42))))
     legend, row = 0.08 + 0.17 * math.ceil(len(labels) / across), _ROW if columns > 1 else 1.25 * _ROW
     height = rows * row + legend
     # The layout is fixed: an automatic one draws everything twice.

@@ -58,6 +58,7 @@ class Outcome:
 
 
 def analyse(problem: Problem) -> Analysis:
+    cost: Expr | None
     constraints, objective, cost = list(problem.constraints), problem.objective, None
     unknowns = frozenset(problem.unknowns)
     if not unknowns:

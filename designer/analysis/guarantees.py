@@ -124,7 +124,7 @@ def poles_stay(goal: Goal, systems: Sequence[System]) -> bool:
 
 
 def growth_rate(systems: Sequence[System]) -> tuple[float, Array]:
-    """The least α with V' ≤ αV on the whole polytope, however fast the system moves in it; and P, for V = x' inv(P) x."""
+    """The least α with V' ≤ αV on the polytope, however fast the system moves in it; and P, for V = x' inv(P) x."""
     scale, dt, n = systems[0].balancing(), systems[0].dt, systems[0].order
     matrices = [system.rescaled(scale).A for system in systems]
     rate = 1.0 if dt is not None else max(np.linalg.norm(A, 2) for A in matrices) or 1.0

@@ -49,7 +49,10 @@ def _described(pole: complex, rounding: float) -> str:
     real = pole.real if abs(pole.real) > rounding else 0.0
     if abs(pole.imag) <= rounding:
         return f"{kind} mode at {abs(real):.4g} rad/s (pole {real:.4g})"
-    return f"{kind} mode at {abs(pole):.4g} rad/s ({abs(pole) / (2 * np.pi):.4g} Hz; poles {real:.4g} ± {abs(pole.imag):.4g}j)"
+    return (
+        f"{kind} mode at {abs(pole):.4g} rad/s ({abs(pole) / (2 * np.pi):.4g} Hz; poles {real:.4g} ± "
+        f"{abs(pole.imag):.4g}j)"
+    )
 
 
 def _involved(design: Design, shape: Array) -> list[str]:

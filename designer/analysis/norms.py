@@ -25,10 +25,7 @@ def lyapunov(A: Array, W: Array, dt: float | None) -> Array:
         return W
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of a nearly marginal pole, whose huge answer is the true one
-        if dt is None:
-            P = scipy.linalg.solve_continuous_lyapunov(A, -W)
-        else:
-            P = scipy.linalg.solve_discrete_lyapunov(A, W)
+        P = scipy.linalg.solve_discrete_lyapunov(A, W) if dt else scipy.linalg.solve_continuous_lyapunov(A, -W)
     return (P + P.T) / 2
 
 

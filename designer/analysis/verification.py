@@ -84,7 +84,7 @@ def verify(design: Design, candidate: Candidate, points: Sequence[Parameters] | 
         if goal.kind == "growth-rate" and design.uncertain:
             achieved = np.array([guarantees.growth_rate(polytope_of(design, candidate, design.uncertain))[0]])
         severity = -table[:, 0] if goal.kind == "poles" else (table / (goal.limit if goal.each else 1)).max(axis=1)
-        assessments.append(Assessment(goal, achieved, meets(goal, achieved), table, points[severity.argmax()]))
+        assessments.append(Assessment(goal, achieved, meets(goal, achieved), table, points[int(severity.argmax())]))
     return _summed_up(design, candidate, stable, assessments, points)
 
 

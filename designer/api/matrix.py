@@ -200,7 +200,7 @@ def unknown(name: str, *, symmetric: int | None = None, shape: tuple[int, int] |
         The rows and columns of a general matrix.
     """
     sizes = (1 if symmetric is None else symmetric,) if shape is None else tuple(np.atleast_1d(shape))
-    whole = all(isinstance(size, numbers.Integral) and not isinstance(size, bool) and size > 0 for size in sizes)
+    whole = all(isinstance(size, int | np.integer) and not isinstance(size, bool) and size > 0 for size in sizes)
     if not whole or (shape is not None and (symmetric is not None or len(sizes) != 2)):
         raise ExpressionError(f"give {name} either symmetric=N or shape=(ROWS, COLUMNS), with positive whole numbers")
     return Matrix(nodes.unknown(_name(name), *map(int, sizes)))

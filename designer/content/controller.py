@@ -24,7 +24,8 @@ def controller_blocks(design: Design, verified: Verified) -> list[Block]:
         blocks = [
             Paragraph(
                 f"A controller of order {K.order}, with {law} and u = C ξ + D y. It reads y = {', '.join(sensors)}, "
-                f"and drives u = {', '.join(controls)}. Its fastest pole is at {number(abs(K.poles()).max(), 3)} rad/s. "
+                f"and drives u = {', '.join(controls)}. Its fastest pole is at "
+                f"{number(abs(K.poles()).max(), 3)} rad/s. "
                 "result.json has its matrices in full precision."
             )
         ]

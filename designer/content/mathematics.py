@@ -59,7 +59,10 @@ def certificate_blocks(problem: Problem, certificate: Certificate) -> list[Block
             )
         )
     elif any(finding.pivots for finding in curved):
-        method = "The second derivative of each nonlinear expression is factored as LDLᵀ, and the signs of the pivots decide."
+        method = (
+            "The second derivative of each nonlinear expression is factored as LDLᵀ, and the signs of the "
+            "pivots decide."
+        )
         blocks.append(Paragraph(method))
     for finding in curved[:_MOST_FORMULAS]:
         blocks += _finding(problem, finding, finding is certificate.objective)

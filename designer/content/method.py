@@ -15,7 +15,10 @@ from solver.problem import Problem
 
 _VARIABLES = {
     "state": "X is the Lyapunov matrix, and the gain is K = Y X⁻¹.",
-    "output": "The unknowns are those of Scherer, Gahinet and Chilali's change of variables, from which the controller follows.",
+    "output": (
+        "The unknowns are those of Scherer, Gahinet and Chilali's change of variables, from which the "
+        "controller follows."
+    ),
 }
 _SEARCH = (
     "The problem as stated is not convex: each goal has its own Lyapunov matrix, which multiplies the unknown gain or "

@@ -44,7 +44,11 @@ def _rows(design: Design, outcome: Outcome, standing: Standing) -> list[list[str
         measure, sign = _POLE_ROWS[i] if goal.kind == "poles" else (labelled(goal.description, goal.unit), "≤")
         if len(standing.passive) > 1 and goal.kind != "poles":
             measure = labelled(f"variance of {design.plant.outputs.components[goal.rows[i]]}", goal.unit)
-        values = [found and found.achieved, *[found and found.guaranteed] * bool(design.uncertain), standing.passive]
+        values = [
+            found.achieved if found else None,
+            *[found.guaranteed if found else None] * bool(design.uncertain),
+            standing.passive,
+        ]
         margin = _NONE if margins is None or np.isnan(margins[i]) else f"{100 * margins[i]:.1f}%"
         verdict: str | Cell = (
             judged(standing.met) if found else Cell("in conflict", "bad") if goal in outcome.conflict else ""
@@ -62,7 +66,7 @@ def _objective(design: Design, outcome: Outcome, standing: Standing | None) -> l
         "Achieved": outcome.verified.objective,
         "Guaranteed bound": outcome.bound,
         "Lower bound": outcome.lower_bound,
-        "Passive": standing and standing.passive[0],
+        "Passive": standing.passive[0] if standing else None,
     }
     known = {name: number(value) for name, value in values.items() if value is not None}
     measure = labelled(design.objective.description, design.objective.unit)

@@ -36,7 +36,8 @@ def bode(design: Design, systems: Systems) -> list[Block]:
         title = "objective" if goal is design.objective else goal.name
         if channels:
             panels = _bode_panels(goal, channels, grid, title)
-            (pairs if len(panels) == 2 else singles).extend(panels)
+            pairs += panels[: len(panels) // 2 * 2]
+            singles += panels[len(panels) // 2 * 2 :]
     caption = "Bode plots of the goals' channels. Where a channel has several signals, its largest singular value."
     return [Figure(caption, pairs + singles)]
 
@@ -46,17 +47,18 @@ def _bode_panels(goal: Goal, channels: Systems, grid: Array, title: str) -> list
     responses = {label: s.response(grid)[:, 0, 0] if scalar else gains(s, grid) for label, s in channels.items()}
     decibels = {label: 20 * np.log10(np.abs(response)) for label, response in responses.items()}
     top = max(values[np.isfinite(values)].max(initial=-np.inf) for values in decibels.values())
-    # Far below the peak a curve says nothing of the goal, and would squeeze the limit against it.
-    limited = goal.kind == "hinf" and goal.limit is not None
-    floor = top - (24 if limited else 80)
-    magnitude = [_series(label, hertz, np.where(values > floor, values, np.nan)) for label, values in decibels.items()]
-    if limited and goal.limit is not None:
-        magnitude.append(Series("limit", hertz[[0, -1]], [20 * np.log10(goal.limit[0])] * 2, "limit"))
-    panels = [Panel(_HERTZ, "magnitude (dB)", magnitude, title, log_x=True)]
-    if scalar:
-        phases = [_series(label, hertz, np.degrees(np.unwrap(np.angle(r)))) for label, r in responses.items()]
-        panels.append(Panel(_HERTZ, "phase (°)", phases, title, log_x=True))
-    return panels
+    limit = [20 * np.log10(goal.limit[0])] if goal.kind == "hinf" and goal.limit is not None else []
+
+    def magnitude(floor: float, heading: str) -> Panel:
+        curves = [_series(label, hertz, np.where(values > floor, values, np.nan)) for label, values in decibels.items()]
+        curves += [Series("limit", hertz[[0, -1]], [level] * 2, "limit") for level in limit]
+        return Panel(_HERTZ, "magnitude (dB)", curves, heading, log_x=True)
+
+    phases = [_series(label, hertz, np.degrees(np.unwrap(np.angle(r)))) for label, r in responses.items()]
+    whole = [magnitude(min([top, *limit]) - 80, title)]
+    whole += [Panel(_HERTZ, "phase (°)", phases, title, log_x=True)] * scalar
+    reached = np.nanmax(next(iter(decibels.values())))
+    return whole + [magnitude(min(level, reached) - 3, f"{title}, near the limit") for level in limit]
 
 
 def variances(goals: list[Standing]) -> Figure:

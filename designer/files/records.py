@@ -89,7 +89,7 @@ def _has_times(table: Table, step_known: bool) -> bool:
     first = np.array([row[0] for row in table.rows])
     if len(table.rows[0]) < 2 or len(first) < 2:
         return False
-    return (len(table.rows[0]) == 2 and not step_known) or (len(first) > 3 and np.mean(np.diff(first) > 0) > 0.9)
+    return (len(table.rows[0]) == 2 and not step_known) or (len(first) > 3 and float(np.mean(np.diff(first) > 0)) > 0.9)
 
 
 def read_record(

@@ -22,7 +22,7 @@ class Sdpa:
 
 
 def _rows(text: str) -> list[tuple[int, list[float]]]:
-    rows = []
+    rows: list[tuple[int, list[float]]] = []
     for index, line in enumerate(plain(text).split("\n"), 1):
         fields = re.sub(r"[,;(){}]", " ", line.partition("=")[0]).split()
         if not fields or fields[0][0] in '"*#' or (not rows and not is_number(fields[0])):

@@ -27,7 +27,7 @@ class Unit:
 
     def times(self, other: "Unit", power: int) -> "Unit":
         powers = Counter(dict(self.dimension))
-        powers.update({name: power * exponent for name, exponent in other.dimension})  # type: ignore[arg-type]
+        powers.update({name: power * exponent for name, exponent in other.dimension})
         try:
             factor = self.factor * other.factor**power
         except (OverflowError, ZeroDivisionError):

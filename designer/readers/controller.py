@@ -83,7 +83,8 @@ def with_freedom(design: Design, table: schema.Controller, place: Place) -> Desi
     free[:controls, :sensors] &= design.passable
     if design.controlled and not free.any():
         (place / ("pattern" if design.patterned else "structure")).error(
-            "no entry of the gain is free. A static gain on a noisy sensor makes the variance or H2 norm of the control "
+            "no entry of the gain is free. A static gain on a noisy sensor makes the variance or H2 norm "
+            "of the control "
             'infinite: use structure = "output-feedback", or take the noise off the sensor'
         )
     return replace(design, free=free)

@@ -34,7 +34,7 @@ def read_design(root: Place) -> Design:
     settings = settings_of(solver, root / "solver")
     stated = _goal_tables(file, root)
     tuned, uncertain = (
-        read_ranges(getattr(file, key), model and model.plant, root / key) for key in ("tune", "uncertain")
+        read_ranges(getattr(file, key), model.plant if model else None, root / key) for key in ("tune", "uncertain")
     )
     for name in tuned.keys() & uncertain.keys():
         (root / "uncertain" / name).error("it is under [tune] too; a parameter is either designed or uncertain")
@@ -45,7 +45,7 @@ def read_design(root: Place) -> Design:
         sensing = read_sensing(controller, model.plant, noisy, root / "controller", doubtful)
         noise = read_noise(file.noise, sensing.plant, root / "noise")
     excitations = [
-        read_simulation(raw, sensing and sensing.plant, noise, root / "simulate" / index)
+        read_simulation(raw, sensing.plant if sensing else None, noise, root / "simulate" / index)
         for index, raw in enumerate(repeated(file.simulate, root / "simulate"))
     ]
     if model is None or sensing is None:
@@ -116,7 +116,8 @@ def _check_whole(design: Design, file: schema.DesignFile, root: Place) -> None:
         with (root / key).trying():
             if key == "uncertain" and 2 ** len(box) > MAX_VERTICES:
                 raise ReadError(
-                    f"{len(box)} parameters give {2 ** len(box)} vertices, and the limit is {MAX_VERTICES}; keep those that matter most"
+                    f"{len(box)} parameters give {2 ** len(box)} vertices, and the limit is {MAX_VERTICES}; "
+                    "keep those that matter most"
                 )
             try:
                 for part in (

@@ -158,7 +158,8 @@ class GoalReader:
         num, den = (list(np.trim_zeros(part, "f")) for part in (table.num, table.den))
         if not num or not len(num) <= len(den) <= _MAX_FILTER_ORDER + 1:
             raise ReadError(
-                f"the filter must be proper: a num that is not zero, and a den at least as long, of order at most {_MAX_FILTER_ORDER}"
+                "the filter must be proper: a num that is not zero, and a den at least as long, of order "
+                f"at most {_MAX_FILTER_ORDER}"
             )
         W = transfer_function(num, den, self.plant.dt)
         if not is_stable(W):

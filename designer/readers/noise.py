@@ -32,7 +32,7 @@ def intensities(value: Any, count: int) -> list[float]:
 
 def read_noise(raw: Any, plant: Plant, place: Place) -> Noise:
     """The plant has an input `sensor` if the table asks for one that it can have."""
-    found, road = {}, None
+    found, road = dict[int, float](), None
     for name, value in entries(raw, place).items():
         with (place / name).trying():
             if name == "sensor" and name not in plant.inputs.groups:

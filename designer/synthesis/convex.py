@@ -30,7 +30,7 @@ _INEQUALITIES_UP_TO = 2500  # coordinates; beyond this they are not tried after 
 
 @dataclass(frozen=True)
 class Synthesis:
-    """`verified` is None if no controller passed. Bounds are in the objective's units, and hold for the convex problem."""
+    """`verified` is None if no controller passed. Bounds are the convex problem's, in the objective's units."""
 
     scaled: Scaled
     attempt: Attempt
@@ -43,7 +43,7 @@ class Synthesis:
     @property
     def converged(self) -> bool:
         """Whether the design is as good as the convex problem allows, within the allowance."""
-        if self.verified is None or self.attempt.status == "optimal" and not self.note:
+        if self.verified is None or (self.attempt.status == "optimal" and not self.note):
             return self.verified is not None
         if self.verified.objective is None:
             return True

@@ -136,7 +136,7 @@ def _advice(design: Design, goals: Sequence[Goal], near: Verified | None = None)
     if synthesis is not None and synthesis.verified is not None:
         best = synthesis.verified
     if synthesis is None or synthesis.verified is None or not synthesis.scaled.exact:
-        [start] = starting_points(easiest, best and best.candidate)
+        [start] = starting_points(easiest, best.candidate if best else None)
         best = (search(easiest, start, convexify=False).path or (None,))[-1]
     if best is None or best.objective is None or not best.objective > 1:
         return "Relax one of the limits."
@@ -144,7 +144,10 @@ def _advice(design: Design, goals: Sequence[Goal], near: Verified | None = None)
     limits = "; ".join(
         f'"{goal.name}" below {_limit_text(goal.limit * factor)}' for goal in limited if goal.limit is not None
     )
-    return f"The nearest {'limits' if len(limited) > 1 else 'limit'} that can be met: {limits} ({factor:.4g} times as large)."
+    return (
+        f"The nearest {'limits' if len(limited) > 1 else 'limit'} that can be met: {limits} ({factor:.4g} times "
+        "as large)."
+    )
 
 
 def _rounded_up(value: float) -> float:

@@ -108,6 +108,8 @@ class Neighbourhood:
         self.scale = System(
             bare.system.A, np.hstack([bare.system.B, bare.left[:n]]), bare.right[:, :n], np.zeros(0)
         ).balancing()
+        self.U: Array
+        self.V: Array
         self.U, self.V = self._metric(plant) if self.gains else (np.eye(len(self.K)), np.eye(self.K.shape[1]))
 
     def _metric(self, plant: System) -> tuple[Array, Array]:

@@ -92,7 +92,7 @@ def _analysis(design: Design) -> Outcome:
     if verified.acceptable:
         return Outcome("optimal", "Analysis only: there is nothing to design.", verified, _guaranteed(design, verified))
     if missed and all(
-        r.guaranteed is not None or r.goal.kind == "poles" and _sampled(design, verified, r.goal) for r in missed
+        r.guaranteed is not None or (r.goal.kind == "poles" and _sampled(design, verified, r.goal)) for r in missed
     ):
         message = (
             f"{_named([r.goal for r in missed])} held at every point tried, but could not be proved for the whole box."
@@ -223,7 +223,7 @@ def _refusal(conflict: diagnosis.Conflict, convex: Synthesis | None) -> Outcome:
 def _local_outcome(design: Design, convex: Synthesis | None, workers: Workers) -> Outcome:
     fallback = convex.verified if convex is not None else None
     tight = _tightened(design, {goal: np.array(1 - _FIRST_MARGIN) for goal in design.requirements})
-    starts = starting_points(design, fallback and fallback.candidate)
+    starts = starting_points(design, fallback.candidate if fallback else None)
     searches = workers.gather(partial(search, tight), starts)
     found = min(searches, key=lambda one: one.cost, default=Search(()))
     verified = _confirmed(design, found) if found.path else None
@@ -293,7 +293,10 @@ def _confirmed(design: Design, found: Search) -> Verified | None:
 
 def _failure(design: Design, convex: Synthesis | None, found: Search, searches: list[Search]) -> Outcome:
     if found.path:
-        message = "A design meets the requirements at the corners, but that could not be proved for the whole box. Narrow the ranges under [uncertain], or relax the limits."
+        message = (
+            "A design meets the requirements at the corners, but that could not be proved for the whole box. "
+            "Narrow the ranges under [uncertain], or relax the limits."
+        )
         return Outcome("not-found", message, convex=convex)
     stable = [one.nearest for one in searches if one.nearest is not None and one.nearest.stable]
     stable = [one for one in stable if all(np.isfinite(a.achieved).all() for a in one.assessments)]

@@ -1,6 +1,7 @@
 """Quasi-Newton descent on the closed loop's own norms, with exact gradients: the quick end of a local search."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -109,7 +110,7 @@ def _descend(landscape: _Landscape, reach: float, enough: float = -np.inf) -> tu
         wanted = values - np.where(minimised, last[1], 0) > _NEGLIGIBLE
         return np.column_stack([-reach * landscape.jacobian(θ, wanted), minimised])
 
-    try:
+    with suppress(_StopError, np.linalg.LinAlgError):
         minimize(
             lambda v: (v[-1], np.eye(1, len(v), len(v) - 1)[0]),
             np.append(origin, last[1]),
@@ -122,8 +123,6 @@ def _descend(landscape: _Landscape, reach: float, enough: float = -np.inf) -> tu
             constraints={"type": "ineq", "fun": room, "jac": slopes},
             options={"maxiter": _ITERATIONS, "ftol": 1e-11},
         )
-    except (_StopError, np.linalg.LinAlgError):
-        pass
     return (best[0], best[1], best[0]) if best[0] is not None and best[1] < enough else (*last, best[0])
 
 

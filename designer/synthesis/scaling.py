@@ -215,7 +215,17 @@ def scale(design: Design, values: Parameters, form: Form) -> Scaled:
         objective = _effort(tasks, form)
     direct = design.free[: len(Su), : len(Sy)].all(axis=0)
     return Scaled(
-        form, objective, tuple(tasks), design.minimises_ratio, direct, balance[:, None] * T, Su, Sy, rate, guess, spread
+        form,
+        objective,
+        tuple(tasks),
+        design.minimises_ratio,
+        np.asarray(direct),
+        balance[:, None] * T,
+        Su,
+        Sy,
+        rate,
+        guess,
+        spread,
     )
 
 

@@ -21,6 +21,8 @@
     math.attach(parts.at(0), b: parts.at(1))
   } else if node.tag == "msup" {
     math.attach(parts.at(0), t: parts.at(1))
+  } else if node.tag == "msubsup" {
+    math.attach(parts.at(0), b: parts.at(1), t: parts.at(2))
   } else if node.tag == "mspace" {
     h(0.17em)
   } else if node.tag == "mo" and form == "infix" {
@@ -71,9 +73,9 @@
 
 #for section in doc.sections {
   heading(section.title)
-  for item in section.blocks {
+  for (index, item) in section.blocks.enumerate(start: 1) {
     if item.kind == "paragraph" {
-      block(item.text)
+      block(sticky: index < section.blocks.len(), item.text)
     } else if item.kind == "listing" {
       block(width: 100%, fill: rgb("#f5f6f8"), inset: 7pt,
         text(font: "DejaVu Sans Mono", size: 7.3pt, item.text))

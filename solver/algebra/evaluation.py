@@ -131,7 +131,7 @@ _RULES: dict[type, Callable[[Point, Any], Array]] = {
     Symbol: _symbol,
     Transposed: lambda at, node: at(node.children[0]).mT,
     Identity: lambda at, node: np.eye(node.shape[0]),
-    Selector: lambda at, node: np.eye(*node.shape, k=-node.offset),
+    Selector: lambda at, node: np.eye(node.shape[0], node.shape[1], -node.offset),
     Sum: _sum,
     Product: _product,
     Inverse: lambda at, node: dgetrs(*at.factorised(node.children[0]), np.eye(node.shape[0]))[0],

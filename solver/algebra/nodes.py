@@ -267,7 +267,7 @@ def _intern(kind: type[_Node], key: Hashable, children: Sequence[Expr], shape: S
         if child.home is not None and (home is None or child.home.serial > home.serial):
             home = child.home
     table = _SYMBOL_FREE if home is None else home.table
-    full_key = (kind, shape, key) if kind is Sum else (kind, shape, key, *children)
+    full_key: Any = (kind, shape, key) if kind is Sum else (kind, shape, key, *children)
     node: Any = table.get(full_key)
     if node is None:
         node = table[full_key] = kind(shape, children)

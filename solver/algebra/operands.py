@@ -34,7 +34,7 @@ def within_limits(operand: Operand) -> Operand:
     for coefficient, term in node.terms:
         if len(term.factors) > MAX_FACTORS:
             raise TooLargeError(f"a product has more than {MAX_FACTORS} factors")
-        if abs(coefficient) > _LARGEST_COEFFICIENT or coefficient.denominator.bit_length() > 4000:
+        if max(coefficient, -coefficient) > _LARGEST_COEFFICIENT or coefficient.denominator.bit_length() > 4000:
             raise TooLargeError("a number in the expression is beyond the range of floating point")
     return operand
 
@@ -138,13 +138,14 @@ def assemble(rows: Sequence[Sequence[Operand]]) -> Expr:
     widths: dict[int, int] = {}
     cells = [(i, j, entry) for i, row in enumerate(rows) for j, entry in enumerate(row)]
     for i, j, entry in cells:
-        if isinstance(entry, Expr) and not (entry.is_zero and entry.shape == SCALAR):
-            if (heights.setdefault(i, entry.shape[0]), widths.setdefault(j, entry.shape[1])) != entry.shape:
-                number = entry.shape == SCALAR and all(isinstance(term, Identity) for _, term in entry.terms)
-                raise ExpressionError(
-                    f"block ({i + 1}, {j + 1}) is {size_text(entry.shape)}, but its row and column need "
-                    f"{size_text((heights[i], widths[j]))}" + ("; write a multiple of I" if number else "")
-                )
+        if not isinstance(entry, Expr) or (entry.is_zero and entry.shape == SCALAR):
+            continue
+        if (heights.setdefault(i, entry.shape[0]), widths.setdefault(j, entry.shape[1])) != entry.shape:
+            number = entry.shape == SCALAR and all(isinstance(term, Identity) for _, term in entry.terms)
+            raise ExpressionError(
+                f"block ({i + 1}, {j + 1}) is {size_text(entry.shape)}, but its row and column need "
+                f"{size_text((heights[i], widths[j]))}" + ("; write a multiple of I" if number else "")
+            )
     for _ in range(len(rows) + len(rows[0])):
         for i, j, entry in cells:
             square = isinstance(entry, Unsized) or (i == j and len(rows) == len(rows[0]))

@@ -120,7 +120,7 @@ class _Text:
                 pieces.append(self.sign())
             factors = [] if isinstance(term, Identity) and term.shape == SCALAR else [self(term)]
             if abs(coefficient) != 1 or not factors:
-                factors.insert(0, self.number(self._digits(abs(coefficient))))
+                factors.insert(0, self.number(self._digits(max(coefficient, -coefficient))))
             pieces.append(self._multiplied(factors))
         return self.row(pieces) if pieces else self.number("0")
 
@@ -142,7 +142,7 @@ class _Mathematics(_Text):
     @staticmethod
     def split_name(text: str) -> tuple[str, str]:
         """A letter and its subscript: Bu, A1, X_inf and gamma2 have one, rate has none."""
-        match = re.fullmatch(r"([^_]+)_(.+)|([^\W\d]+?)(\d+)|([A-Z]\u0302?)([a-z\d]{1,3})", text)
+        match = re.fullmatch(r"([^_]+)_(.+)|([A-Z]\u0302?)([a-z\d]{1,3})|([^\W\d]+?)(\d+)", text)
         base, subscript = [part for part in match.groups() if part] if match else (text, "")
         return _GREEK.get(base, base), subscript
 

@@ -71,7 +71,7 @@ def majorant(expression: Expr, at: Point, balance: bool = True) -> Expr:
             sizes = [np.linalg.norm(at(side)) for side in (M, N)]
             share = float(f"{np.sqrt(sizes[1] / sizes[0]):.2g}") if balance and min(sizes) > 0 else 1
             M, N = (share if c > 0 else -share) * M, (1 / Fraction(str(share))) * N
-            result.append((abs(c) * HALF * HALF, (M + N) @ inv(Q) @ (M + N).T - _tangent(M - N, Q, at)))
+            result.append((max(c, -c) * HALF * HALF, (M + N) @ inv(Q) @ (M + N).T - _tangent(M - N, Q, at)))
     bound = linear(result, expression.shape)
     return bound if bound.T is bound else HALF * sym(bound)
 

@@ -130,5 +130,5 @@ def condition(pivot: Expr) -> Constraint:
         pivot = coefficient * bare.children[0]
     if len(pivot.terms) == 1 or isinstance(bare, Identity):
         return Constraint(bare, ">" if coefficient > 0 else "<", 0 * bare)
-    scale = min(abs(c) for c, _ in pivot.terms)
-    return Constraint((1 / Fraction(scale)) * pivot, ">", 0 * pivot)
+    scale = min(abs(Fraction(c)) for c, _ in pivot.terms)
+    return Constraint((1 / scale) * pivot, ">", 0 * pivot)

@@ -1,4 +1,4 @@
-"""Newton's method on a barrier: weight f(x) - Σ wᵢ log det Fᵢ(x). It underlies the method of centers and local search."""
+"""Newton's method on a barrier: weight f(x) - Σ wᵢ log det Fᵢ(x). For the method of centers, and local search."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

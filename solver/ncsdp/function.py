@@ -79,7 +79,7 @@ class Function:
             change = derivative(self.expression, {symbol: direction})
             collected = _collected(change, direction)
             form = change if collected is None else half(collected, direction, self._prints)
-            if isinstance(form, list) and not form or change.is_zero:
+            if (isinstance(form, list) and not form) or change.is_zero:
                 continue
             forms[symbol] = form
         return forms

@@ -123,6 +123,7 @@ def require_memory(coordinates: int, copies: int = 1) -> None:
     needed = 8.0 * copies * coordinates**2
     if needed > 1e8 and needed > 0.8 * (available := available_memory()):
         raise TooLargeError(
-            f"the problem has {coordinates:,} scalar unknowns, and its Newton matrix needs about {needed / 1e9:,.1f} GB "
+            f"the problem has {coordinates:,} scalar unknowns, and its Newton matrix needs about "
+            f"{needed / 1e9:,.1f} GB "
             f"of memory, of which there are {available / 1e9:,.1f} GB; reduce the size of the matrices"
         )
