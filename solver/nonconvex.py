@@ -17,7 +17,7 @@ from solver.ncsdp import local
 from solver.ncsdp.function import Function
 from solver.ncsdp.phase_one import holds
 from solver.ncsdp.program import Program, build
-from solver.problem import Constraint, Settings, Solution, Step, Values
+from solver.problem import Constraint, Settings, Solution, Status, Step, Values
 
 # The convexifying iteration gains quickly at first and then crawls; Newton's method finishes.
 _HANDOVER = 1e-3
@@ -62,13 +62,14 @@ def _from(
     program: Program, certificate: Certificate, x: Array, settings: Settings, random: np.random.Generator
 ) -> Solution:
     log: tuple[Step, ...] = ()
+    reached = x
     if settings.method != "newton":
         try:
             descent = _convexify(program, certificate, x, settings)
             gains = -np.diff(descent.costs, prepend=descent.costs[0])
             log = tuple(Step(cost, gain) for cost, gain in zip(descent.costs, gains))[1:]
             # Each subproblem ends against the boundary, and a barrier wants room.
-            x = descent.points[-1]
+            x = reached = descent.points[-1]
             x = next((y for s in (1e-2, 1e-4) if holds(program, y := x + s * (descent.points[0] - x))), x)
         except NotBilinearError:
             if settings.method == "convexify":
@@ -77,6 +78,15 @@ def _from(
     # Newton's method cannot leave a saddle that it starts on exactly, as it would from a start of zeros.
     nudged = program.equalities.nearest(x + 1e-5 * np.maximum(np.abs(x), 1) * random.standard_normal(len(x)))
     solution = local.descend(program, nudged if holds(program, nudged) else x, settings)
+    cost = program.cost(program.point(reached))
+    if (
+        log
+        and (solution.objective is None or solution.objective > cost + 1e-6 * abs(cost))
+        and solution.status != "unbounded"
+    ):
+        status: Status = "stopped" if monitor().expired else "local"
+        message = "The best point of the convexifying iteration; Newton's method did not improve on it."
+        return Solution(status, message, program.layout.values(reached), cost, log=log)
     return replace(solution, log=log + solution.log)
 
 

@@ -21,7 +21,7 @@ from solver.monitor import monitor
 from solver.problem import Settings
 
 Method = Callable[[Scaled, Settings], Attempt]
-ALLOWANCE = 3e-3  # of the objective, that may be given up for a gentler controller
+ALLOWANCE = 1e-3  # of the objective, that may be given up for a gentler controller
 _FAST = 30.0  # a pole this many times the fastest of the plant and the rough design is suspect
 _REGULARISATIONS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 _BISECTION_FROM = 13  # states; below this the inequalities are quick, and cope better with singular plants

@@ -176,8 +176,11 @@ def growth_measure(reference: float, rate: float, P: Array) -> Measure:
     return measure
 
 
-def instability_measure(shift: float) -> Measure:
-    """A smooth stand-in for the fastest growth: the H2 norm of the loop once `shift` has been added to every decay."""
+def instability_measure(shift: float, restraint: float) -> Measure:
+    """A smooth stand-in for the fastest growth: the H2 norm of the loop once `shift` has been added to every decay.
+
+    That alone is often least at infinite gain, so it is multiplied by the size of A to the power 2 `restraint`.
+    """
 
     def measure(s: System) -> Pieces:
         I = np.eye(s.order)
@@ -186,10 +189,12 @@ def instability_measure(shift: float) -> Measure:
         if damped.poles().real.max() >= 0:
             raise np.linalg.LinAlgError("unstable beyond the shift")
         P = lyapunov(damped.A, I, s.dt)
-        return _logarithmic(
-            np.array([np.trace(P)]),
-            np.ones(1),
-            lambda _: _in_A(s, shrink * weighted_variance_gradient(damped, P, I)[: s.order, : s.order]),
-        )
+        size = np.sum(damped.A**2) + (s.dt is not None)
+
+        def slope(_: int) -> Array:
+            own = weighted_variance_gradient(damped, P, I)[: s.order, : s.order]
+            return _in_A(s, shrink * size**restraint * (own + 2 * restraint * np.trace(P) / size * damped.A))
+
+        return _logarithmic(np.array([np.trace(P) * size**restraint]), np.ones(1), slope)
 
     return measure

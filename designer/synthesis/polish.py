@@ -17,6 +17,7 @@ from plants.system import Array
 from solver.monitor import monitor
 
 MAX_VARIABLES = 1200
+_RESTRAINT = 0.3  # on the gain while stabilising; on random plants anything from 0.15 to 0.5 does as well
 _ROOM = 1e-7  # left under each limit
 _ITERATIONS = 120  # before the metric and the bands are renewed
 _ROUNDS = 12
@@ -224,10 +225,10 @@ def stabilise(design: Design, candidate: Candidate) -> Candidate:
         if growth < -1e-6 * rate or stalls > 3 or not space.size or monitor().expired:
             break
         shift = growth + max(0.1 * abs(growth), 1e-2 * rate) / 4**stalls
-        terms = [_Term(_BARE, i, measures.instability_measure(shift), True) for i in range(len(design.corners()))]
+        measure = measures.instability_measure(shift, _RESTRAINT / 2**stalls)
+        terms = [_Term(_BARE, i, measure, True) for i in range(len(design.corners()))]
         landscape = _Landscape(space, terms, needs_stability=False)
         start = landscape.values(np.zeros(space.size))
-        # A small gain at a time: the shifted norm alone would be happiest at infinite gain.
         θ = _descend(landscape, 0.3, enough=-np.inf if start is None else start.max() - 2.5)[0]
         candidate = space.candidate(θ)
         after = max(

@@ -16,7 +16,8 @@ from designer.synthesis.riccati import riccati
 from plants.system import Array, System
 from solver.algebra import Expr, Point, Symbol, combine, identity, known, number, scaled, unknown, zero
 from solver.convexify.majorant import convexified
-from solver.driver import solve
+from solver.convex import solve_convex
+from solver.driver import analyse
 from solver.problem import Constraint, Objective, Problem, Settings, negative, positive
 
 MAX_COORDINATES = 2500
@@ -178,7 +179,12 @@ class Subproblem:
 
     def step(self) -> Array | None:
         """To the subproblem's solution, in the neighbourhood's coordinates."""
-        values = solve(self.problem(), Settings(tolerance=1e-6, max_iterations=50)).solution.values
+        problem = self.problem()
+        analysis = analyse(problem)
+        if analysis.certificate.verdict != "convex":  # past the checker's limits: the polish goes on alone
+            return None
+        settings = Settings(tolerance=1e-6, max_iterations=50)
+        values = solve_convex(analysis.certificate, analysis.unknowns, analysis.cost, problem.start, settings).values
         if not values:
             return None
         parts = (values.get(symbol, np.zeros(symbol.shape)).ravel() for symbol in (self._gain, self._tuning) if symbol)

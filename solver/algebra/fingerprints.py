@@ -30,6 +30,7 @@ from solver.algebra.nodes import (
 PRIME = 2**127 - 1
 # A residue passes for a fraction only if both parts are below this; a random one does so with a chance of 2⁻²⁶.
 _SMALL = 2**50
+_MOST_LONG = 16
 
 
 class Fingerprints:
@@ -40,7 +41,10 @@ class Fingerprints:
     """
 
     def __init__(self, expressions: Iterable[Expr], samples: int = 2, smallest: int = 4) -> None:
-        sizes = sorted({size for node in walk(*expressions) for size in node.shape} - {1})
+        nodes = walk(*expressions)
+        sizes = sorted({size for node in nodes for size in node.shape} - {1})
+        written = dict.fromkeys(Fraction(c) for node in nodes if isinstance(node, Sum) for c in node.coefficients)
+        self._long = [c for c in written if abs(c.numerator) * c.denominator > _SMALL][:_MOST_LONG]
         first = max(smallest, len(sizes))
         self._sizes = {1: 1} | {size: first + rank for rank, size in enumerate(sizes)}
         self._samples = samples
@@ -71,7 +75,14 @@ class Fingerprints:
         if not b[0] or (a[0] * b[-1] - a[-1] * b[0]) % PRIME:
             return None
         residue = a[0] * pow(b[0], -1, PRIME) % PRIME
-        return None if ((a - residue * b) % PRIME).any() else _fraction(residue)
+        return None if ((a - residue * b) % PRIME).any() else self.fraction(residue)
+
+    def fraction(self, residue: int) -> Exact | None:
+        """The rational number with this residue: a short one, or that times or over a long coefficient as written."""
+        for factor in (Fraction(1), *self._long, *(1 / c for c in self._long)):
+            if (short := _fraction(residue * _residue(1 / factor) % PRIME)) is not None:
+                return exact(short * factor)
+        return None
 
     def _shape(self, node: Expr) -> tuple[int, int, int]:
         return self._samples, self._sizes[node.shape[0]], self._sizes[node.shape[1]]
@@ -143,7 +154,7 @@ class Span:
         left = np.flatnonzero(remainder)
         if not len(left):
             # A dependence forced by too few samples has no small coefficients, and is refused here.
-            found = {index: _fraction(residue) for index, residue in used.items() if residue}
+            found = {index: self._prints.fraction(residue) for index, residue in used.items() if residue}
             if None not in found.values():
                 self._known[expression] = {index: c for index, c in found.items() if c is not None}
                 return self._known[expression]

@@ -28,12 +28,14 @@ class Hessian:
 
 
 def hessian(function: Expr, unknowns: frozenset[Symbol], prints: Fingerprints) -> Hessian:
-    directions = {
-        node: Symbol(f"δ{node}" if isinstance(node, Symbol) else f"δ({node})", node.shape, node.T is node)
-        for node in walk(function)
-        if node in unknowns or (isinstance(node, Trace | Lift | Combine) and degree(node, unknowns) == 1)
-    }
-    moving = frozenset(directions.values())
+    directions: dict[Expr, Expr] = {}
+    for node in walk(function):
+        if node in unknowns or (isinstance(node, Trace | Lift | Combine) and degree(node, unknowns) == 1):
+            name = f"δ{node}" if isinstance(node, Symbol) else f"δ({node})"
+            directions[node] = (
+                directions[node.T].T if node.T in directions else Symbol(name, node.shape, node.T is node)
+            )
+    moving = frozenset(symbol for direction in directions.values() for symbol in direction.free)
     # Each term is r₁' δ₁' m δ₂ r₂.
     terms = [
         ((outer.middle.T, outer.left.T), inner.left, (inner.middle, inner.right))

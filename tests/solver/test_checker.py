@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import designer
 from solver.algebra import Point
 from solver.convexity.checker import check
 from tests.support.expressions import Letters, bend
@@ -34,3 +35,14 @@ def test_no_verdict_is_contradicted_by_sampled_matrices(block):
             curvature = np.linalg.eigvalsh(bend(F, example.point, example.direction, 1e-5))
             assert (curvature * example.eigenvalue > 0).any(), (seed, F)
     assert tried > 100
+
+
+def test_a_coefficient_with_many_digits_does_not_hide_a_square():
+    X, Y, Z = (
+        designer.unknown("X", symmetric=2),
+        designer.unknown("Y", symmetric=2),
+        designer.unknown("Z", shape=(2, 2)),
+    )
+    M, W = designer.block([[Z @ np.eye(2)[::-1] + X, 0], [Z, Y]]), designer.block([[X, designer.I], [designer.I, Y]])
+    result = designer.solve([W > 0, M @ designer.inv(W) @ M.T / 49 < W])
+    assert result["convexity"]["verdict"] == "convex"

@@ -54,8 +54,8 @@ def test_a_bilinear_problem_is_solved_locally_from_an_infeasible_start():
 
     assert result.status == "local" and result["convexity"]["verdict"] == "nonconvex"
     assert result.objective == approx(min(map(cost, np.linspace(-4, -1.05, 3000))), rel=1e-4)
-    costs = [step["objective"] for step in result["log"]]
-    assert costs == sorted(costs, reverse=True)
+    costs = [step["objective"] for step in result["log"][: result["iterations"]["convexifying"] - 1]]
+    assert len(costs) > 1 and costs == sorted(costs, reverse=True) and result.objective <= costs[-1]
 
 
 def test_misuse_is_explained():
