@@ -1,0 +1,112 @@
+import csv
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from pytest import approx
+
+import designer
+from designer.sweep import points
+from designer.sweep.grid import grid_of
+from designer.workers import WorkerLostError, Workers
+from solver.monitor import monitor
+from tests.support.inputs import EXAMPLES, command, process
+
+SUSPENSION = EXAMPLES / "suspension.toml"
+GRID = "--vary", "require.0.below_passive=0.5,0.95,1", "--vary", "plant.sprung_mass=250 kg:300 kg:2"
+
+
+def rows(folder):
+    with open(f"{folder}/sweep.csv", newline="", encoding="utf-8") as stream:
+        return list(csv.DictReader(stream))
+
+
+def test_a_grid_gives_the_same_table_on_one_process_and_on_two():
+    assert process("sweep", SUSPENSION, *GRID, "--out", "one", "--jobs", 1).returncode == 0
+    assert process("sweep", SUSPENSION, *GRID, "--out", "two", "--jobs", 2, "--report", "none").returncode == 0
+    table = rows("one")
+    assert table == rows("two") and [row["status"] for row in table] == ["infeasible"] * 2 + ["optimal"] * 4
+    alone = designer.run(SUSPENSION, set={"require.0.below_passive": 1, "plant.sprung_mass": 300})
+    assert float(table[-1]["objective"]) == approx(alone.objective, rel=1e-9)
+    assert "The trade-off" in Path("one/report.html").read_text("utf-8") and Path("one/report.pdf").exists()
+
+
+def test_values():
+    def values(text):
+        return [point["key"] for point in grid_of({"key": text})]
+
+    assert values("1:100:3:log") == [1, 10, 100] and values("0:1:3") == [0, 0.5, 1]
+    assert values('[1, 2], "a,b", 3 kg, true') == [[1, 2], "a,b", "3 kg", True]
+    for text in ("1,,2", "1:2", "1:2:1", "1:2:99999999", "-1:1:3:log", "1 kg:2 t:3"):
+        with pytest.raises(designer.InputError):
+            values(text)
+    with pytest.raises(designer.InputError, match="limit"):
+        grid_of(dict.fromkeys("abc", "1:2:100"))
+
+
+def test_a_bad_point_spoils_nothing_else_and_a_bad_key_stops_all():
+    done = command(
+        "sweep", SUSPENSION, "--vary", "plant.sprung_mass=-1,300", "--out", "out", "--jobs", 1, "--report", "html"
+    )
+    assert done.exit_code == 1 and [row["status"] for row in rows("out")] == ["error", "optimal"]
+    with pytest.raises(designer.InputError, match="sprung_mass"):
+        command("sweep", SUSPENSION, "--vary", "plant.sprung_mas=1,2")
+
+
+def test_an_interrupted_sweep_resumes_and_a_changed_one_does_not(monkeypatch):
+    solved, solve = [], points._solved
+
+    def counted(source):
+        solved.append(source)
+        monitor().interrupted = len(solved) == 3
+        return solve(source)
+
+    monkeypatch.setattr(points, "_solved", counted)
+    arguments = (
+        "sweep",
+        SUSPENSION,
+        "--vary",
+        "plant.sprung_mass=250:280:4",
+        "--out",
+        "out",
+        "--jobs",
+        1,
+        "--report",
+        "none",
+    )
+    assert command(*arguments).exit_code == 130
+    assert [row["status"] for row in rows("out")] == ["optimal", "optimal", "stopped", "stopped"]
+    assert command(*arguments).exit_code == 0 and len(solved) == 5
+    assert command(*arguments, "--set", "plant.unsprung_mass=30").exit_code == 0 and len(solved) == 9
+
+
+def dies_on_two(item):
+    return os._exit(1) if item == 2 else item**2
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+def test_a_lost_worker_spoils_nothing_else():
+    answers = dict(Workers(2).stream(dies_on_two, range(6)))
+    assert isinstance(answers.pop(2), WorkerLostError) and answers == {i: i**2 for i in (0, 1, 3, 4, 5)}
+
+
+def test_a_cluster_whose_workers_cannot_see_the_files(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    os.mkdir("user")
+    for name in ("riccati-pair.toml", "riccati-pair.npz", "tuned-mass-damper.toml"):
+        shutil.copy(EXAMPLES / name, "user")
+    with distributed.LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as cluster:
+        monkeypatch.chdir("user")  # the workers stay behind, where the relative paths lead nowhere
+        remote = "--scheduler", cluster.scheduler_address, "--report", "none"
+        swept = process(
+            "sweep", "riccati-pair.toml", "--vary", "solver.tolerance=1e-7,1e-8,1e-9", "--out", "out", *remote
+        )
+        started = process("run", "tuned-mass-damper.toml", "--set", "solver.starts=2", "--out", "starts", *remote)
+    assert swept.returncode == started.returncode == 0, swept.stderr + started.stderr
+    assert [float(row["objective"]) for row in rows("out")] == approx([2.0815958] * 3, rel=1e-6)
+    assert (
+        designer.load("starts").objective == designer.run("tuned-mass-damper.toml", set={"solver.starts": 2}).objective
+    )
