@@ -15,8 +15,8 @@ from designer.synthesis.loop import Loop, Model, Neighbourhood, close, parameter
 from designer.synthesis.riccati import riccati
 from plants.system import Array, System
 from solver.algebra import Expr, Point, Symbol, combine, identity, known, number, scaled, unknown, zero
-from solver.convexify.majorant import convexified
 from solver.convex import solve_convex
+from solver.convexify.majorant import convexified
 from solver.driver import analyse
 from solver.problem import Constraint, Objective, Problem, Settings, negative, positive
 

@@ -28,7 +28,7 @@ I = Unsized(nodes.identity(1))
 def within_limits(operand: Operand) -> Operand:
     node = operand.scalar if isinstance(operand, Unsized) else operand
     if node.depth > MAX_DEPTH:
-        raise TooLargeError(f"the expression is nested more than {MAX_DEPTH} deep")
+        raise TooLargeError(f"the expression is nested deeper than the limit of {MAX_DEPTH}")
     if max(node.shape) > MAX_SIZE:
         raise TooLargeError(f"the expression is {size_text(node.shape)}; the limit is {MAX_SIZE} rows or columns")
     for coefficient, term in node.terms:

@@ -34,7 +34,37 @@ def texts(*pieces, size=14):
     return st.lists(st.sampled_from([*NUMBERS, " ", *pieces]) | st.text(max_size=1), max_size=size).map("".join)
 
 
-EXPRESSIONS = texts(*"X Y A K x I + - * / ' ^ ( ) [ ] , ; < <= == inv( sym( trace( combine( norm( max_eig(".split())
+EXPRESSIONS = texts(
+    *[
+        "X",
+        "Y",
+        "A",
+        "K",
+        "x",
+        "I",
+        "+",
+        "-",
+        "*",
+        "/",
+        "'",
+        "^",
+        "(",
+        ")",
+        "[",
+        "]",
+        ",",
+        ";",
+        "<",
+        "<=",
+        "==",
+        "inv(",
+        "sym(",
+        "trace(",
+        "combine(",
+        "norm(",
+        "max_eig(",
+    ]
+)
 
 
 @settings(max_examples=300)
@@ -72,7 +102,37 @@ def test_the_checker(text):
 
 
 @settings(max_examples=200)
-@given(texts(*"kg m s N kN g % * / ^ ** ( ) ² · degC [ ] ; , : k + log".split(), size=8))
+@given(
+    texts(
+        *[
+            "kg",
+            "m",
+            "s",
+            "N",
+            "kN",
+            "g",
+            "%",
+            "*",
+            "/",
+            "^",
+            "**",
+            "(",
+            ")",
+            "²",
+            "·",
+            "degC",
+            "[",
+            "]",
+            ";",
+            ",",
+            ":",
+            "k",
+            "+",
+            "log",
+        ],
+        size=8,
+    )
+)
 def test_values(text):
     readers = (quantity, MatrixReader(Folder(None), ["k"]).affine, toml.value_of, lambda text: grid_of({"key": text}))
     for read in readers:

@@ -39,7 +39,8 @@ def test_refusals_under_a_cap_on_memory():
         archive.writestr("A.npy", header.getvalue() + bytes(10**6))
     with open("huge.csv", "wb") as stream:
         stream.truncate(4 * 10**9)
-    chain = '[plant]\nmodel = "shear-building"\nmasses = {0}\nstiffnesses = {0}\ndampings = {0}\n[minimize]\nkind = "h2"\nto = "drift"\n'
+    chain = '[plant]\nmodel = "shear-building"\nmasses = {0}\nstiffnesses = {0}\ndampings = {0}\n'
+    chain += '[minimize]\nkind = "h2"\nto = "drift"\n'
     files = {
         "size.toml": (problem(size=4000), "GB"),
         "exponent.toml": (problem("X^999999 > 0"), "32"),

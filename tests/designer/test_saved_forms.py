@@ -79,7 +79,8 @@ def test_paths_are_relative_to_the_file_that_names_them():
     folder = Path("mes données")
     folder.mkdir()
     (folder / "raideur é.csv").write_text("2,1\n1,2\n")
-    problem = '[data]\nA = { file = "raideur é.csv" }\n[unknowns]\nt = "scalar"\n[problem]\nminimize = "t"\nsubject_to = ["t*I > A"]'
+    problem = '[data]\nA = { file = "raideur é.csv" }\n[unknowns]\nt = "scalar"\n'
+    problem += '[problem]\nminimize = "t"\nsubject_to = ["t*I > A"]'
     (folder / "p.toml").write_text(problem, "utf-8")
     assert designer.run(folder / "p.toml").objective == approx(3)
 

@@ -27,7 +27,7 @@ def response(plant, to, inputs, frequencies=(1.0, 8.0, 70.0)):
 def test_the_quarter_car_obeys_newtons_laws():
     A, Bw, Bu = oracles.quarter_car(**CAR)
     system = plant_of(CAR).at()
-    assert system.A == approx(A[:4, :4]) and system.B == approx(np.hstack([Bw, Bu])[:4])
+    assert approx(A[:4, :4]) == system.A and approx(np.hstack([Bw, Bu])[:4]) == system.B
 
 
 def test_the_shear_building_obeys_newtons_laws():
@@ -35,7 +35,7 @@ def test_the_shear_building_obeys_newtons_laws():
         {"model": "shear-building", "masses": [1, 2, 3], "stiffnesses": [40, 50, 60], "dampings": [7, 8, 9]}
     )
     A, Bw, Bu, _ = oracles.building(plant.parameters)
-    assert plant.at().A == approx(A) and plant.at().B == approx(np.hstack([Bw, Bu]))
+    assert approx(A) == plant.at().A and approx(np.hstack([Bw, Bu])) == plant.at().B
     assert response(plant, "acceleration", "ground", [1e-6]) == approx(np.ones((1, 3)))
 
 

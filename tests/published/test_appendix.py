@@ -140,7 +140,7 @@ def test_riccati_and_polynomial_in_matrices():
     X, Y = unknown("X", symmetric=3), unknown("Y", symmetric=3)
     start = {"X": [[1.2, 0.25, 0.37], [0.25, 1.5, 0.83], [0.37, 0.83, 1.7]], "Y": np.zeros((3, 3))}
     result = designer.solve(
-        [Y < sym(A @ X) - X @ inv(R) @ X + M, Y > sym((X - Q) ** 4) / 2 - M], minimize=max_eig(X), start=start
+        [sym(A @ X) - X @ inv(R) @ X + M > Y, sym((X - Q) ** 4) / 2 - M < Y], minimize=max_eig(X), start=start
     )
     assert result.ok and result.objective <= -2.3876
 

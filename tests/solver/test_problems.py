@@ -67,7 +67,7 @@ def test_misuse_is_explained():
         (lambda: X + [[np.nan, 0], [0, 1]], "finite"),  # noqa: RUF005
         (lambda: solve(X > 0, minimize=X), "trace"),
         (lambda: solve(X > 0, maximize=max_eig(X)), "not maximized"),
-        (lambda: solve([X > unknown("X", symmetric=2)]), "same name"),
+        (lambda: solve([unknown("X", symmetric=2) < X]), "same name"),
         (lambda: solve(X > 0, start={"Z": 1}), "not an unknown"),
         (lambda: solve(unknown("W", symmetric=3000) > 0), "GB"),
         (lambda: unknown("inv"), "cannot be a name"),
