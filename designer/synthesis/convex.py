@@ -45,9 +45,15 @@ class Synthesis:
         """Whether the design is as good as the convex problem allows, within the allowance."""
         if self.verified is None or (self.attempt.status == "optimal" and not self.note):
             return self.verified is not None
-        if self.verified.objective is None:
+        if self.verified.objective is None or self.verified.objective <= negligible(self.scaled):
             return True
         return self.floor is not None and self.verified.objective <= self.floor + 3 * ALLOWANCE * abs(self.floor)
+
+
+def negligible(scaled: Scaled) -> float:
+    """An objective as good as zero: a millionth of the rough design's. No relative gap can be closed on zero."""
+    task = scaled.objective
+    return 1e-6 * task.unit if task is not None and task.goal.kind in NORM_KINDS else -np.inf
 
 
 def form_of(design: Design) -> Form | None:
@@ -183,7 +189,8 @@ def _chosen(design: Design, tried: list[Synthesis], floor: float | None) -> Synt
         return replace(next((one for one in tried if one.refuted), tried[0]), floor=floor)
     # Where the shared Lyapunov matrix is conservative, it is the bound that the convex problem minimises.
     costs = [(one.verified.cost if one.scaled.exact else one.bound or 0.0) for one in passed if one.verified]
-    good = [one for one, cost in zip(passed, costs) if cost <= min(costs) + ALLOWANCE * abs(min(costs))]
+    enough = max(min(costs) + ALLOWANCE * abs(min(costs)), negligible(passed[0].scaled))
+    good = [one for one, cost in zip(passed, costs) if cost <= enough]
     best = min(good, key=lambda one: _speed(design, one))
     if floor is not None and best.scaled.exact and min(costs) < floor - 1e-6 * abs(floor):
         floor = None

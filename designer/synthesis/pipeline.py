@@ -9,7 +9,7 @@ from designer.analysis.modes import fixed_mode
 from designer.analysis.verification import Verified, guarantee, verify
 from designer.design import GRAMIAN_KINDS, NORM_KINDS, WORST_RATIO, Candidate, Design, Goal
 from designer.synthesis import central, diagnosis, lagrange, polish
-from designer.synthesis.convex import Synthesis, form_of, in_user_units, synthesise
+from designer.synthesis.convex import Synthesis, form_of, in_user_units, negligible, synthesise
 from designer.synthesis.scaling import Form, scale
 from designer.synthesis.search import Search, search
 from designer.synthesis.starts import parent, starting_points
@@ -173,6 +173,8 @@ def _convex_outcome(design: Design, convex: Synthesis) -> Outcome:
     elif not exact and not design.refine:
         claim += " Set solver.refine = true to improve on it."
     floor = convex.floor if exact else _lower_bound(design)
+    if exact and convex.converged and floor and 1e-5 < (gap := (verified.cost - floor) / abs(floor)) < 1:
+        claim = f"The global optimum, to within {gap:.3%}."
     shares = _sensitivities(design, verified, convex) if exact else {}
     return Outcome(
         status, f"{claim} {convex.note}".strip(), verified, convex.bound, floor, convex, sensitivities=shares
@@ -224,7 +226,8 @@ def _local_outcome(design: Design, convex: Synthesis | None, workers: Workers) -
     fallback = convex.verified if convex is not None else None
     tight = _tightened(design, {goal: np.array(1 - _FIRST_MARGIN) for goal in design.requirements})
     starts = starting_points(design, fallback.candidate if fallback else None)
-    searches = workers.gather(partial(search, tight), starts)
+    zero = negligible(scale(parent(design, "state"), design.start, "state")) if design.controlled else -np.inf
+    searches = workers.gather(partial(search, tight, enough=zero), starts)
     found = min(searches, key=lambda one: one.cost, default=Search(()))
     verified = _confirmed(design, found) if found.path else None
     if fallback is not None and (verified is None or fallback.cost < verified.cost):
@@ -241,6 +244,8 @@ def _local_outcome(design: Design, convex: Synthesis | None, workers: Workers) -
         bound = convex.bound
     if design.settings.method == "two-step":
         message = "The two-step redesign has stalled here, which need not be even a local optimum."
+    elif verified.cost <= zero:
+        message = "The objective is as good as zero: a millionth of what a plain LQ design gives."
     elif found.stationary:
         message = "A local optimum: no nearby design does better." + f" The best of {len(starts)} starts." * (
             len(starts) > 1

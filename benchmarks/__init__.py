@@ -1,0 +1,1 @@
+"""Speed, memory and robustness, measured beside peers in the same run."""

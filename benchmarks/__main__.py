@@ -1,0 +1,33 @@
+"""python -m benchmarks [NAME ...] prints the tables of docs/benchmarks.md."""
+
+import argparse
+import importlib
+from pathlib import Path
+
+from benchmarks.measure import Options
+
+NAMES = [
+    "riccati_pair",
+    "newton_step",
+    "mixed_feedback",
+    "buildings",
+    "least_squares",
+    "whole_process",
+    "decay_rate",
+    "carts",
+    "compleib",
+]
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    parser.add_argument("names", nargs="*", metavar="NAME", help=f"any of {', '.join(NAMES)}; all by default")
+    parser.add_argument("--cap", type=float, default=300, help="seconds allowed to each run of a peer")
+    parser.add_argument("--data", type=Path, help="the folder that holds compleib/")
+    parser.add_argument("--plot", type=Path, help="where to draw the scaling plot")
+    given = parser.parse_args()
+    if strangers := set(given.names) - set(NAMES):
+        parser.error(f"no benchmark is called {', '.join(strangers)}")
+    for name in given.names or NAMES:
+        module = importlib.import_module(f"benchmarks.{name}")
+        print(f"\n## {name}\n\n{module.__doc__}")
+        module.main(Options(given.cap, given.data, given.plot))
