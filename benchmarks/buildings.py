@@ -18,7 +18,7 @@ def instance(n: int) -> tuple:
     """In units that suit the peers: unit masses, stiffnesses near one, and limits near one."""
     k = np.linspace(1, 0.5, n)
     d = 0.1 * k
-    A, Bw, Bu, drift = _matrices(np.diag(k), np.diag(d), np.block)
+    A, Bw, _, drift = _matrices(np.diag(k), np.diag(d), np.block)
     passive = np.diag(drift @ scipy.linalg.solve_continuous_lyapunov(A, -Bw @ Bw.T) @ drift.T)
     return k, d, 10 / passive.mean(), passive / passive.mean()
 
@@ -31,7 +31,7 @@ def _matrices(K: Any, D: Any, block: Any) -> tuple:
     return A, np.vstack([np.zeros((n, 1)), -np.ones((n, 1))]), np.vstack([O, I]), np.hstack([I, O])
 
 
-def ours(k, d, intensity, limits, tuned=False, tolerance=TOLERANCE) -> Run:
+def _designed(k, d, intensity, limits, tuned=False, tolerance=TOLERANCE) -> designer.Result:
     tables = {
         "plant": {"model": "shear-building", "masses": np.ones(len(k)), "stiffnesses": k, "dampings": d},
         "noise": {"ground": intensity},
@@ -41,38 +41,54 @@ def ours(k, d, intensity, limits, tuned=False, tolerance=TOLERANCE) -> Run:
     }
     if tuned:
         tables["tune"] = {f"{letter}{i + 1}": {"scale": [0.5, 2]} for letter in "kd" for i in range(len(k))}
-    return solved(designer.run(tables))
+    return designer.run(tables)
 
 
-def _common(k, intensity, limits) -> tuple:
+def ours(*arguments: Any) -> Run:
+    return solved(_designed(*arguments))
+
+
+def _effort(n: int) -> tuple:
     import cvxpy as cp
 
-    n = len(k)
     Q, L, U = cp.Variable((2 * n, 2 * n), symmetric=True), cp.Variable((n, 2 * n)), cp.Variable((n, n), symmetric=True)
-    _, Bw, Bu, _ = _matrices(np.eye(n), np.eye(n), np.block)
-    rest = Bu @ L + L.T @ Bu.T + intensity * Bw @ Bw.T
-    return Q, rest, cp.Minimize(cp.trace(U)), [psd(cp.bmat([[U, L], [L.T, Q]])), cp.diag(Q)[:n] <= limits]
+    return Q, L, cp.trace(U), psd(cp.bmat([[U, L], [L.T, Q]]))
 
 
 def fixed(k, d, intensity, limits) -> Any:
     import cvxpy as cp
 
-    Q, rest, cost, constraints = _common(k, intensity, limits)
-    A = _matrices(np.diag(k), np.diag(d), np.block)[0]
-    return cp.Problem(cost, [*constraints, psd(-A @ Q - Q @ A.T - rest)])
+    (Q, L, effort, bound), (A, Bw, Bu, _) = _effort(len(k)), _matrices(np.diag(k), np.diag(d), np.block)
+    change = A @ Q + Bu @ L
+    constraints = [bound, cp.diag(Q)[: len(k)] <= limits, psd(-change - change.T - intensity * Bw @ Bw.T)]
+    return cp.Problem(cp.Minimize(effort), constraints)
 
 
-def subproblem(k, d, intensity, limits) -> Any:
-    """AQ + QA' = AA' + QQ - (A - Q)(A - Q)', with the last term linearised at a feasible design."""
+def first_point(k, d, intensity, limits) -> tuple[np.ndarray, float]:
+    """The root of the Gramian under the best control of the untuned structure, and that control's effort."""
+    result, (A, Bw, Bu, _) = _designed(k, d, intensity, limits), _matrices(np.diag(k), np.diag(d), np.block)
+    K = result.gain @ scipy.linalg.block_diag(np.tri(len(k)), np.eye(len(k)))
+    Q, floor = (scipy.linalg.solve_continuous_lyapunov(A + Bu @ K, -W) for W in (intensity * Bw @ Bw.T, np.eye(len(A))))
+    return np.linalg.cholesky(Q + 1e-6 * np.trace(Q) / np.trace(floor) * floor), result.objective
+
+
+def subproblem(k, d, intensity, limits, T, unit) -> Any:
+    """AQ + QA' = AA' + QQ - (A - Q)(A - Q)', with the last term linearised at the first point.
+
+    As in the product, the coordinates make that point's Gramian the identity, and its effort one.
+    """
     import cvxpy as cp
 
-    Q, rest, cost, constraints = _common(k, intensity, limits)
-    ks, ds = cp.Variable(len(k)), cp.Variable(len(k))
-    A, (A0, Bw, Bu, _) = _matrices(cp.diag(ks), cp.diag(ds), cp.bmat)[0], _matrices(np.diag(k), np.diag(d), np.block)
-    G = A0 - scipy.linalg.solve_continuous_lyapunov(A0 - Bu @ Bu.T, -intensity * Bw @ Bw.T)
-    I, linear = np.eye(len(G)), (A - Q) @ G.T
-    lifted = cp.bmat([[linear + linear.T - G @ G.T - rest, A, Q], [A.T, I, 0 * I], [Q, 0 * I, I]])
-    return cp.Problem(cost, [*constraints, psd(lifted), ks >= k / 2, ks <= 2 * k, ds >= d / 2, ds <= 2 * d])
+    (Q, L, effort, bound), ks, ds = _effort(len(k)), cp.Variable(len(k)), cp.Variable(len(k))
+    (A0, Bw, Bu, drift), back, I = _matrices(np.diag(k), np.diag(d), np.block), np.linalg.inv(T), np.eye(len(T))
+    A, G = back @ _matrices(cp.diag(ks), cp.diag(ds), cp.bmat)[0] @ T, back @ A0 @ T - I
+    linear, noise = (A - Q) @ G.T - np.sqrt(unit) * back @ Bu @ L, back @ Bw
+    lifted = cp.bmat(
+        [[linear + linear.T - G @ G.T - intensity * noise @ noise.T, A, Q], [A.T, I, 0 * I], [Q, 0 * I, I]]
+    )
+    ranges = [ks >= k / 2, ks <= 2 * k, ds >= d / 2, ds <= 2 * d]
+    variances = cp.sum(cp.multiply(drift @ T @ Q, drift @ T), axis=1)
+    return cp.Problem(cp.Minimize(effort), [bound, variances <= limits, psd(lifted), *ranges])
 
 
 def main(options: Options) -> None:
@@ -86,5 +102,5 @@ def main(options: Options) -> None:
     race, run = Race(subproblem, options.cap), best_of(1, ours, *data, True, cap=3 * options.cap)
     count = run.details["convexifying"]
     race.ours(20, run, 0.0, f"the whole co-design: {count} subproblems, effort {run.value / optimum:.1%} of fixed")
-    ratio = count * race.peers(20, data, None) / run.seconds
+    ratio = count * race.peers(20, (*data, *first_point(*data)), None) / run.seconds
     row(20, f"{count} × fastest peer / designer", f"**{ratio:.1f} times**", None, None, None, "extrapolated")

@@ -12,14 +12,14 @@ def woodgate(A: np.ndarray, B: np.ndarray, tolerance: float) -> tuple[np.ndarray
     I, flip = np.eye(n), np.arange(n * n).reshape(n, n).T.ravel()
     values, vectors = np.linalg.eigh(scipy.linalg.solve_continuous_lyapunov(P, R))
     E = np.sqrt(np.maximum(values, 1e-3 * abs(values).max()))[:, None] * vectors.T
-    for step in range(_MOST_STEPS + 1):
+    for step in range(_MOST_STEPS):
         X = E.T @ E
         E = E * np.sqrt(max(np.vdot(X, R) / (2 * np.vdot(X, P @ X)), 1e-12))  # the best multiple of X
         X = E.T @ E
         L = P @ X + X @ P - R
         values, vectors = np.linalg.eigh(L)
         if max(abs(np.vdot(X, L)), -values[0]) < tolerance * np.linalg.norm(A @ X - B) ** 2:
-            break
+            return X, step
         # The Hessian in E, with L replaced by its positive part: δ ↦ E(PS + SP) + δL₊, where S = E'δ + δ'E.
         spread = np.kron(E.T, I)
         spread += spread[flip]
@@ -29,4 +29,4 @@ def woodgate(A: np.ndarray, B: np.ndarray, tolerance: float) -> tuple[np.ndarray
         parts = [A @ δ.T @ δ, A @ (E.T @ δ + δ.T @ E), A @ X - B]
         quartic = [sum(np.vdot(parts[i], parts[p - i]) for i in range(3) if 0 <= p - i < 3) for p in range(5)]
         E = E + min(np.roots(np.polyder(quartic)).real, key=lambda t: np.polyval(quartic, t)) * δ
-    return X, step
+    return E.T @ E, _MOST_STEPS

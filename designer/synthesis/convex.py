@@ -113,9 +113,16 @@ def _variants(scaled: Scaled, settings: Settings) -> Iterator[tuple[float, Scale
         yield ε, scaled.regularised(ε), replace(settings, tolerance=max(settings.tolerance, ALLOWANCE / 10))
 
 
-def synthesise(design: Design, values: Parameters, form: Form, quick: bool = False) -> Synthesis:
-    """With `quick`, a Riccati method is used wherever one applies, and nothing is tried after it."""
+def synthesise(
+    design: Design, values: Parameters, form: Form, quick: bool = False, nearby: Attempt | None = None
+) -> Synthesis:
+    """With `quick`, a Riccati method is used wherever one applies, and nothing is tried after it.
+
+    `nearby` solved the same design at other values, and lends its multipliers as a start.
+    """
     scaled = scale(design, values, form)
+    if nearby is not None and nearby.multipliers and nearby.level:
+        scaled = replace(scaled, nearby=nearby.level * np.concatenate(list(nearby.multipliers.values())))
     settings = replace(design.settings, method=design.settings.method.replace("two-step", "auto"))
     fast = _FAST * _natural_speed(scaled)
     tried: list[Synthesis] = []

@@ -19,6 +19,7 @@ from solver.monitor import monitor
 from solver.problem import Settings, Step
 
 _METHOD = "Riccati equations in the Lagrange multipliers"
+_WARM = 1e-3  # μ at a start from a nearby problem's multipliers, as a fraction of their mean
 _ROOM = 1e-9  # left under each limit, for the rounding in the verification
 
 
@@ -100,8 +101,12 @@ def by_multipliers(scaled: Scaled, settings: Settings) -> Attempt:
 
 def _ascend(dual: _Dual, scaled: Scaled, settings: Settings) -> Attempt:
     count = int(dual.owner[-1])
-    λ = np.full(count, 1 / max(count, 1))
-    now, slack = dual.respond(λ), np.ones(count)
+    λ, slack = np.full(count, 1 / max(count, 1)), np.ones(count)
+    if count and len(scaled.nearby) == count:
+        mean = _WARM * scaled.nearby.mean() + 1e-12
+        λ = scaled.nearby + mean
+        slack = mean / λ
+    now = dual.respond(λ)
     log: list[Step] = []
     best: _Response | None = None
     floor, length = 0.0, 1.0

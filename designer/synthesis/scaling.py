@@ -5,7 +5,7 @@ the identity, which is then also the solver's start. Each goal's inputs are scal
 as it is excited, and its outputs so that its limit, or the rough design's value, is one.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -47,6 +47,7 @@ class Scaled:
     rate: float
     guess: System
     spread: Array  # for output feedback: the diagonal that X and Y are both near
+    nearby: Array = field(default_factory=lambda: np.zeros(0))  # multipliers of the limits in a problem like this
 
     @property
     def tasks(self) -> tuple[Task, ...]:

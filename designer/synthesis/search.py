@@ -11,7 +11,8 @@ from designer.synthesis import polish, redesign, subproblem
 from solver.convexify.iteration import descend
 from solver.monitor import monitor
 
-# The convexifying iteration takes long strides at first and then crawls; the polish takes over below this gain.
+# The convexifying iteration takes long strides at first and then crawls; the polish takes over below this gain,
+# and sooner where Riccati equations make it cheap.
 _HANDOVER = 5e-3
 _STATIONARY = 1e-4  # a subproblem that gains less than this fraction confirms the optimum
 _STRIDES = 4
@@ -97,7 +98,7 @@ def search(design: Design, start: Candidate, enough: float = -np.inf, convexify:
         return Search(tuple(path), tuple(strides), stationary)
     budget = settings.max_iterations
     if convexify and first.cost > enough:
-        stride(_HANDOVER, min(budget, 2 * _STRIDES if design.tuned else _STRIDES))
+        stride(_HANDOVER * (10 if separable else 1), min(budget, 2 * _STRIDES if design.tuned else _STRIDES))
     for _ in range(min(_CYCLES, budget)):
         settled = False
         if separable:

@@ -3,11 +3,13 @@
     H[δ, δ] = Σᵢ ‖Gᵢ' DFᵢ[δ] Gᵢ‖² - Σᵢ ⟨Zᵢ, D²Fᵢ[δ, δ]⟩ + D²f[δ, δ]
 
 The Cholesky factor of H is the preconditioner of conjugate gradients on the exact operator, at O(n³) a product.
-That repairs what rounding and regularisation lose near an optimum.
+That repairs what rounding and regularisation lose near an optimum. It also lets a large H be formed and factorised
+in single precision, twice as fast, for as long as a few products make up for that.
 """
 
 from contextlib import nullcontext
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.linalg.blas import get_blas_funcs
@@ -21,6 +23,8 @@ from solver.threads import all_threads
 
 _THREADED_FROM = 1000  # coordinates; below this a second thread costs more than it gains
 _LEAST_SHIFT = 1e-15
+SINGLE_FROM = 1000  # coordinates
+_SINGLE_PRODUCTS = 4  # for one right-hand side; more would cost what single precision saves
 
 
 @dataclass
@@ -29,7 +33,7 @@ class Workspace:
 
     matrix: Array | None = None
     shift: float = 0.0
-    precision: type = np.float64
+    needs_double: bool = False
 
 
 class NewtonSystem:
@@ -40,14 +44,19 @@ class NewtonSystem:
     ) -> None:
         self._program, self._jacobians, self._curvature = program, jacobians, curvature
         self._workspace = workspace
-        self.products = 0
+        self._factor: Any = None
         self._factorise()
+
+    @property
+    def _single(self) -> bool:
+        return not self._workspace.needs_double and self._program.layout.size >= SINGLE_FROM
 
     def _assembled(self) -> Array:
         layout, workspace = self._program.layout, self._workspace
-        if workspace.matrix is None or workspace.matrix.dtype != workspace.precision:
-            workspace.matrix = None  # let go of one before taking another
-            workspace.matrix = np.empty((layout.size, layout.size), workspace.precision)
+        precision = np.float32 if self._single else np.float64
+        if workspace.matrix is None or workspace.matrix.dtype != precision:
+            workspace.matrix = self._factor = None  # let go of one before taking another
+            workspace.matrix = np.empty((layout.size, layout.size), precision)
         pieces = [piece for jacobian in self._jacobians if jacobian.size > 1 for piece in jacobian.gram()]
         rows = [jacobian.adjoint(np.ones((1, 1))) for jacobian in self._jacobians if jacobian.size == 1]
         return self._program.equalities.reduce_matrix(
@@ -58,8 +67,13 @@ class NewtonSystem:
         # Redundant unknowns make H singular, and a nonconvex problem makes it indefinite: both need a shift.
         shift = self._workspace.shift / 30 if self._workspace.shift > 10 * _LEAST_SHIFT else self._workspace.shift
         while shift < 1e9:
-            H = self._assembled()
+            with np.errstate(over="ignore", invalid="ignore"):
+                H = self._assembled()
             diagonal = np.diagonal(H).copy()
+            if self._single and not (np.isfinite(diagonal).all() and diagonal.min() > 1e-25):
+                self._workspace.needs_double = True
+                del H
+                continue
             if not np.isfinite(diagonal).all():
                 break
             unused = np.abs(diagonal).max(initial=0.0) * 1e-12 or 1.0
@@ -72,7 +86,9 @@ class NewtonSystem:
                 self._workspace.shift = shift
                 self._triangular = get_blas_funcs("trsv", (self._factor,))
                 return
-            shift = max(30 * shift, _LEAST_SHIFT)
+            shift = shift if self._single else max(30 * shift, _LEAST_SHIFT)
+            self._workspace.needs_double = True
+            del H
         raise np.linalg.LinAlgError("the Newton matrix is not positive definite")
 
     def approximate(self, gradient: Array) -> Array:
@@ -85,7 +101,6 @@ class NewtonSystem:
         return equalities.expand(reduced)
 
     def times(self, step: Array) -> Array:
-        self.products += 1
         result = act(self._curvature, self._program.layout, step)
         for jacobian in self._jacobians:
             result += jacobian.adjoint(jacobian.apply(step))
@@ -93,6 +108,14 @@ class NewtonSystem:
 
     def solve(self, gradient: Array, error: float, limit: int = 8) -> Array:
         """With a residual whose square, in the norm of H⁻¹, is below `error`, as far as `limit` products allow."""
+        step, left = self._refined(gradient, error, _SINGLE_PRODUCTS if self._single else limit)
+        if self._single and not left <= error:
+            self._workspace.needs_double = True
+            self._factorise()
+            return self._refined(gradient, error, limit)[0]
+        return step
+
+    def _refined(self, gradient: Array, error: float, limit: int) -> tuple[Array, float]:
         best = step = self.approximate(gradient)
         residual = gradient - self.times(step)
         direction = self.approximate(residual)
@@ -109,4 +132,4 @@ class NewtonSystem:
             direction = smoothed + energy / previous * direction
             if energy < least:
                 best, least = step, energy
-        return best
+        return best, least
