@@ -9,8 +9,8 @@ from benchmarks.measure import Run, heading, measure, row
 
 TOLERANCE = 1e-6  # asked of the product and of every peer
 _ASKED = {
-    "SDPA": {"epsilonStar": TOLERANCE, "epsilonDash": TOLERANCE},
     "SCS": {"eps": TOLERANCE},
+    "SDPA": {"epsilonStar": TOLERANCE, "epsilonDash": TOLERANCE},
     "CVXOPT": {"reltol": TOLERANCE},
     "CLARABEL": {"tol_gap_rel": TOLERANCE},
 }
