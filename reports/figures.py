@@ -117,7 +117,7 @@ def _draw(axes: Axes, panel: Panel, position: int, shade: int) -> matplotlib.art
     x, y = _drawable(series.x, panel.log_x), _drawable(series.y, panel.log_y)
     colour, depth = _COLOURS[shade % len(_COLOURS)], 3 - position / 100  # the first series lies on top
     if series.style == "bars":
-        bars = [i for i, other in enumerate(panel.series) if other.style == "bars"]
+        bars = [i for i, other in enumerate(panel.series) if other.style == "bars" and np.isin(other.x, x).any()]
         width = 0.76 / len(bars)
         return axes.bar(x + width * (bars.index(position) - (len(bars) - 1) / 2), y, width, color=colour)[0]
     if series.style == "marks":

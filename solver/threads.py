@@ -1,7 +1,7 @@
 """BLAS threads.
 
 NumPy and SciPy each bring a thread pool, and the two fight over the cores when small products and factorisations
-alternate. So everything runs on one thread, except the factorisation of a large Newton matrix.
+alternate. So everything runs on one thread, except large work that stays within one pool.
 """
 
 from collections.abc import Iterator

@@ -7,6 +7,7 @@ from designer.design import Design
 from reports.content import Block, Paragraph, Table
 from reports.text import number
 
+_THIN = 0.25  # distance from −1; designers commonly ask for 0.5
 _MOST_LOOPS = 8
 _MOST_ORDER = 8  # of a controller whose matrices are printed
 
@@ -36,10 +37,17 @@ def controller_blocks(design: Design, verified: Verified) -> list[Block]:
 
 def _margins(design: Design, verified: Verified) -> list[Block]:
     plant, loop, rows = design.plant, loop_of(design, verified.candidate), []
+    thin = False
     for column in plant.controls[:_MOST_LOOPS]:
         name = plant.inputs.components[column]
         m = margins(loop.part(plant.outputs.find(name) or (), [column]))
+        thin |= m.modulus < _THIN
         gain = " to ".join(number(factor, 3) for factor in m.gain)
         rows.append([name, gain, number(m.phase, 3), number(m.delay, 3), number(m.modulus, 3)])
     header = ["Loop broken at", "Gain margin (factor)", "Phase margin (°)", "Delay margin (s)", "Distance from −1"]
-    return [Table("Loop margins, one control at a time, at the nominal parameters", header, rows)]
+    table = Table("Loop margins, one control at a time, at the nominal parameters", header, rows)
+    advice = (
+        "These margins are thin: a small error in the model could make the loop unstable. Give the sensors more noise, "
+        "weight the control more, or put the doubtful parameters under [uncertain]."
+    )
+    return [table, Paragraph(advice)] if thin else [table]

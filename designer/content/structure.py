@@ -75,7 +75,7 @@ def control_effort(design: Design, outcome: Outcome) -> list[Block]:
     panel = Panel("", design.objective.unit, bars, design.objective.description, ticks=["control only", "together"])
     return [
         Table("What the redesign saves", ["Design", measure, "Share"], rows),
-        Figure("Control effort against the control-only design.", [panel]),
+        Figure("The objective against that of the control-only design.", [panel]),
     ]
 
 

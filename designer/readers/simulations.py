@@ -46,7 +46,7 @@ def read_simulation(raw: Any, plant: Plant | None, noise: Noise, place: Place) -
         if made := getattr(reader, kind)():
             description, step, samples = made
             if plant.dt and step * len(samples) > MAX_SAMPLES * plant.dt:
-                raise ReadError(f"it lasts more than {MAX_SAMPLES:,} samples of the plant; shorten it")
+                raise ReadError(f"it passes the limit of {MAX_SAMPLES:,} samples of the plant; shorten it")
             samples = np.broadcast_to(samples.reshape(len(samples), -1), (len(samples), len(columns)))
             name = table.name or (PurePath(table.record).stem if table.record else kind)
             inputs = table.input or ", ".join(plant.inputs.names(columns))
@@ -75,7 +75,7 @@ class _Reader:
 
     def _times(self, duration: float, step: float) -> Array:
         if duration > MAX_SAMPLES * step:
-            raise ReadError(f"it would take more than {MAX_SAMPLES:,} samples; shorten its duration")
+            raise ReadError(f"it would pass the limit of {MAX_SAMPLES:,} samples; shorten its duration")
         return step * np.arange(max(2, round(duration / step)) + 1)
 
     def record(self) -> _Made:

@@ -5,20 +5,22 @@ gradient is the vector of variances less their limits, so a primal-dual Newton m
 with a duality gap as its proof.
 """
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.linalg
 
-from designer.analysis.norms import lyapunov
 from designer.synthesis.formulation import Attempt
-from designer.synthesis.riccati import regulator
+from designer.synthesis.riccati import gramian, regulator
 from designer.synthesis.scaling import Scaled, static
 from plants.system import Array, System
 from solver.monitor import monitor
 from solver.problem import Settings, Step
+from solver.threads import all_threads
 
 _METHOD = "Riccati equations in the Lagrange multipliers"
+_THREADED_FROM = 150  # states
 _WARM = 1e-3  # μ at a start from a nearby problem's multipliers, as a fraction of their mean
 _ROOM = 1e-9  # left under each limit, for the rounding in the verification
 
@@ -59,7 +61,7 @@ class _Dual:
     def respond(self, λ: Array) -> _Response:
         root, A, B = np.sqrt(np.append(1.0, λ))[self.owner, None], self.plant.A, self.plant.Bu
         P, K = regulator(A, B, root * self.C, root * self.D, self.dt)
-        X, C = lyapunov(A + B @ K, self.noise, self.dt), self.C + self.D @ K
+        X, C = gramian(A + B @ K, self.noise, self.dt), self.C + self.D @ K
         R = (root * self.D).T @ (root * self.D) + (0 if self.dt is None else B.T @ P @ B)
         return _Response(K, X, R, np.bincount(self.owner, (C @ X * C).sum(axis=1) + self.fixed))
 
@@ -74,12 +76,14 @@ class _Dual:
         spread, axes = np.linalg.eigh(at.X)
         right, left = axes * np.sqrt(spread.clip(0)), np.linalg.inv(np.linalg.cholesky(at.R))
         kernel = -1 / (poles[:, None] + poles) if self.dt is None else poles / (1 - poles[:, None] * poles)
-        pushes, back = left @ (inverse @ B).T, inverse @ right
+        half = poles.imag >= 0  # a pole's conjugate adds the same real part again
+        pushes, back = left @ (inverse @ B).T, (1 + (poles[half, None].imag > 0)) * inverse[half] @ right
+        kernel = kernel[:, half]
         back = np.vstack([back.real, -back.imag])
         slopes = np.zeros((len(wanted), left.shape[0] * right.shape[1]))
         for place, index in enumerate(wanted):
             rows = self.owner == index + 1
-            part = pushes @ (modal[rows].T @ modal[rows] * kernel)
+            part = pushes @ (modal[rows].T @ modal[rows][:, half] * kernel)
             slopes[place] = (
                 np.hstack([part.real, part.imag]) @ back + left @ self.D[rows].T @ (C[rows] @ right)
             ).ravel()
@@ -94,7 +98,8 @@ class _Dual:
 
 def by_multipliers(scaled: Scaled, settings: Settings) -> Attempt:
     try:
-        return _ascend(_Dual(scaled), scaled, settings)
+        with all_threads() if len(scaled.T) >= _THREADED_FROM else nullcontext():
+            return _ascend(_Dual(scaled), scaled, settings)
     except np.linalg.LinAlgError as error:
         return Attempt(_METHOD, "stopped", f"The problem is singular: {error}.")
 

@@ -5,10 +5,12 @@ import warnings
 import numpy as np
 import scipy.linalg
 
+from designer.analysis.norms import lyapunov
 from plants.system import Array
 
 # SciPy's generalized Schur method is the more accurate, but for large orders it is many times slower than doubling.
 _DOUBLING_FROM = 24
+_SETTLED = 1e-13
 
 
 def riccati(A: Array, B: Array, Q: Array, R: Array, S: Array, dt: float | None = None) -> tuple[Array, Array]:
@@ -51,14 +53,30 @@ def _doubling(A: Array, B: Array, Q: Array, R: Array, S: Array, dt: float | None
         W = np.linalg.inv(A - shift * I + G @ inverse.T @ H)
         A, G, H = I + 2 * shift * W, 2 * shift * W @ G @ inverse.T, 2 * shift * W.T @ H @ inverse
     for _ in range(45):
-        both = np.linalg.solve(I + G @ H, np.hstack([A, G]))
+        both = np.linalg.inv(I + G @ H) @ np.hstack([A, G])
         change = A.T @ H @ both[:, : len(A)]
         A, G, H = A @ both[:, : len(A)], G + A @ both[:, len(A) :] @ A.T, H + (change + change.T) / 2
-        if not np.linalg.norm(change) > 1e-15 * np.linalg.norm(H):
+        if not np.linalg.norm(change) > _SETTLED * np.linalg.norm(H):
             break
     if not np.isfinite(H).all():
         raise np.linalg.LinAlgError("the doubling diverged")
     return H
+
+
+def gramian(A: Array, W: Array, dt: float | None) -> Array:
+    """As `lyapunov` for a stable A, but by doubling where that is quicker."""
+    if len(A) < _DOUBLING_FROM:
+        return lyapunov(A, W, dt)
+    power, X = A, W
+    if dt is None:
+        shift, I = np.exp(np.linalg.slogdet(A)[1] / len(A)), np.eye(len(A))
+        inverse = np.linalg.inv(A - shift * I)
+        power, X = I + 2 * shift * inverse, 2 * shift * inverse @ W @ inverse.T
+    for _ in range(30):
+        X, power = X + power @ X @ power.T, power @ power
+        if np.vdot(power, power) < _SETTLED:
+            return (X + X.T) / 2
+    return lyapunov(A, W, dt)
 
 
 def regulator(A: Array, B: Array, C: Array, D: Array, dt: float | None = None) -> tuple[Array, Array]:

@@ -94,9 +94,23 @@ class Linearised:
                 curvature += inequality.F.curvature(at, scaling.Z)
         return NewtonSystem(self.program, self._jacobians, curvature, workspace)
 
-    def _respond(self, system: NewtonSystem, sums: list[Array], offsets: list, relief: float) -> _Response:
+    def _drift(self, predictor: Direction) -> Array | float:
+        """The second-order change of ∇f along the predictor, by a central difference.
+
+        Left out, it comes back as dual residual after every step, and an objective such as tr(Y inv(X) Y') crawls.
+        It is trusted less the sooner the predictor meets the boundary; the factors were tuned on mixed H2/H∞ designs.
+        """
+        if self.program.objective.degree <= 2:
+            return 0.0
+        reach = min(predictor.limit, 1.0)
+        slopes = [self.program.slope(self.program.point(self.iterate.x + h * reach * predictor.x)) for h in (-0.1, 0.1)]
+        return 0.7 * (sum(slopes) - 2 * self.slope) / 0.02 / max(1 + predictor.tau, 0.5)
+
+    def _respond(
+        self, system: NewtonSystem, sums: list[Array], offsets: list, relief: float, drift: Array | float = 0.0
+    ) -> _Response:
         """Solve ΔS + ΔZ = sums, ΔS = DF[δ] + offsets, and the dual equation with `relief` of its residual removed."""
-        gradient = -relief * self.residual
+        gradient = -relief * self.residual - drift
         for J, total, offset in zip(self._jacobians, sums, offsets):
             gradient = gradient + J.adjoint(total - offset)
         x = system.solve(gradient, 1e-6 * self.iterate.mean)
@@ -127,7 +141,7 @@ class Linearised:
                 sums[i] -= (cross + cross.T) / (v + v[:, None])
                 if not inequality.F.is_affine:
                     offsets[i] += scaling.scaled(inequality.F.bend(iterate.at, step)) / max(1 + predictor.tau, 0.5)
-        found = self._respond(system, sums, offsets, relief)
+        found = self._respond(system, sums, offsets, relief, self._drift(predictor) if predictor else 0.0)
         pair = aim - iterate.kappa - (predictor.tau * predictor.kappa if predictor else 0.0)  # κ Δτ + Δκ
         x, slacks, multipliers, tau = found.x, found.slacks, found.multipliers, 0.0
         if self._V and not restoring:

@@ -20,7 +20,8 @@ class Function:
         self.expression, self.layout = expression, layout
         self.size = expression.shape[0]
         self.unknowns = [symbol for symbol in layout.place if symbol in expression.free]
-        self.is_affine = degree(expression, frozenset(self.unknowns)) <= 1
+        self.degree = degree(expression, frozenset(self.unknowns))
+        self.is_affine = self.degree <= 1
         self._directions = {symbol: parameter(f"δ{symbol.name}", symbol) for symbol in self.unknowns}
         self._Z = parameter("Z", expression, symmetric=True)
         self._fixed_jacobian: Jacobian | None = None
