@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from designer.design import GRAMIAN_KINDS, NORM_KINDS, Goal
 from designer.synthesis import inequalities
 from designer.synthesis.inequalities import ONE
@@ -9,7 +11,9 @@ from designer.synthesis.parametrisations import OutputFeedback, Parametrisation,
 from designer.synthesis.scaling import Scaled, Task
 from plants.system import Array, System
 from solver.algebra import Expr, identity, number, trace, unknown
+from solver.algebra.calculus import degree
 from solver.driver import solve
+from solver.monitor import monitor
 from solver.problem import Constraint, Objective, Problem, Settings, Status, Step, negative, positive
 
 
@@ -27,8 +31,11 @@ class Attempt:
     multipliers: dict[Goal, Array] = field(default_factory=dict)  # of each limit, relative to it and to the level
 
 
-def formulate(scaled: Scaled, abridged: bool = False) -> tuple[Problem, Parametrisation]:
-    """With `abridged`, only the first vertex and the first component of each goal: enough to show and to certify."""
+def formulate(scaled: Scaled, abridged: bool = False, in_blocks: bool = False) -> tuple[Problem, Parametrisation]:
+    """With `abridged`, only the first vertex and the first component of each goal: enough to show and to certify.
+
+    With `in_blocks`, the Lyapunov matrix is never inverted.
+    """
     unknowns: Parametrisation = StateFeedback(scaled) if scaled.form == "state" else OutputFeedback(scaled)
     norms = [task for task in scaled.tasks if task.goal.kind in NORM_KINDS]
     constraints = [positive(unknowns.W, "stability")]
@@ -53,7 +60,7 @@ def formulate(scaled: Scaled, abridged: bool = False) -> tuple[Problem, Parametr
                 emphases.append((task, emphasis := unknown(f"lambda{len(emphases) + 1}")))
                 constraints.append(positive(emphasis, goal.name))
         for channel in task.channels[: 1 if abridged else None]:
-            rows = replace(unknowns.rows(channel), emphasis=emphasis)
+            rows = replace(unknowns.rows(channel), emphasis=emphasis, ceilings=constraints if in_blocks else None)
             # The bounded real inequality implies the Lyapunov inequality for the same inputs.
             if goal.kind in GRAMIAN_KINDS and (rows.A, rows.B) not in covered:
                 constraints.append(inequalities.gramian(rows))
@@ -80,10 +87,23 @@ def formulate(scaled: Scaled, abridged: bool = False) -> tuple[Problem, Parametr
     return Problem(distinct, Objective(cost), unknowns.start), unknowns
 
 
+def _parts(problem: Problem) -> list[Expr]:
+    return [c.slack for c in problem.constraints] + ([problem.objective.expression] if problem.objective else [])
+
+
 def by_inequalities(scaled: Scaled, settings: Settings) -> Attempt:
-    problem, unknowns = formulate(scaled)
+    """Where the Lyapunov matrix is singular at the optimum, a product with its inverse is not smooth, and Newton's
+    method stalls. That is the rule for sampled output feedback, which is written in blocks at once, and rare elsewhere.
+    """
     generalized = scaled.objective is not None and scaled.objective.goal.kind == "growth-rate"
+    sampled_output = scaled.form == "output" and scaled.guess.dt is not None
+    problem, unknowns = formulate(scaled, in_blocks=sampled_output and not generalized)
     solution = solve(problem, replace(settings, method="auto") if generalized else settings).solution
+    inverted = not all(np.isfinite(degree(part)) for part in _parts(problem))
+    if solution.status == "stopped" and inverted and not generalized and not monitor().expired:
+        blocks, others = formulate(scaled, in_blocks=True)
+        if (again := solve(blocks, settings).solution).status in ("optimal", "infeasible"):
+            solution, unknowns = again, others
     controller = unknowns.controller(solution.values) if solution.values else None
     method = "the method of centers" if generalized or settings.method == "centers" else "NCSDP"
     return Attempt(

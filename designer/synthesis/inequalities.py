@@ -14,17 +14,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from designer.design import Goal
-from solver.algebra import Expr, block, identity, inv, known, number, scaled, sym, trace, value_of
+from solver.algebra import Expr, block, identity, inv, known, number, scaled, sym, trace, unknown, value_of
+from solver.algebra.calculus import degree
 from solver.algebra.nodes import selector
 from solver.definite import is_definite
-from solver.problem import Constraint, negative
+from solver.problem import Constraint, negative, positive
 
 ONE = number(1)
 
 
 @dataclass(frozen=True)
 class Rows:
-    """`emphasis` multiplies the disturbance's share. It frees a goal from the scale of a shared Lyapunov matrix."""
+    """`emphasis` multiplies the disturbance's share. It frees a goal from the scale of a shared Lyapunov matrix.
+
+    With `ceilings`, each `row inv(W) row'` that does not cancel gives way to an unknown above it, whose block
+    inequality is added to that list. Goals only ever bound such a product from above.
+    """
 
     A: Expr
     B: Expr
@@ -35,9 +40,15 @@ class Rows:
     dt: float | None
     rate: float = 1.0  # of the scaled time
     emphasis: Expr = ONE
+    ceilings: list[Constraint] | None = None
 
     def product(self, left: Expr, right: Expr) -> Expr:
-        return left @ inv(self.W) @ right.T
+        product = left @ inv(self.W) @ right.T
+        if self.ceilings is None or left is not right or degree(product) <= 1:
+            return product
+        Z = unknown(f"Z{len(self.ceilings) + 1}", left.shape[0])
+        self.ceilings.append(positive(block([[Z, left], [left.T, self.W]])))
+        return Z
 
     def change(self) -> Expr:
         """Of the covariance, with no disturbance."""

@@ -157,8 +157,10 @@ def run(
             finishing = 0 if iterate.feasible else finishing + 1
             if (iterate.feasible and now.accuracy <= settings.tolerance) or finishing > _RESTORING_STEPS:
                 return Run("converged", now if iterate.feasible else best, now, tuple(log))
-        if now.objective < -_DIVERGED * max(abs(first.objective), natural) or iterate.tau < 1 / _DIVERGED**1.5:
-            ending = "diverged"
+        depth = -now.objective / max(abs(first.objective), natural)
+        if depth > _DIVERGED or iterate.tau < 1 / _DIVERGED**1.5:
+            # τ also vanishes where the optimum is finite but not attained.
+            ending = "diverged" if depth > np.sqrt(_DIVERGED) else "stalled"
             break
         if idle > (_PATIENCE if best.accuracy > 1e-5 else _PATIENCE // 2) or progress < 1e-45 * first.iterate.mean:
             ending = "stalled"

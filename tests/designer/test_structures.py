@@ -83,3 +83,11 @@ def test_a_stiffness_fitted_to_measurements_is_passive():
     assert result.ok and np.linalg.eigvalsh(fitted + fitted.T)[0] == approx(0, abs=1e-5)
     assert fitted == approx(designer.ns_sdls(displacements, forces).unknowns["X"].T, abs=1e-4)
     assert "Unconstrained fit" in result.save("out", "html")[1].read_text("utf-8")
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sampled_output_feedback_reaches_its_lower_bound(seed):
+    plant, goal = random_plant(seed, dt=0.1), {"kind": "hinf", "to": "z"}
+    result = designer.run({"plant": plant, "controller": {"structure": "output-feedback"}, "minimize": goal})
+    assert result.status == "optimal" and result.objective == approx(result["objective"]["lower_bound"], rel=3e-3)
+    assert oracles.norm(oracles.closed_loop(plant, result), "hinf") == approx(result.objective, rel=1e-6)

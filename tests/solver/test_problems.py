@@ -8,6 +8,11 @@ from pytest import approx
 
 import designer
 from designer import ExpressionError, I, block, combine, inv, known, max_eig, solve, sym, trace, unknown
+from designer.synthesis.formulation import formulate
+from designer.synthesis.scaling import scale
+from solver import driver
+from solver.problem import Settings
+from tests.support.inputs import design_of, random_plant
 
 A = np.array([[-1.0, 2], [0, -3]])
 
@@ -93,3 +98,12 @@ def test_a_notebook_shows_mathematics():
     X = unknown("X", symmetric=2)
     latex = (inv(X) > 0)._repr_latex_()
     assert latex.startswith("$") and "^{-1}" in latex and r"\succ" in latex
+
+
+def test_a_stalled_run_is_not_called_unbounded():
+    """The optimum is finite, but the Lyapunov matrix is singular there, and the embedding's scale collapses."""
+    tables = {"plant": random_plant(3, dt=0.1), "controller": {"structure": "output-feedback"}}
+    tables |= {"minimize": {"kind": "h2", "to": "z"}, "require": [{"kind": "poles", "min_decay": 0.2}]}
+    design = design_of(tables)
+    solution = driver.solve(formulate(scale(design, design.start, "output"))[0], Settings()).solution
+    assert solution.status in ("stopped", "optimal") and solution.objective > 0
