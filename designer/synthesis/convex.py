@@ -25,6 +25,7 @@ ALLOWANCE = 1e-3  # of the objective, that may be given up for a gentler control
 _FAST = 30.0  # a pole this many times the fastest of the plant and the rough design is suspect
 _REGULARISATIONS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
 _BISECTION_FROM = 13  # states; below this the inequalities are quick, and cope better with singular plants
+_ONCE_FROM = 1000  # coordinates from which the inequalities are not solved again merely for a gentler controller
 _INEQUALITIES_UP_TO = 2500  # coordinates; beyond this they are not tried after a Riccati method has given a design
 
 
@@ -125,6 +126,8 @@ def synthesise(
         scaled = replace(scaled, nearby=nearby.level * np.concatenate(list(nearby.multipliers.values())))
     settings = replace(design.settings, method=design.settings.method.replace("two-step", "auto"))
     fast = _FAST * _natural_speed(scaled)
+    if _misses_sampled_region(design, values, scaled, settings):
+        scaled = replace(scaled, inscribed=True)
     tried: list[Synthesis] = []
     for method in _methods(scaled, design.settings, quick):
         previous = np.inf
@@ -132,7 +135,8 @@ def synthesise(
             tried.append(_judged(design, values, scaled, method(problem, chosen), ε, fast))
             floor = max((one.floor for one in tried if one.floor is not None), default=None)
             last = replace(tried[-1], floor=floor)
-            if last.refuted or monitor().expired or (last.converged and _speed(design, last) <= fast):
+            costly = method is by_inequalities and _coordinates(scaled) > _ONCE_FROM
+            if last.refuted or monitor().expired or (last.converged and (costly or _speed(design, last) <= fast)):
                 return _chosen(design, tried, floor)
             cost = last.verified.cost if last.verified else np.inf
             stuck = (
@@ -148,6 +152,14 @@ def synthesise(
         if best.converged or (best.verified and _coordinates(scaled) > _INEQUALITIES_UP_TO):
             break
     return _chosen(design, tried, floor)
+
+
+def _misses_sampled_region(design: Design, values: Parameters, scaled: Scaled, settings: Settings) -> bool:
+    """Whether a region of sampled poles asks for more than decay, and the design for decay alone is outside it."""
+    regions = [goal.region for goal in design.requirements if goal.kind == "poles"]
+    if design.plant.dt is None or not any(r.min_damping or np.isfinite(r.max_frequency) for r in regions):
+        return False
+    return _judged(design, values, scaled, by_inequalities(scaled, settings), 0.0, np.inf).verified is None
 
 
 def _coordinates(scaled: Scaled) -> int:

@@ -60,7 +60,12 @@ def formulate(scaled: Scaled, abridged: bool = False, in_blocks: bool = False) -
                 emphases.append((task, emphasis := unknown(f"lambda{len(emphases) + 1}")))
                 constraints.append(positive(emphasis, goal.name))
         for channel in task.channels[: 1 if abridged else None]:
-            rows = replace(unknowns.rows(channel), emphasis=emphasis, ceilings=constraints if in_blocks else None)
+            rows = replace(
+                unknowns.rows(channel),
+                emphasis=emphasis,
+                inscribed=scaled.inscribed,
+                ceilings=constraints if in_blocks else None,
+            )
             # The bounded real inequality implies the Lyapunov inequality for the same inputs.
             if goal.kind in GRAMIAN_KINDS and (rows.A, rows.B) not in covered:
                 constraints.append(inequalities.gramian(rows))
@@ -93,11 +98,10 @@ def _parts(problem: Problem) -> list[Expr]:
 
 def by_inequalities(scaled: Scaled, settings: Settings) -> Attempt:
     """Where the Lyapunov matrix is singular at the optimum, a product with its inverse is not smooth, and Newton's
-    method stalls. That is the rule for sampled output feedback, which is written in blocks at once, and rare elsewhere.
+    method stalls. That is common in output feedback, which is written in blocks at once, and rare elsewhere.
     """
     generalized = scaled.objective is not None and scaled.objective.goal.kind == "growth-rate"
-    sampled_output = scaled.form == "output" and scaled.guess.dt is not None
-    problem, unknowns = formulate(scaled, in_blocks=sampled_output and not generalized)
+    problem, unknowns = formulate(scaled, in_blocks=scaled.form == "output" and not generalized)
     solution = solve(problem, replace(settings, method="auto") if generalized else settings).solution
     inverted = not all(np.isfinite(degree(part)) for part in _parts(problem))
     if solution.status == "stopped" and inverted and not generalized and not monitor().expired:

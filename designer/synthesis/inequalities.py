@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from designer.design import Goal
+from designer.design import Goal, Region
 from solver.algebra import Expr, block, identity, inv, known, number, scaled, sym, trace, unknown, value_of
 from solver.algebra.calculus import degree
 from solver.algebra.nodes import selector
@@ -40,6 +40,7 @@ class Rows:
     dt: float | None
     rate: float = 1.0  # of the scaled time
     emphasis: Expr = ONE
+    inscribed: bool = False
     ceilings: list[Constraint] | None = None
 
     def product(self, left: Expr, right: Expr) -> Expr:
@@ -114,9 +115,23 @@ def growth_level(rate_of_growth: float, rows: Rows) -> float:
     return rate_of_growth / rows.rate if rows.dt is None else float(np.exp(rate_of_growth * rows.dt))
 
 
+def _largest_disc(region: Region, dt: float) -> tuple[float, float]:
+    """Its centre on the real axis and its radius, found on a grid of the plane of sampled poles."""
+    rates = np.geomspace(1e-4, 20, 300)
+    s = (-rates[:, None] + 1j * np.append(0, np.geomspace(1e-4, np.pi, 300))).ravel() / dt
+    inside = (-s.real >= np.maximum(region.min_decay, region.min_damping * abs(s))) & (abs(s) <= region.max_frequency)
+    outside, centres = np.exp(s[~inside] * dt), np.exp(-rates[::2])
+    radii = np.array([np.abs(outside - centre).min(initial=1 - centre) for centre in centres])
+    return float(centres[radii.argmax()]), 0.97 * float(radii.max())
+
+
 def pole_region(goal: Goal, rows: Rows) -> list[Constraint]:
-    """Chilali and Gahinet's LMI regions. For sampled poles only the decay is convex; refinement sees to the rest."""
+    """Chilali and Gahinet's LMI regions. For sampled poles only the decay is convex, or an inscribed disc."""
     region, A, E = goal.region, rows.A, rows.E
+    if rows.dt is not None and rows.inscribed:
+        centre, radius = _largest_disc(region, rows.dt)
+        moved = 1 / radius * (A - centre * E)
+        return [Constraint(rows.product(moved, moved), "<", rows.product(E, E), goal.name)]
     if rows.dt is not None:
         return growth(goal, rows, number(growth_level(-2 * region.min_decay, rows)))
     constraints = [negative(sym(rows.product(A + region.min_decay / rows.rate * E, E)), goal.name)]

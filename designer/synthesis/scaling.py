@@ -47,6 +47,7 @@ class Scaled:
     rate: float
     guess: System
     spread: Array  # for output feedback: the diagonal that X and Y are both near
+    inscribed: bool = False  # whether a region of sampled poles is narrowed to a disc within it
     nearby: Array = field(default_factory=lambda: np.zeros(0))  # multipliers of the limits in a problem like this
 
     @property

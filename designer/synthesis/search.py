@@ -105,7 +105,7 @@ def search(design: Design, start: Candidate, enough: float = -np.inf, convexify:
             designs, settled = redesign.polish_parameters(design, path[-1])
             take(designs, False)
         if not settled:
-            take(polish.polish(design, path[-1], max(settings.tolerance, 1e-5), enough), False)
+            take(polish.polish(design, path[-1], max(settings.tolerance, _STATIONARY), enough), False)
         before = path[-1].cost
         if convexify and before > enough:
             stride(_STATIONARY, 1)

@@ -8,6 +8,7 @@ from pytest import approx
 
 import designer
 from tests.support import oracles
+from tests.support.inputs import random_plant
 
 
 def best_by_slsqp(nominal, tuned, limit):
@@ -91,3 +92,12 @@ def test_sampled_output_feedback_reaches_its_lower_bound(seed):
     result = designer.run({"plant": plant, "controller": {"structure": "output-feedback"}, "minimize": goal})
     assert result.status == "optimal" and result.objective == approx(result["objective"]["lower_bound"], rel=3e-3)
     assert oracles.norm(oracles.closed_loop(plant, result), "hinf") == approx(result.objective, rel=1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_sampled_poles_are_placed_in_a_narrow_region(seed):
+    plant, region = random_plant(seed, controls=1, dt=0.1), {"kind": "poles", "min_damping": 0.4, "max_frequency": 8}
+    tables = {"plant": plant, "minimize": {"kind": "h2", "to": "z"}, "require": [region], "solver": {"refine": False}}
+    result = designer.run(tables)
+    poles = np.log(oracles.state_feedback_loop(plant, result.gain).poles()) / 0.1
+    assert result.ok and (abs(poles) <= 8).all() and (-poles.real >= 0.4 * abs(poles)).all()
