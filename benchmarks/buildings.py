@@ -102,5 +102,6 @@ def main(options: Options) -> None:
     race, run = Race(subproblem, options.cap), best_of(1, ours, *data, True, cap=3 * options.cap)
     count = run.details["convexifying"]
     race.ours(20, run, 0.0, f"the whole co-design: {count} subproblems, effort {run.value / optimum:.1%} of fixed")
-    ratio = count * race.peers(20, (*data, *first_point(*data)), None) / run.seconds
-    row(20, f"{count} × fastest peer / designer", f"**{ratio:.1f} times**", None, None, None, "extrapolated")
+    each = race.peers(20, (*data, *first_point(*data)), None)
+    ratio = f"**{'over ' * (each >= options.cap)}{count * each / run.seconds:.1f} times**"
+    row(20, f"{count} × fastest peer / designer", ratio, None, None, None, "extrapolated")

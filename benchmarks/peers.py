@@ -1,5 +1,6 @@
 """CVXPY's solvers on a hand-written LMI, raced against the product."""
 
+import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -16,7 +17,7 @@ _ASKED = {
 }
 _ACCEPTED = 1e-4  # a peer's answer counts up to this error, which is generous to it
 _QUICK = 15.0  # seconds; a run this short is repeated on other thread settings
-_OUTRUN = 3.0  # a peer is stopped at this multiple of the fastest peer's time
+_OUTRUN = 2.0  # a peer is stopped at this multiple of the fastest peer's time
 
 
 def by_peer(build: Callable[..., Any], instance: tuple, peer: str, threads: int) -> Run:
@@ -34,11 +35,15 @@ def by_peer(build: Callable[..., Any], instance: tuple, peer: str, threads: int)
 
 @dataclass
 class Race:
-    """Sizes in rising order. A peer keeps its better thread setting, and drops out once it has been capped."""
+    """Sizes in rising order. A peer keeps its better thread setting, and the fastest so far goes first.
+
+    An interior-point peer drops out once it has been capped. SCS stays, since its time grows differently.
+    """
 
     build: Callable[..., Any]
     cap: float
     threads: dict[str, int] = field(default_factory=lambda: dict.fromkeys(_ASKED, 1))
+    latest: dict[str, float] = field(default_factory=dict)
     times: dict[str, dict[int, float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -50,11 +55,12 @@ class Race:
     def peers(self, size: int, instance: tuple, optimum: float | None) -> float:
         """The fastest peer's time; the cap if none finishes, so that a ratio to it is a lower bound."""
         fastest = self.cap
-        for peer in list(self.threads):
+        for peer in sorted(self.threads, key=lambda peer: self.latest.get(peer, 0.0)):
             run = self._best(peer, instance, min(self.cap, max(_OUTRUN * fastest, _QUICK)))
             if self._record(size, peer, run, optimum, f"{self.threads[peer]} thread(s)"):
                 fastest = min(fastest, run.seconds or fastest)
-            if run.failure == "capped":
+            self.latest[peer] = math.inf if run.failure else run.seconds
+            if run.failure == "capped" and peer != "SCS":
                 del self.threads[peer]
         return fastest
 

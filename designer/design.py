@@ -70,7 +70,6 @@ class Excitation:
     columns: tuple[int, ...]
     step: float
     samples: Array
-    smooth: bool = False  # it may be sampled more finely; a `step` of zero then leaves the duration open
 
 
 @dataclass(frozen=True)

@@ -120,7 +120,8 @@ class Relation:
     """A constraint, such as ``F < 0``. An inequality is in the semidefinite order, and must be symmetric."""
 
     def __init__(self, constraint: Constraint) -> None:
-        self._constraint, self._slack = constraint, constraint.slack
+        constraint.slack  # noqa: B018  (refuses an unsymmetric inequality where it is written)
+        self._constraint = constraint
 
     def __bool__(self) -> bool:
         raise ExpressionError("a relation is neither true nor false; write a chain such as 0 < X < I as two relations")

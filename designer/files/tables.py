@@ -15,6 +15,7 @@ from plants.system import Array
 _COMMENT = ("#", "%", "//", "!")
 _NUMERIC_LINE = re.compile(r"""[-+0-9eEdD.,;|\s"]+""")
 _MISSING = re.compile(r"[-+]?(nan|inf|infinity)|#?n/?a|null|none|#[a-z/0]+[!?]|-+|\?|", re.IGNORECASE)
+_DRESSED = re.compile(r"[-+($€£]*[\d.,．]*\d[-)%]*")  # as an accountant's format or a wide font writes a number
 # Fixed-width Fortran output leaves no space before a minus sign.
 _RUN_TOGETHER = re.compile(r"(\.[0-9]+(?:[eEdD][-+]?[0-9]+)?)(?=-[0-9]*\.)")
 
@@ -76,7 +77,7 @@ def _splitter(delimiter: str) -> Callable[[str], list[str]]:
 
 def _is_damaged_row(fields: list[str], width: int) -> bool:
     """Whether a line next to the numbers is one of their rows with a fault in it, rather than a title."""
-    numeric = sum(is_number(field) or bool(_MISSING.fullmatch(field)) for field in fields)
+    numeric = sum(is_number(field) or bool(_MISSING.fullmatch(field) or _DRESSED.fullmatch(field)) for field in fields)
     mistyped = len(fields) == 1 and re.fullmatch(r"[-+.]?[0-9]*[.,][0-9]\S*", fields[0]) is not None
     return len(fields) == width and (2 * numeric >= width or mistyped)
 

@@ -50,9 +50,7 @@ def read_simulation(raw: Any, plant: Plant | None, noise: Noise, place: Place) -
             samples = np.broadcast_to(samples.reshape(len(samples), -1), (len(samples), len(columns)))
             name = table.name or (PurePath(table.record).stem if table.record else kind)
             inputs = table.input or ", ".join(plant.inputs.names(columns))
-            return Excitation(
-                name, f"{description}, at {inputs}", columns, step, samples, smooth=kind in ("step", "bump")
-            )
+            return Excitation(name, f"{description}, at {inputs}", columns, step, samples)
     return None
 
 

@@ -492,10 +492,6 @@ def walk(*roots: Expr) -> list[Expr]:
     return list(seen)
 
 
-def symbols_of(*roots: Expr) -> list[Symbol]:
-    return sorted((node for node in walk(*roots) if isinstance(node, Symbol)), key=lambda symbol: symbol.serial)
-
-
 def rewrite(root: Expr, rule: Callable[[Expr], Expr]) -> Expr:
     """Apply a rule to every node, from the symbols upwards."""
     done: dict[Expr, Expr] = {}

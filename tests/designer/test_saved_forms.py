@@ -13,6 +13,7 @@ import designer
 from designer.errors import ReadError
 from designer.files.matrix_files import read_matrix
 from designer.files.records import read_record
+from designer.files.tables import read_table
 from designer.readers.source import open_source
 from tests.support.inputs import EXAMPLES, example
 
@@ -110,3 +111,9 @@ def test_a_matlab_73_file_is_refused_with_the_way_out():
             "A.mat",
             b"MATLAB 7.3 MAT-file, Platform: GLNXA64".ljust(124) + b"\x00\x02IM" + bytes(384) + b"\x89HDF\r\n\x1a\n",
         )
+
+
+@pytest.mark.parametrize("text", ["0,1.5\n(2.25),(3)\n", "0,1.5\n2.25-,3-\n", "5%,10%\n0.5,1\n"])
+def test_a_row_of_dressed_numbers_is_not_taken_for_a_title(text):
+    with pytest.raises(ReadError, match="column 1"):
+        read_table(text)
