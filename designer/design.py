@@ -63,7 +63,10 @@ class Goal:
 
 @dataclass(frozen=True)
 class Excitation:
-    """Inputs for a simulation: one row of `samples` for each step, one column for each of the plant's `columns`."""
+    """Inputs for a simulation: one row of `samples` for each step, one column for each of the plant's `columns`.
+
+    A `step` of zero leaves the duration open: the simulation runs until the loop has settled.
+    """
 
     name: str
     description: str

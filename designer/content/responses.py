@@ -112,7 +112,7 @@ def steps(design: Design, candidate: Candidate, systems: Systems) -> list[Block]
     if not plant.disturbances:
         return []
     column, size = plant.disturbances[0], _KERB if plant.wheels else 1.0
-    step = Excitation("step", "", (column,), 0.0, np.full((2, 1), size), True)
+    step = Excitation("step", "", (column,), 0.0, np.full((2, 1), size))
     h = history(design, candidate, step, **{label: s for label, s in systems.items() if label == "LQR"})
     amount = f"{number(size)} {plant.inputs.units[column]}".strip()
     return [
