@@ -96,7 +96,7 @@ def main(options: Options) -> None:
     optimum = best_of(1, ours, *data, False, 1e-8, cap=options.cap).value
     race.ours(20, best_of(1, ours, *data, cap=options.cap), optimum)
     fastest = race.peers(20, data, optimum)
-    race.ours(100, tall := best_of(1, ours, *instance(100), cap=options.cap), 0.0)
+    race.ours(100, tall := best_of(2, ours, *instance(100), cap=options.cap), 0.0)
     row("", "fastest peer at 20 / designer at 100", f"**{fastest / tall.seconds:.1f} times**", *[None] * 4)
 
     race, run = Race(subproblem, options.cap), best_of(1, ours, *data, True, cap=3 * options.cap)

@@ -50,5 +50,5 @@ def main(options: Options) -> None:
     for n in (20, 40, 60):
         data = instance(n)
         optimum = best_of(1, ours, *data, 1e-8, cap=options.cap).value
-        race.ours(n, run := best_of(1, ours, *data, cap=options.cap), optimum)
+        race.ours(n, run := best_of(2, ours, *data, cap=options.cap), optimum)
         race.compare(n, run, race.peers(n, data, optimum))

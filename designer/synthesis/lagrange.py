@@ -5,8 +5,8 @@ gradient is the vector of variances less their limits, so a primal-dual Newton m
 with a duality gap as its proof.
 """
 
-from contextlib import nullcontext
-from dataclasses import dataclass
+from contextlib import nullcontext, suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy.linalg
@@ -21,7 +21,7 @@ from solver.threads import all_threads
 
 _METHOD = "Riccati equations in the Lagrange multipliers"
 _THREADED_FROM = 150  # states
-_WARM = 1e-3  # μ at a start from a nearby problem's multipliers, as a fraction of their mean
+_WARM_STEPS = 12  # from a nearby problem's multipliers, before starting afresh
 _ROOM = 1e-9  # left under each limit, for the rounding in the verification
 
 
@@ -99,19 +99,22 @@ class _Dual:
 def by_multipliers(scaled: Scaled, settings: Settings) -> Attempt:
     try:
         with all_threads() if len(scaled.T) >= _THREADED_FROM else nullcontext():
-            return _ascend(_Dual(scaled), scaled, settings)
+            dual = _Dual(scaled)
+            if len(scaled.nearby):
+                with suppress(np.linalg.LinAlgError, RuntimeError):  # the second is from `nnls`
+                    quick = _ascend(dual, scaled, replace(settings, max_iterations=_WARM_STEPS), warm=True)
+                    if quick.status == "optimal":
+                        return quick
+            return _ascend(dual, scaled, settings, warm=False)
     except np.linalg.LinAlgError as error:
         return Attempt(_METHOD, "stopped", f"The problem is singular: {error}.")
 
 
-def _ascend(dual: _Dual, scaled: Scaled, settings: Settings) -> Attempt:
+def _ascend(dual: _Dual, scaled: Scaled, settings: Settings, warm: bool) -> Attempt:
     count = int(dual.owner[-1])
-    λ, slack = np.full(count, 1 / max(count, 1)), np.ones(count)
-    if count and len(scaled.nearby) == count:
-        mean = _WARM * scaled.nearby.mean() + 1e-12
-        λ = scaled.nearby + mean
-        slack = mean / λ
-    now = dual.respond(λ)
+    start = scaled.nearby if warm else np.full(count, 1 / max(count, 1))
+    slack = np.ones(count)
+    now = dual.respond(λ := start)
     log: list[Step] = []
     best: _Response | None = None
     floor, length = 0.0, 1.0
@@ -129,7 +132,10 @@ def _ascend(dual: _Dual, scaled: Scaled, settings: Settings) -> Attempt:
             break
         if monitor().expired:
             break
-        λ, slack, now, length = _step(dual, λ, slack, now, room)
+        if warm:
+            λ, now, length = _active_set_step(dual, λ, now, room, settings.tolerance)
+        else:
+            λ, slack, now, length = _step(dual, λ, slack, now, room)
     if best is None:
         return Attempt(_METHOD, "stopped", "No multipliers were found at which all limits are met.", log=tuple(log))
     gap = (best.values[0] - floor) / max(floor, 1e-8)
@@ -179,6 +185,26 @@ def _step(dual: _Dual, λ: Array, slack: Array, now: _Response, room: Array) -> 
             return moved, slack + length * other, there, length
         length /= 3
     return λ, slack, now, 0.0
+
+
+def _active_set_step(
+    dual: _Dual, λ: Array, now: _Response, room: Array, tolerance: float
+) -> tuple[Array, _Response, float]:
+    """Newton's step over λ ≥ 0 itself. Near the solution it takes a third of the steps that the barrier does."""
+    from scipy.optimize import nnls  # slow to import, and only a search over parameters comes here
+
+    inside = 0.3 * tolerance * now.values[0] / max(λ.sum(), now.values[0])  # aim this far within each limit
+    wanted = np.flatnonzero((λ > 0) | (room < 0.1))
+    H, change = dual.curvature(now, wanted), np.zeros(len(λ))
+    root = np.linalg.cholesky(H + 1e-10 * np.diag(np.diagonal(H)))
+    target = root.T @ λ[wanted] + scipy.linalg.solve_triangular(root, inside - room[wanted], lower=True)
+    change[wanted] = nnls(root.T, target)[0] - λ[wanted]
+    here = now.values[0] + λ @ (inside - room)
+    for length in (1.0, 0.3, 0.1):
+        there = dual.respond(moved := λ + length * change)
+        if there.values[0] + moved @ (there.values[1:] - 1 + _ROOM + inside) >= here - 1e-11 * (abs(here) + λ.sum()):
+            return moved, there, length
+    return λ, now, 0.0
 
 
 def refutes(scaled: Scaled) -> bool:

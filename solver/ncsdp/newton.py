@@ -23,7 +23,7 @@ from solver.threads import all_threads
 
 _THREADED_FROM = 1000  # coordinates; below this a second thread costs more than it gains
 _LEAST_SHIFT = 1e-15
-SINGLE_FROM = 1000  # coordinates
+SINGLE_FROM = 500  # coordinates
 _SINGLE_PRODUCTS = 4  # for one right-hand side; more would cost what single precision saves
 
 

@@ -7,8 +7,9 @@ import scipy.optimize
 from pytest import approx
 
 import designer
+from designer.synthesis.redesign import best_control
 from tests.support import oracles
-from tests.support.inputs import random_plant
+from tests.support.inputs import carts, design_of, random_plant
 
 
 def best_by_slsqp(nominal, tuned, limit):
@@ -101,3 +102,12 @@ def test_sampled_poles_are_placed_in_a_narrow_region(seed):
     result = designer.run(tables)
     poles = np.log(oracles.state_feedback_loop(plant, result.gain).poles()) / 0.1
     assert result.ok and (abs(poles) <= 8).all() and (-poles.real >= 0.4 * abs(poles)).all()
+
+
+@pytest.mark.parametrize(("k1", "d1"), [(1.05, 1.0), (0.1, 12.0), (3.0, 0.01)])
+def test_a_start_from_nearby_multipliers_changes_nothing_but_the_steps(k1, d1):
+    design = design_of(carts())
+    values = {**design.start, "k1": k1, "d1": d1}
+    cold, warm = best_control(design, values), best_control(design, values, best_control(design, design.start).attempt)
+    assert warm.verified.cost == approx(cold.verified.cost, rel=2e-6)
+    assert k1 != 1.05 or len(warm.attempt.log) < len(cold.attempt.log)
