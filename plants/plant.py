@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -32,7 +33,7 @@ class Descriptor:
     C: Array
     D: Array
 
-    @property
+    @cached_property
     def matrix(self) -> Array:
         return np.block([[self.E, self.A, self.B], [self.F, self.C, self.D]])
 

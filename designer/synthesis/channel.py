@@ -8,6 +8,13 @@ from designer.design import Design, Goal
 from plants.system import Array, System
 
 
+def selection(design: Design, goal: Goal) -> tuple[tuple[int, ...], tuple[int, ...], Array, Array]:
+    """The plant's outputs for (z, y) and its inputs for (w, u), and then the factors on each."""
+    controls, sensors = design.plant.controls, design.sensors
+    scales = np.append(goal.weights, np.ones(len(sensors))), np.append(goal.amplitudes, np.ones(len(controls)))
+    return (*goal.rows, *sensors), (*goal.columns, *controls), *scales
+
+
 @dataclass(frozen=True)
 class Channel:
     """A system with inputs (w, u) and outputs (z, y); `nw` and `nz` count w and z."""
@@ -18,10 +25,8 @@ class Channel:
 
     @classmethod
     def of(cls, design: Design, goal: Goal, plant: System) -> "Channel":
-        controls, sensors = design.plant.controls, design.sensors
-        part = plant.part((*goal.rows, *sensors), (*goal.columns, *controls))
-        scales = np.append(goal.weights, np.ones(len(sensors))), np.append(goal.amplitudes, np.ones(len(controls)))
-        return cls(part.weighted(*scales), len(goal.columns), len(goal.rows))
+        rows, columns, weights, amplitudes = selection(design, goal)
+        return cls(plant.part(rows, columns).weighted(weights, amplitudes), len(goal.columns), len(goal.rows))
 
     A = property(lambda self: self.system.A)
     Bw = property(lambda self: self.system.B[:, : self.nw])

@@ -106,12 +106,15 @@ def singularity(scaled: Scaled) -> str:
 
 def _variants(scaled: Scaled, settings: Settings) -> Iterator[tuple[float, Scaled, Settings]]:
     loose = replace(settings, tolerance=max(settings.tolerance, ALLOWANCE / 2))
+    near = replace(settings, tolerance=max(settings.tolerance, ALLOWANCE / 10))
     effortless = scaled.objective is not None and scaled.objective.goal is EFFORT
-    yield 0.0, scaled, loose if effortless else settings
+    # A singular optimum is seldom attained, and in a large problem the last digits cost more than all the rest.
+    unattained = singularity(scaled) and _coordinates(scaled) > _ONCE_FROM
+    yield 0.0, scaled, loose if effortless else near if unattained else settings
     if not singularity(scaled) and not effortless:
         yield 0.0, scaled, loose
     for ε in _REGULARISATIONS if any(task.goal.kind in NORM_KINDS for task in scaled.tasks) else ():
-        yield ε, scaled.regularised(ε), replace(settings, tolerance=max(settings.tolerance, ALLOWANCE / 10))
+        yield ε, scaled.regularised(ε), near
 
 
 def synthesise(

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from designer.design import Candidate, Design, Goal
-from designer.synthesis.channel import Channel
+from designer.synthesis.channel import Channel, selection
 from plants.plant import Descriptor, Parameters
 from plants.system import Array, System
 
@@ -46,6 +46,14 @@ class Model:
             outputs = np.hstack([slope.C, slope.D]) + slope.F @ rates + here.F @ moved
             changes.append(System.from_matrix(np.vstack([moved, outputs]), len(here.E), self.system.dt))
         return changes
+
+    def gradient(self, G: Array) -> Array:
+        """In the parameters, from a gradient in the system's matrix: `changes` in reverse, with one solve for all."""
+        here, n = self._descriptor, self.system.order
+        states = np.linalg.solve(here.E.T, G[:n] + here.F.T @ G[n:])
+        inertia = np.vstack([-states, G[n:]]) @ self.system.matrix[:n].T
+        back = np.hstack([inertia, np.vstack([states, G[n:]])])
+        return np.array([np.vdot(back, slope.matrix) for slope in self._slopes])
 
 
 @dataclass(frozen=True)
@@ -84,6 +92,16 @@ def close(design: Design, goal: Goal, plant: System, K: Array, scale: Array | No
 
 def parameter_slopes(design: Design, goal: Goal, model: Model, loop: Loop) -> list[Array]:
     return [loop.into @ Channel.of(design, goal, change).system.matrix @ loop.out_of for change in model.changes]
+
+
+def plant_gradient(design: Design, goal: Goal, plant: System, loop: Loop, G: Array) -> Array:
+    """In the plant's matrix, from a gradient in the closed loop's."""
+    rows, columns, weights, amplitudes = selection(design, goal)
+    n, result = plant.order, np.zeros(plant.matrix.shape)
+    weighted = np.append(np.ones(n), weights)[:, None] * (loop.into.T @ G @ loop.out_of.T)
+    where = np.ix_([*range(n), *(n + row for row in rows)], [*range(n), *(n + column for column in columns)])
+    np.add.at(result, where, weighted * np.append(np.ones(n), amplitudes))
+    return result
 
 
 class Neighbourhood:

@@ -10,7 +10,7 @@ from designer.design import Design
 from designer.synthesis import lagrange
 from designer.synthesis.convex import Synthesis, form_of, singularity, synthesise
 from designer.synthesis.formulation import Attempt
-from designer.synthesis.loop import Model, close, gain_of, parameter_slopes
+from designer.synthesis.loop import Model, close, gain_of, plant_gradient
 from designer.synthesis.measures import weighted_variance_gradient
 from designer.synthesis.scaling import scale
 from plants.plant import Descriptor, Parameters
@@ -36,7 +36,7 @@ def best_control(design: Design, values: Parameters, nearby: Attempt | None = No
 def _slope(design: Design, synthesis: Synthesis, verified: Verified, slopes: list[Descriptor]) -> Array:
     """Of the logarithm of the optimal cost. By the envelope theorem it is the Lagrangian's, at a fixed controller."""
     model, K = Model(design, verified.candidate.parameters, slopes), gain_of(verified.candidate.controller)
-    total = np.zeros(len(slopes))
+    total = np.zeros(model.system.matrix.shape)
     for goal, assessment in zip(design.goals, verified.assessments):
         share = synthesis.attempt.multipliers.get(goal, np.ones(1))
         reference = (assessment.achieved if goal.limit is None else goal.limit) ** goal.power
@@ -45,8 +45,8 @@ def _slope(design: Design, synthesis: Synthesis, verified: Verified, slopes: lis
         s = loop.system
         W = np.diag(np.broadcast_to(share / reference, len(s.C)))
         G = weighted_variance_gradient(s, lyapunov(s.A, s.B @ s.B.T, s.dt), W)
-        total += [np.vdot(G, slope) for slope in parameter_slopes(design, goal, model, loop)]
-    return total / design.goals[0].power
+        total += plant_gradient(design, goal, model.system, loop, G)
+    return model.gradient(total) / design.goals[0].power
 
 
 def polish_parameters(design: Design, start: Verified) -> tuple[list[Verified], bool]:
