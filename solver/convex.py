@@ -9,6 +9,7 @@ from solver.algebra import Expr, Symbol, number, unknown
 from solver.convexity.certificate import Certificate
 from solver.ncsdp.centers import Pencil, by_centers
 from solver.ncsdp.function import Function
+from solver.ncsdp.magnitude import start_of_their_size
 from solver.ncsdp.program import Inequality, Program, build
 from solver.ncsdp.strategy import minimise
 from solver.problem import Constraint, Settings, Solution, Values
@@ -39,7 +40,7 @@ def solve_convex(
     program = program_of(certificate, unknowns, objective)
     if not program.equalities.consistent:
         return INCONSISTENT
-    x = program.guess(start, np.random.default_rng(settings.seed))
+    x = program.guess({**start_of_their_size(program), **start}, np.random.default_rng(settings.seed))
     if settings.method != "centers" or objective is None or not objective.free:
         return minimise(program, x, settings)
     level = unknown("level")

@@ -40,12 +40,13 @@ class _Rotated:
     floor: float
     spread: float
     replacements: dict[Symbol, Expr]
+    start: Values
 
 
-def _rotated(residual: Expr, unknowns: frozenset[Symbol]) -> _Rotated:
+def _rotated(residual: Expr, unknowns: frozenset[Symbol], start: Values) -> _Rotated:
     found = _single_term(residual) if residual.free == unknowns else None
     if found is None:
-        return _Rotated(residual, 0.0, _spread(residual, unknowns), {})
+        return _Rotated(residual, 0.0, _spread(residual, unknowns), {}, start)
     X, A, B, C = found
     if X.symmetric and np.linalg.cond(B) > np.linalg.cond(A):
         A, B, C = B.T, A.T, C.T
@@ -66,6 +67,7 @@ def _rotated(residual: Expr, unknowns: frozenset[Symbol]) -> _Rotated:
         float(floor),
         float(spreads[0] * spreads[1]),
         {X: (rotation := known("V", V)) @ turned @ (rotation if X.symmetric else known("W", Y)).T},
+        {turned: V.T @ start[X] @ Y} if X in start else {},
     )
 
 
@@ -126,9 +128,9 @@ def _in_terms_of(certificate: Certificate, replacements: dict[Symbol, Expr]) -> 
 def solve_least_squares(
     certificate: Certificate, unknowns: frozenset[Symbol], residual: Expr, start: Values, settings: Settings
 ) -> Solution:
-    rotated = _rotated(residual, unknowns)
+    rotated = _rotated(residual, unknowns, start)
     if rotated.replacements:
-        certificate, start = _in_terms_of(certificate, rotated.replacements), {}
+        certificate = _in_terms_of(certificate, rotated.replacements)
     inner = rotated.residual.free if rotated.replacements else unknowns
     squares = squared_norm(rotated.residual)
     if np.isfinite(rotated.spread) and rotated.spread > 100:
@@ -136,7 +138,7 @@ def solve_least_squares(
         settings = replace(settings, tolerance=max(settings.tolerance * (100 / rotated.spread) ** 2, 1e-16))
 
     def solve(objective: Expr) -> Solution:
-        return solve_convex(certificate, inner, objective, start, settings)
+        return solve_convex(certificate, inner, objective, rotated.start, settings)
 
     solution = (_unconstrained(certificate, inner, squares) if 100 < rotated.spread < np.inf else None) or solve(
         squares

@@ -89,10 +89,20 @@ def initial(program: Program, x: Array, workspace: Workspace, boldness: float = 
     return Iterate(x, at, unit.shifts, tuple(central(slack, boldness * μ) for slack in slacks), boldness * μ)
 
 
-def measure(model: Linearised, system: NewtonSystem, floor: float, sizes: list[Array]) -> Measured:
+def _typical_slope(model: Linearised) -> float:
+    """Of the objective about this point, even if the point happens to be its minimum."""
+    program, x = model.program, model.iterate.x
+    slope = float(np.abs(model.slope).max(initial=0.0))
+    if not program.objective.is_affine and x.any():
+        bend = program.objective.bend(model.iterate.at, program.layout.values(x))
+        slope = max(slope, float(abs(bend[0, 0]) / np.abs(x).max()))
+    return slope or 1.0
+
+
+def measure(model: Linearised, system: NewtonSystem, floor: float, sizes: list[Array], first_slope: float) -> Measured:
     program, iterate = model.program, model.iterate
     objective, gap = program.cost(iterate.at), iterate.gap
-    reduced = program.equalities.reduce(model.residual)
+    unbalanced = float(np.abs(program.equalities.reduce(model.residual)).max(initial=0.0))
     distance = abs(float(model.residual @ system.approximate(model.residual)))
     error = gap + np.sqrt(distance * gap) + distance + (gap - model.true_gap)
     if not program.equalities.active:
@@ -104,10 +114,11 @@ def measure(model: Linearised, system: NewtonSystem, floor: float, sizes: list[A
         default=0.0,
     )
     scale = max(abs(objective), 1e-4 * size, floor)
-    # Where every force vanishes with the optimum, the residual is as small as what it could be worth.
-    residual = float(np.abs(reduced).max(initial=0.0) / forces) if forces else 0.0
+    residual = unbalanced / forces if forces else 0.0
     if not program.objective.is_affine:
-        residual = min(residual, error / scale)
+        # Where every force vanishes with the optimum, the residual is as small as what it could be worth. But it
+        # must have vanished too: close to a boundary, the barrier makes any residual look worthless.
+        residual = min(residual, max(error / scale, unbalanced / first_slope))
     return Measured(iterate, objective, float(error), scale, residual, violation)
 
 
@@ -127,7 +138,8 @@ def run(
     # An optimum of zero has no relative error; it is reached at this fraction of what the first step could gain.
     natural = min(iterate.mean / boldness, float(np.abs(model.slope) @ np.maximum(np.abs(x), 1))) or 1.0
     floor = natural * (1e-6 if program.objective.is_affine else 1e-12)
-    best = now = first = measure(model, system, floor, sizes)
+    first_slope = _typical_slope(model)
+    best = now = first = measure(model, system, floor, sizes, first_slope)
     log: list[Step] = []
     record, idle, length, finishing = np.inf, 0, 1.0, 0
     ending: Ending = "limit"
@@ -145,7 +157,7 @@ def run(
             break
         iterate, length = moved
         model = Linearised(program, iterate)
-        now = measure(model, system, floor, sizes)
+        now = measure(model, system, floor, sizes, first_slope)
         log.append(Step(now.objective, now.error, max(now.residual, now.violation), length))
         watch.count_newton_step(f"gap {now.error / now.scale:.1e}")
         best = min(now, best, key=lambda measured: measured.merit)

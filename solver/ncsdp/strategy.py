@@ -124,7 +124,10 @@ def _conclusion(program: Program, runs: list[Run], settings: Settings, anchor: A
             x = next((trial for trial in nudged if holds(program, trial, strict)), x)
         cost = program.cost(program.point(x))
         if holds(program, x, strict) and cost - best.objective <= ACCEPTABLE * best.scale:
-            message = f"Solved to a relative gap of {best.error / best.scale:.1e}."
+            gap = f"gap of {best.error / best.scale:.1e}"
+            message = f"Solved to a relative {gap}."
+            if best.error > max(ACCEPTABLE, settings.tolerance) * abs(best.objective):
+                message = f"Solved to a {gap}, relative to the size of the problem's terms and not to the optimum."
             return _solution(program, "optimal", message, best, x, log)
     limit = runs[-1].ending == "limit"
     reason = monitor().reason if monitor().expired else "the limit on iterations was reached" if limit else ""
