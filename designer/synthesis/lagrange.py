@@ -112,9 +112,9 @@ def by_multipliers(scaled: Scaled, settings: Settings) -> Attempt:
 
 def _ascend(dual: _Dual, scaled: Scaled, settings: Settings, warm: bool) -> Attempt:
     count = int(dual.owner[-1])
-    start = scaled.nearby if warm else np.full(count, 1 / max(count, 1))
-    slack = np.ones(count)
-    now = dual.respond(λ := start)
+    λ = scaled.nearby if warm else np.full(count, 1 / max(count, 1))
+    slack = np.zeros(count) if warm else np.ones(count)  # only the barrier has slacks
+    now = dual.respond(λ)
     log: list[Step] = []
     best: _Response | None = None
     floor, length = 0.0, 1.0
