@@ -32,10 +32,13 @@ def progress(total: int | None = None) -> Iterator[Callable[[str, int], None]]:
     # No thread refreshes the display: worker processes are forked, and a fork must not catch a lock held.
     with Progress(*columns, console=Console(stderr=True), transient=True, auto_refresh=False) as display:
         task, last = display.add_task("", total=total), 0.0
+        seen: set[str] = set()
 
         def show(description: str, done: int) -> None:
             nonlocal last
-            due = time.monotonic() > last + 0.08
+            wording = "".join(filter(str.isalpha, description))  # a new one is shown at once; new figures can wait
+            due = wording not in seen or time.monotonic() > last + 0.08
+            seen.add(wording)
             last = time.monotonic() if due else last
             display.update(task, description=printable(description), completed=done, refresh=due)
 
