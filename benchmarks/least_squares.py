@@ -34,4 +34,5 @@ def main(options: Options) -> None:
         race.ours(n, run := best_of(3, ours, A, B, cap=options.cap), optimum)
         race.compare(n, run, race.peers(n, (A, B), optimum))
         old = measure(by_woodgate, A, B, cap=options.cap, imports=["scipy.linalg"])
-        row(n, "Woodgate", old.seconds, round(old.megabytes), old.iterations, abs(old.value / optimum - 1), None)
+        error = None if old.value is None else abs(old.value / optimum - 1)
+        row(n, "Woodgate", old.seconds, old.megabytes and round(old.megabytes), old.iterations, error, old.failure)
