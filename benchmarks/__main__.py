@@ -16,6 +16,7 @@ NAMES = [
     "decay_rate",
     "carts",
     "compleib",
+    "trials",
 ]
 
 if __name__ == "__main__":
@@ -24,10 +25,14 @@ if __name__ == "__main__":
     parser.add_argument("--cap", type=float, default=300, help="seconds allowed to each run of a peer")
     parser.add_argument("--data", type=Path, help="the folder that holds compleib/")
     parser.add_argument("--plot", type=Path, help="where to draw the scaling plot")
+    parser.add_argument("--family", action="append", default=[], help="of the trials; may be repeated")
+    parser.add_argument("--seeds", nargs=2, type=int, metavar=("FIRST", "END"), help="of the trials")
+    parser.add_argument("--jobs", type=int, help="processes for the trials; by default one for each core")
     given = parser.parse_args()
     if strangers := set(given.names) - set(NAMES):
         parser.error(f"no benchmark is called {', '.join(strangers)}")
     for name in given.names or NAMES:
         module = importlib.import_module(f"benchmarks.{name}")
         print(f"\n## {name}\n\n{module.__doc__}")
-        module.main(Options(given.cap, given.data, given.plot))
+        seeds = range(*given.seeds) if given.seeds else None
+        module.main(Options(given.cap, given.data, given.plot, given.family, seeds, given.jobs))

@@ -18,6 +18,9 @@ class Options:
     cap: float
     data: Path | None
     plot: Path | None
+    families: list[str]
+    seeds: range | None
+    jobs: int | None
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from designer.api.fits import lmi_ls, ns_sdls, sdls
-    from designer.api.jobs import load, run, solve
+    from designer.api.jobs import load, run
     from designer.api.matrix import I, Matrix, Relation, block, combine, inv, known, max_eig, norm, sym, trace, unknown
+    from designer.api.problems import solve
     from designer.api.symbolic import Convexity, check, sylvester_terms
     from designer.api.sympy_bridge import from_sympy, to_sympy
     from designer.errors import InputError
-    from designer.result import Result
+    from designer.results.result import Result
     from solver.errors import ExpressionError
 
 __version__ = "0.1.0"
@@ -45,7 +46,7 @@ __all__ = [
     "trace",
     "unknown",
 ]
-_HOMES = ("matrix", "jobs", "fits", "symbolic", "sympy_bridge")
+_HOMES = ("matrix", "jobs", "problems", "fits", "symbolic", "sympy_bridge")
 
 
 def __getattr__(name: str) -> Any:

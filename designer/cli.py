@@ -11,9 +11,10 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from designer import output, terminal
+from designer.commands import terminal
+from designer.commands.terminal import say
 from designer.errors import InputError, quoted
-from designer.terminal import say
+from designer.results import publishing
 from solver.monitor import Monitor
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -83,17 +84,18 @@ def run(
     as_json: AsJson = False,
 ) -> None:
     """Solve a file, and write result.json with its reports."""
-    formats, watch = output.report_formats(report), _monitor(time_limit)
+    formats, watch = publishing.report_formats(report), _monitor(time_limit)
     with terminal.stopped_by_ctrl_c(watch), terminal.progress() as show:
-        from designer import job, record
         from designer.readers.source import open_source
-        from designer.result import Result
-        from designer.workers import Workers, cores
+        from designer.results import record
+        from designer.results.result import Result
+        from designer.running import job
+        from designer.running.workers import Workers, cores
 
         watch.listener = lambda text: show(text, 0)
         source = open_source(file).with_changes(_changes(changes))
         folder = out or Path(f"{source.stem}-report")
-        output.require_writable(folder)
+        publishing.require_writable(folder)
         watch.deadline = _monitor(time_limit).deadline  # the imports are not the user's time
         done = job.execute(source, Workers(jobs or cores(), scheduler))
         result = Result(record.record_of(done), done)
@@ -115,7 +117,7 @@ def check(
     as_json: AsJson = False,
 ) -> None:
     """Validate a file or an expression, and say where it is convex. Nothing is solved."""
-    from designer import checking
+    from designer.commands import check as checking
 
     if unknowns is None:
         if symmetric or order:
@@ -133,7 +135,7 @@ def check(
 @app.command()
 def new(example: Annotated[str | None, Argument(metavar="[EXAMPLE]", help="The example to write.")] = None) -> None:
     """List the examples, or write one into the current folder."""
-    from designer import examples
+    from designer.commands import examples
 
     if example is None:
         say("\n".join(f"{name:20}{title}" for name, title in examples.titles().items()))
@@ -157,16 +159,16 @@ def sweep(
     scheduler: Scheduler = None,
 ) -> None:
     """Run once for each value, and write sweep.csv with the trade-off curve. Run it again to resume."""
-    formats, watch = output.report_formats(report), _monitor(time_limit)
+    formats, watch = publishing.report_formats(report), _monitor(time_limit)
     with terminal.stopped_by_ctrl_c(watch):
         from designer.readers.source import open_source
+        from designer.running.workers import Workers, cores
         from designer.sweep import grid, points, table
-        from designer.workers import Workers, cores
 
         source = open_source(file).with_changes(_changes(changes))
         wanted = grid.grid_of(_pairs("--vary", vary))
         folder = out or Path(f"{source.stem}-sweep")
-        output.require_writable(folder, "sweep.csv")
+        publishing.require_writable(folder, "sweep.csv")
         with terminal.progress(len(wanted)) as show:
             done = points.run_sweep(source, wanted, folder, Workers(jobs or cores(), scheduler), show)
             paths = table.publish(done, folder, formats)
@@ -186,7 +188,7 @@ def export(
     force: Annotated[bool, Option("--force", help="Replace a file that holds something else.")] = False,
 ) -> None:
     """Write the controller for other tools."""
-    from designer.export import export_controller
+    from designer.results.export import export_controller
 
     path, warnings = export_controller(result, to, dt, method, out, force)
     for warning in warnings:

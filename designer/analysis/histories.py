@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from designer.analysis.verification import loop_of
 from designer.design import Candidate, Design, Excitation
+from designer.loop import loop_of
 from plants.plant import Plant
 from plants.simulation import simulate
 from plants.system import Array, System

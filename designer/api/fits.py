@@ -4,9 +4,9 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from designer.api.jobs import solve
 from designer.api.matrix import array_of, combine, known, norm, sym, unknown
-from designer.result import Result
+from designer.api.problems import solve
+from designer.results.result import Result
 
 
 def sdls(A: ArrayLike, B: ArrayLike, **solver: Any) -> Result:

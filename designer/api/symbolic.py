@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from designer.api.matrix import Matrix, Relation, expression_of
-from designer.checking import describe, findings_of
+from designer.commands.check import describe, findings_of
 from solver.algebra import Symbol
 from solver.algebra.sylvester import minimum_terms
 from solver.convexity import checker

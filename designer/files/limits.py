@@ -1,4 +1,4 @@
-"""Limits on what is read, set above real use. docs/files.md lists them with the solver's own."""
+"""Limits on what is read, set above real use. docs/values.md lists them with the solver's own."""
 
 from collections.abc import Sequence
 from math import prod

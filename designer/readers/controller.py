@@ -7,7 +7,7 @@ import numpy as np
 from designer.design import Design
 from designer.errors import ReadError
 from designer.files.matrices import MatrixReader
-from designer.readers import schema
+from designer.readers.schema import design as schema
 from designer.readers.signals import named
 from designer.readers.source import Place
 from designer.readers.tables import refuse

@@ -8,12 +8,12 @@ from designer.analysis.closed_loop import meets, pole_figures
 from designer.analysis.polytope import MAX_VERTICES, SingularError, vertices
 from designer.design import NORM_KINDS, Design, Goal
 from designer.errors import ReadError
-from designer.readers import schema
 from designer.readers.controller import read_sensing, with_freedom
 from designer.readers.goals import GoalReader, check_keys
 from designer.readers.noise import Noise, read_noise
 from designer.readers.plant import read_plant
 from designer.readers.ranges import read_ranges
+from designer.readers.schema import design as schema
 from designer.readers.settings import settings_of
 from designer.readers.simulations import read_simulation
 from designer.readers.source import Place

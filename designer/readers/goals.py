@@ -10,8 +10,9 @@ from designer.analysis.norms import is_stable
 from designer.design import GRAMIAN_KINDS, NORM_KINDS, WORST_RATIO, Goal, Region
 from designer.errors import ReadError
 from designer.files.units import quantity
-from designer.readers import schema, signals
+from designer.readers import signals
 from designer.readers.noise import ROAD_NOISE, Noise
+from designer.readers.schema import design as schema
 from designer.readers.source import Place
 from designer.readers.tables import choice, read, refuse
 from plants.filters import comfort_weighting, driven, filtered, transfer_function

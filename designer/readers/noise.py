@@ -5,7 +5,7 @@ from typing import Any
 
 from designer.errors import ReadError
 from designer.files.units import quantity
-from designer.readers import schema
+from designer.readers.schema import inputs as schema
 from designer.readers.signals import named
 from designer.readers.source import Place
 from designer.readers.tables import entries, read

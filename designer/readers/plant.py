@@ -11,7 +11,7 @@ from designer.files.limits import MAX_STATES
 from designer.files.matrices import MatrixReader
 from designer.files.matrix_files import read_archive
 from designer.files.units import quantity
-from designer.readers import schema
+from designer.readers.schema import plant as schema
 from designer.readers.source import Place
 from designer.readers.tables import Table, choice, entries, read, refuse
 from plants import matrices, structures, vehicles
@@ -160,7 +160,7 @@ def _in_file(table: schema.StateSpace, place: Place) -> tuple[dict[str, AffineMa
 
 
 def _fitted(raw: dict[str, Any], place: Place) -> StiffnessFit | None:
-    from designer.fitting import fit_stiffness
+    from designer.readers.fitting import fit_stiffness
 
     table, data = read(schema.Measurements, raw, place), []
     for key in ("forces", "displacements") if table else ():

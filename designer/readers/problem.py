@@ -9,7 +9,7 @@ import numpy as np
 from designer.errors import ReadError, quoted, suggestion
 from designer.files.matrices import MatrixReader
 from designer.files.sdpa import read_sdpa
-from designer.readers import schema
+from designer.readers.schema import problem as schema
 from designer.readers.settings import settings_of
 from designer.readers.source import Place
 from designer.readers.tables import choice, entries, read, refuse

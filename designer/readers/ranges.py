@@ -5,7 +5,7 @@ from typing import Any
 from designer.design import Ranges
 from designer.errors import ReadError, suggestion
 from designer.files.units import quantity
-from designer.readers import schema
+from designer.readers.schema import design as schema
 from designer.readers.source import Place
 from designer.readers.tables import entries, read
 from plants.plant import Plant

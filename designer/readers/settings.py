@@ -2,7 +2,7 @@
 
 from dataclasses import fields
 
-from designer.readers import schema
+from designer.readers.schema import settings as schema
 from designer.readers.source import Place
 from solver.problem import Settings
 

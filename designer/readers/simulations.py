@@ -10,8 +10,8 @@ from designer.errors import ReadError
 from designer.files.limits import MAX_SAMPLES
 from designer.files.records import read_record
 from designer.files.units import quantity
-from designer.readers import schema
 from designer.readers.noise import Noise
+from designer.readers.schema import inputs as schema
 from designer.readers.signals import named
 from designer.readers.source import Place
 from designer.readers.tables import read, refuse

@@ -6,14 +6,17 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from designer import __version__, job, output
+from designer import __version__
 from designer.errors import InputError
 from designer.readers.kinds import read_source
 from designer.readers.source import Source
-from designer.record import Record, as_json, record_of, succeeded
-from designer.result import read_record
+from designer.results import publishing
+from designer.results.plain import Record
+from designer.results.record import as_json, record_of, succeeded
+from designer.results.result import read_record
+from designer.running import job
+from designer.running.workers import Workers
 from designer.sweep.grid import Point
-from designer.workers import Workers
 from solver.monitor import monitor
 
 
@@ -77,7 +80,7 @@ def run_sweep(
         else:
             records[index], finished = answer
             if finished:
-                output.write({paths[index]: as_json(records[index]).encode()})
+                publishing.write({paths[index]: as_json(records[index]).encode()})
                 records[index]["file"] = f"points/{paths[index].name}"
         show("sweeping", len(records))
     waiting = {"status": "stopped", "message": "Not run. Repeat the command to resume."}

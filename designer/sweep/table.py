@@ -8,9 +8,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from designer import output
-from designer.record import Record
-from designer.summary import table
+from designer.results import publishing
+from designer.results.plain import Record
+from designer.results.summary import table
 from designer.sweep.points import Sweep
 from reports.text import number, printable
 
@@ -67,11 +67,11 @@ def as_csv(rows: list[Row]) -> str:
 
 def publish(sweep: Sweep, folder: Path, formats: Sequence[str]) -> list[Path]:
     def content() -> "Report":
-        from designer.content.sweep import sweep_report
+        from designer.sweep.report import sweep_report
 
         return sweep_report(sweep)
 
-    return output.publish(folder, "sweep.csv", as_csv(rows_of(sweep)), formats, content)
+    return publishing.publish(folder, "sweep.csv", as_csv(rows_of(sweep)), formats, content)
 
 
 def tally(sweep: Sweep) -> str:

@@ -8,12 +8,12 @@ import numpy as np
 from designer.analysis.modes import fixed_mode
 from designer.analysis.verification import Verified, guarantee, verify
 from designer.design import GRAMIAN_KINDS, NORM_KINDS, WORST_RATIO, Candidate, Design, Goal
+from designer.running.workers import Workers
 from designer.synthesis import central, diagnosis, lagrange, polish
 from designer.synthesis.convex import Synthesis, form_of, in_user_units, negligible, synthesise
 from designer.synthesis.scaling import Form, scale
 from designer.synthesis.search import Search, search
 from designer.synthesis.starts import parent, starting_points
-from designer.workers import Workers
 from plants.system import Array
 from solver.monitor import monitor
 from solver.problem import Status

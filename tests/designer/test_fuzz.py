@@ -9,7 +9,7 @@ import scipy.io
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from designer.checking import check_expression
+from designer.commands.check import check_expression
 from designer.errors import InputError, ReadError
 from designer.files import toml
 from designer.files.folder import Folder
@@ -18,9 +18,9 @@ from designer.files.matrix_files import read_matrix
 from designer.files.records import read_record
 from designer.files.sdpa import read_sdpa
 from designer.files.units import quantity
-from designer.job import blamed_on
 from designer.readers.kinds import read_source
 from designer.readers.source import open_source
+from designer.running.job import blamed_on
 from designer.sweep.grid import grid_of
 from solver.algebra import known, unknown
 from solver.algebra.parser import Parser

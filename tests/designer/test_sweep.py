@@ -7,9 +7,9 @@ import pytest
 from pytest import approx
 
 import designer
+from designer.running.workers import WorkerLostError, Workers
 from designer.sweep import points
 from designer.sweep.grid import grid_of
-from designer.workers import WorkerLostError, Workers
 from solver.monitor import monitor
 from tests.support.inputs import EXAMPLES, command, process
 

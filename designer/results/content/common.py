@@ -1,0 +1,88 @@
+"""Parts that every report has."""
+
+import hashlib
+import platform
+from collections.abc import Sequence
+
+import numpy as np
+import scipy
+
+from designer import __version__
+from designer.readers.source import Source
+from designer.results.plain import Record
+from designer.results.record import SOLVED, succeeded
+from plants.system import Array
+from reports.content import Block, Cell, Listing, Paragraph, Report, Section, Table, Tone
+from reports.text import number
+
+COLOURS = {"designed": 0, "passive": 1, "LQR": 2, "redesigned passive": 3, "control only": 4}
+_MOST_LISTED = 30_000  # characters of the input
+_MOST_ROWS, _ACROSS = 40, 8
+_HEADLINES = {
+    "optimal": "Optimal",
+    "local": "Local optimum",
+    "feasible": "Feasible",
+    "infeasible": "Infeasible",
+    "unbounded": "Unbounded",
+    "not-found": "No solution found",
+    "stopped": "Stopped early",
+}
+
+
+def report(record: Record, subtitle: str, sections: Sequence[Section]) -> Report:
+    status, met = record["status"], [requirement["met"] for requirement in record.get("requirements", ())]
+    verdict = _HEADLINES[status]
+    if met and (status in SOLVED or all(met)):
+        verdict += (
+            ": every requirement is met" if all(met) else f": {met.count(False)} of {len(met)} requirements not met"
+        )
+    tone: Tone = "good" if succeeded(record) else "caution" if status == "stopped" else "bad"
+    return Report(record["title"], subtitle, verdict, tone, record["message"], sections)
+
+
+def judged(met: bool) -> Cell:
+    return Cell("met", "good") if met else Cell("not met", "bad")
+
+
+def labelled(name: str, unit: str) -> str:
+    return f"{name} ({unit})" if unit else name
+
+
+def matrix_tables(caption: str, M: Array, rows: Sequence[str] = (), columns: Sequence[str] = ()) -> list[Block]:
+    """In strips that fit a page. A large matrix is left to result.json."""
+    if len(M) > _MOST_ROWS or M.shape[1] > (3 * _ACROSS if columns else 2 * _ACROSS) or M.size > 400:
+        return [Paragraph(f"{caption}: a {len(M)} by {M.shape[1]} matrix, given in result.json.")]
+    across = _ACROSS // 2 if columns else _ACROSS
+    rows, columns = rows or [str(i + 1) for i in range(len(M))], columns or [str(j + 1) for j in range(M.shape[1])]
+    digits = 6 if min(M.shape[1], across) <= 5 else 4
+    return [
+        Table(
+            "" if first else caption,
+            ["", *columns[first : first + across]],
+            [[name, *(number(x, digits) for x in row[first : first + across])] for name, row in zip(rows, M)],
+        )
+        for first in range(0, M.shape[1], across)
+    ]
+
+
+def effort(record: Record) -> str:
+    counts = record["iterations"]
+    subproblems = f" and {counts['convexifying']} convex subproblems" * bool(counts["convexifying"])
+    return f"The run took {counts['newton']} Newton steps{subproblems}, in {record['seconds']['solve']:.2f} s."
+
+
+def provenance(source: Source | None, warnings: Sequence[str] = ()) -> Section:
+    blocks: list[Block] = [Paragraph(f"Note: {warning}") for warning in warnings]
+    libraries = f"Python {platform.python_version()}, numpy {np.__version__} and scipy {scipy.__version__}"
+    blocks.append(Paragraph(f"Made by designer {__version__} with {libraries}."))
+    if source is not None:
+        if source.changes:
+            rows = [[key, str(value)[:200]] for key, value in source.changes.items()]
+            blocks.append(Table("Values set from outside the file", ["Key", "Value"], rows, 2))
+        if files := source.folder.files:
+            rows = [[name, hashlib.sha256(data).hexdigest()[:16], str(len(data))] for name, data in files.items()]
+            blocks.append(Table("Data files", ["File", "SHA-256 begins", "Bytes"], rows, 2))
+        text = "\n".join(source.listing[:_MOST_LISTED].splitlines()[: 400 if source.data else 30])
+        cut = len(source.listing) > _MOST_LISTED or len(source.listing.splitlines()) > len(text.splitlines()) + 1
+        blocks.append(Listing(text + "\n… (the rest is left out)" * cut))
+    return Section("Repeating this run", blocks)

@@ -1,0 +1,59 @@
+"""The report on a design: its verdict first, then its responses, then how it was found."""
+
+from pathlib import Path
+
+import numpy as np
+
+from designer.analysis.compliance import standings
+from designer.analysis.histories import compared
+from designer.results.content import histories, method, requirements, responses, structure
+from designer.results.content.common import provenance, report
+from designer.results.content.controller import controller_blocks
+from designer.results.plain import Record
+from designer.running.job import DesignRun
+from designer.synthesis.baseline import baseline
+from reports.content import Paragraph, Report, Section
+from solver.threads import one_thread
+
+
+def design_report(run: DesignRun, record: Record) -> Report:
+    design = run.design
+    structure_words = design.structure.replace("-", " ") if design.controlled else "no controller"
+    with one_thread(), np.errstate(all="ignore"):
+        sections = [*_findings(run), *method.sections(run, record), provenance(run.source, run.warnings)]
+    return report(record, f"{design.model} · {structure_words} · {Path(run.source.name).name}", sections)
+
+
+def _findings(run: DesignRun) -> list[Section]:
+    design, outcome, verified = run.design, run.outcome, run.outcome.verified
+    goals = standings(design, verified)
+    verdict = Section("Goals", requirements.blocks(design, outcome, goals))
+    if verified is None:
+        return [verdict, Section("Plant", structure.parameter_blocks(design, design.plant.parameters))]
+    systems, notes = compared(design, verified.candidate), []
+    if not design.controlled and not design.tuned:
+        del systems["designed"]
+    if (regulator := baseline(design)) is not None:
+        systems["LQR"] = regulator.loop
+        notes.append(Paragraph(f"“Passive” is the nominal plant without control. “LQR” is {regulator.description}."))
+    frequency = [*notes, *responses.bode(design, systems), responses.variances(goals)]
+    plant = Section(
+        "Structure" if design.tuned else "Plant",
+        [
+            *structure.parameter_blocks(design, verified.candidate.parameters),
+            *structure.control_effort(design, outcome),
+        ],
+    )
+    return [
+        verdict,
+        Section("Controller", controller_blocks(design, verified)),
+        *[plant] * bool(design.tuned),
+        Section("Uncertainty", requirements.uncertainty(design, verified)),
+        Section("Frequency response", frequency),
+        Section(
+            "Time response",
+            [*histories.steps(design, verified.candidate, systems), *histories.simulations(design, run.histories)],
+        ),
+        Section("Poles and modes", [responses.poles(design, systems), *structure.modes(design, systems)]),
+        *[plant] * (not design.tuned),
+    ]

@@ -1,0 +1,105 @@
+"""Figures of the loop in frequency, and of its poles, beside the systems that it is compared with."""
+
+import numpy as np
+
+from designer.analysis.compliance import Standing
+from designer.analysis.margins import frequency_grid
+from designer.analysis.norms import gains
+from designer.design import NORM_KINDS, Design, Goal
+from designer.results.content.common import COLOURS, labelled
+from plants.system import Array, System
+from reports.content import Block, Figure, Panel, Series
+
+Systems = dict[str, System]
+_MOST_GOALS, MOST_PANELS = 6, 6
+_HERTZ = "frequency (Hz)"
+
+
+def curve(label: str, x: Array, y: Array) -> Series:
+    return Series(label, x, y, "dashed" if label == "LQR" else "line", COLOURS[label])
+
+
+def bode(design: Design, systems: Systems) -> list[Block]:
+    grid = frequency_grid(list(systems.values()))
+    goals = [goal for goal in (*design.requirements, *design.goals) if goal.kind in NORM_KINDS]
+    if not goals and design.plant.disturbances and (rows := shown_rows(design)[:1]):
+        name, column = design.plant.outputs.components[rows[0][0]], design.plant.disturbances[:1]
+        goals = [Goal("h2", name, column, np.ones(1), rows[0][:1], np.ones(1), description=name)]
+    pairs, singles = [], []
+    for goal in list(dict.fromkeys(goals))[:_MOST_GOALS]:
+        channels = {label: goal.channel(system).balanced() for label, system in systems.items()}
+        channels = {label: channel for label, channel in channels.items() if channel.C.any() or channel.D.any()}
+        title = "objective" if goal is design.objective else goal.name
+        if channels:
+            panels = _bode_panels(goal, channels, grid, title)
+            pairs += panels[: len(panels) // 2 * 2]
+            singles += panels[len(panels) // 2 * 2 :]
+    caption = "Bode plots of the goals' channels. Where a channel has several signals, its largest singular value."
+    return [Figure(caption, pairs + singles)]
+
+
+def _bode_panels(goal: Goal, channels: Systems, grid: Array, title: str) -> list[Panel]:
+    hertz, scalar = grid / (2 * np.pi), len(goal.rows) == len(goal.columns) == 1
+    responses = {label: s.response(grid)[:, 0, 0] if scalar else gains(s, grid) for label, s in channels.items()}
+    decibels = {label: 20 * np.log10(np.abs(response)) for label, response in responses.items()}
+    top = max(values[np.isfinite(values)].max(initial=-np.inf) for values in decibels.values())
+    limit = [20 * np.log10(goal.limit[0])] if goal.kind == "hinf" and goal.limit is not None else []
+
+    def magnitude(floor: float, heading: str) -> Panel:
+        curves = [curve(label, hertz, np.where(values > floor, values, np.nan)) for label, values in decibels.items()]
+        curves += [Series("limit", hertz[[0, -1]], [level] * 2, "limit") for level in limit]
+        return Panel(_HERTZ, "magnitude (dB)", curves, heading, log_x=True)
+
+    phases = [curve(label, hertz, np.degrees(np.unwrap(np.angle(r)))) for label, r in responses.items()]
+    whole = [magnitude(min([top, *limit]) - 80, title)]
+    whole += [Panel(_HERTZ, "phase (°)", phases, title, log_x=True)] * scalar
+    reached = np.nanmax(next(iter(decibels.values())))
+    return whole + [magnitude(min(level, reached) - 3, f"{title}, near the limit") for level in limit]
+
+
+def variances(goals: list[Standing]) -> Figure:
+    panels = []
+    for standing in (s for s in goals if len(s.passive) > 1 and s.goal.each and s.assessment and s.limit is not None):
+        assert standing.assessment is not None and standing.limit is not None
+        index = np.arange(len(standing.passive))
+        edges = np.column_stack([index - 0.5, index + 0.5]).ravel()
+        series = [
+            Series("designed", index, standing.assessment.achieved, "bars", COLOURS["designed"]),
+            Series("passive", index, standing.passive, "bars", COLOURS["passive"]),
+            Series("limit", edges, np.repeat(standing.limit, 2), "limit"),
+        ]
+        ticks = [str(i + 1) for i in index]
+        panels.append(
+            Panel("component", labelled("variance", standing.goal.unit), series, standing.goal.name, ticks=ticks)
+        )
+    return Figure("The variance of each component against its limit.", panels[:MOST_PANELS])
+
+
+def shown_rows(design: Design) -> list[tuple[int, ...]]:
+    """For each panel the rows from which it shows one."""
+    outputs, controls = design.plant.outputs, set(design.plant.inputs.names(design.plant.controls))
+    groups = [rows for name in design.plant.shown if (rows := outputs.find(name))]
+    groups = [rows for rows in groups if design.controlled or outputs.components[rows[0]] not in controls]
+    return [(row,) for rows in groups for row in rows] if sum(map(len, groups)) <= MOST_PANELS else groups
+
+
+def poles(design: Design, systems: Systems) -> Figure:
+    found = {label: system.poles() for label, system in systems.items()}
+    plane = [Series(label, p.real, p.imag, "marks", COLOURS[label]) for label, p in found.items()]
+    damping = []
+    for label, p in found.items():
+        p = p[(p.imag >= 0) & (np.abs(p) > 1e-9 * np.abs(p[np.isfinite(p)]).max(initial=0.0))]
+        damping.append(Series(label, np.abs(p) / (2 * np.pi), -p.real / np.abs(p), "marks", COLOURS[label]))
+    reach = max(np.abs(p[np.isfinite(p)]).max(initial=0.0) for p in found.values())
+    for region in (goal.region for goal in design.goals if goal.kind == "poles"):
+        radius, angle = min(region.max_frequency, 1.1 * reach), np.arccos(region.min_damping)
+        arc = radius * np.exp(1j * np.linspace(np.pi - angle, np.pi + angle, 100))
+        corner = -region.min_decay * (1 - 1j * np.tan(angle)) if region.min_damping else arc[0]
+        outline = np.concatenate([[corner], arc, [np.conj(corner), corner]])
+        plane.append(Series("limit", np.minimum(outline.real, -region.min_decay), outline.imag, "limit"))
+    panels = [
+        Panel("real part (1/s)", "imaginary part (rad/s)", plane),
+        Panel(_HERTZ, "damping ratio", damping, log_x=True),
+    ]
+    mapped = " Those of the discrete loop are shown as log(z)/dt." * (design.plant.dt is not None)
+    return Figure(f"Poles in the complex plane, and by frequency and damping.{mapped}", panels)

@@ -1,0 +1,126 @@
+"""The plant's parameters before and after, its modes, and a fitted stiffness."""
+
+import numpy as np
+
+from designer.design import Design, StiffnessFit
+from designer.results.content.common import COLOURS, labelled, matrix_tables
+from designer.synthesis.pipeline import Outcome
+from plants.plant import Parameters
+from plants.system import Array, System, continuous
+from reports.content import Block, Cell, Figure, Panel, Series, Table
+from reports.text import number
+
+_MOST_MODES, _MOST_SHAPES, _MOST_FIXED = 10, 4, 40
+
+
+def parameter_blocks(design: Design, values: Parameters) -> list[Block]:
+    plant, blocks = design.plant, list[Block]()
+    names = {name: labelled(name, plant.parameter_units.get(name, "")) for name in plant.parameters}
+    tuned: list[list[str | Cell]] = []
+    for name, (low, high) in design.tuned.items():
+        before, after = plant.parameters[name], values[name]
+        reached = [
+            word for word, bound in (("lower", low), ("upper", high)) if abs(after - bound) <= 1e-4 * (high - low)
+        ]
+        change = f"{100 * (after / before - 1):+.1f}%" if before else "–"
+        tuned.append(
+            [
+                names[name],
+                *map(number, (before, after)),
+                change,
+                *map(number, (low, high)),
+                Cell("".join(reached[:1]), "caution"),
+            ]
+        )
+    if tuned:
+        blocks.append(
+            Table("Tuned parameters", ["Parameter", "Before", "After", "Change", "From", "To", "Active bound"], tuned)
+        )
+    fixed = [[names[name], number(value)] for name, value in values.items() if name not in design.tuned]
+    if 0 < len(fixed) <= _MOST_FIXED:
+        blocks.append(Table("Other parameters" if tuned else "", ["Parameter", "Value"], fixed))
+    return blocks + (_fit(design.fit) if design.fit else [])
+
+
+def _fit(fit: StiffnessFit) -> list[Block]:
+    fits = {"Passive fit (used)": fit.passive, "Unconstrained fit": fit.unconstrained}
+    rows = [
+        [name, number(residual), number(np.linalg.eigvalsh(K + K.T)[0] / 2, 4)]
+        for (name, K), residual in zip(fits.items(), fit.residuals)
+    ]
+    caption = "The stiffness fitted to the measurements. A negative eigenvalue would give energy back"
+    table = Table(caption, ["", "Residual (N)", "Least eigenvalue of the symmetric part"], rows)
+    return [table, *(block for name, K in fits.items() for block in matrix_tables(name, K))]
+
+
+def control_effort(design: Design, outcome: Outcome) -> list[Block]:
+    """The objective with and without the redesign."""
+    alone = outcome.convex and outcome.convex.verified
+    if (
+        not design.tuned
+        or not alone
+        or not outcome.verified
+        or not alone.objective
+        or outcome.verified.objective is None
+    ):
+        return []
+    assert design.objective is not None
+    values = {"control only": alone.objective, "designed": outcome.verified.objective}
+    names = ["Control only, on the nominal structure", "Structure and control together"]
+    rows = [
+        [name, number(value), f"{100 * value / alone.objective:.1f}%"] for name, value in zip(names, values.values())
+    ]
+    measure = labelled(design.objective.description, design.objective.unit)
+    bars = [Series("", [i], [value], "bars", COLOURS[label]) for i, (label, value) in enumerate(values.items())]
+    panel = Panel("", design.objective.unit, bars, design.objective.description, ticks=["control only", "together"])
+    return [
+        Table("What the redesign saves", ["Design", measure, "Share"], rows),
+        Figure("The objective against that of the control-only design.", [panel]),
+    ]
+
+
+def _vibrations(system: System) -> tuple[Array, Array]:
+    """The oscillating poles from the slowest up, and their outputs."""
+    values, vectors = np.linalg.eig(system.A)
+    poles = continuous(values, system.dt)
+    order = [i for i in np.argsort(np.abs(poles)) if poles[i].imag > 1e-6 * abs(poles[i])]
+    return poles[order], system.C @ vectors[:, order]
+
+
+def modes(design: Design, systems: dict[str, System]) -> list[Block]:
+    found = {label: _vibrations(system) for label, system in systems.items() if label != "LQR"}
+    count = min(max(len(poles) for poles, _ in found.values()), _MOST_MODES)
+
+    def figures(poles: Array, i: int) -> str:
+        return (
+            f"{number(abs(poles[i]) / (2 * np.pi), 4)} Hz, {-100 * poles[i].real / abs(poles[i]):.1f}%"
+            if i < len(poles)
+            else "–"
+        )
+
+    rows = [[str(i + 1), *(figures(poles, i) for poles, _ in found.values())] for i in range(count)]
+    header = ["Mode", *(label.capitalize() for label in found)]
+    blocks: list[Block] = (
+        [Table("Oscillating modes: natural frequency and damping ratio", header, rows)] if rows else []
+    )
+    positions, panels = list(design.plant.outputs.groups.get("position", ())), []
+    for i in range(min(count, _MOST_SHAPES, len(positions)) if len(positions) > 1 else 0):
+        shapes = {label: outputs[positions, i] for label, (poles, outputs) in found.items() if i < len(poles)}
+        reference = np.abs(next(iter(shapes.values()))).argmax()
+        index = np.arange(1, len(positions) + 1)
+        series = [
+            Series(
+                label,
+                index,
+                (shape * np.exp(-1j * np.angle(shape[reference]))).real / np.abs(shape).max(),
+                "joined",
+                COLOURS[label],
+            )
+            for label, shape in shapes.items()
+        ]
+        panels.append(
+            Panel(
+                "floor" if design.model == "shear-building" else "coordinate", "displacement", series, f"mode {i + 1}"
+            )
+        )
+    return [*blocks, Figure("Mode shapes, each scaled to a largest displacement of one.", panels)]

@@ -1,0 +1,27 @@
+"""result.json: what a run found, in the user's units. docs/results.md describes the format."""
+
+import json
+
+from designer.results.design_record import design_record
+from designer.results.plain import Record, plain
+from designer.results.problem_record import problem_record
+from designer.running.job import DesignRun, Run
+
+FORMAT = 1
+SOLVED = ("optimal", "local", "feasible")
+
+
+def record_of(run: Run) -> Record:
+    body = design_record(run) if isinstance(run, DesignRun) else problem_record(run)
+    effort = run.effort
+    counts = {"newton": effort.newton_steps, "convexifying": effort.subproblems}
+    tail = {"warnings": list(run.warnings) or None, "iterations": counts, "seconds": {"solve": effort.seconds}}
+    return plain({"format": FORMAT} | body | tail)
+
+
+def succeeded(record: Record) -> bool:
+    return record["status"] in SOLVED and all(requirement["met"] for requirement in record.get("requirements", ()))
+
+
+def as_json(record: Record) -> str:
+    return json.dumps(record, indent=1, allow_nan=False) + "\n"

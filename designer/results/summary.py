@@ -1,0 +1,98 @@
+"""A result in one screen of plain text."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+from designer.results.plain import Record
+from reports.text import number, printable
+
+_WIDTH = 100
+_ROWS = 8
+
+
+def summary(record: Record) -> str:
+    lines = [
+        record.get("title", "")[:_WIDTH],
+        *textwrap.wrap(f"{record['status']}: {record.get('message', '')}", _WIDTH),
+    ]
+    for part in (_objective, _requirements, _parameters, _controller, _unknowns):
+        lines += part(record)
+    counts = record.get("iterations", {})
+    spent = [
+        f"{counts[key]} {word}"
+        for key, word in (("newton", "Newton steps"), ("convexifying", "convex subproblems"))
+        if counts.get(key)
+    ]
+    lines.append(", ".join([*spent, f"{record.get('seconds', {}).get('solve', 0):.2f} s"]))
+    return "\n".join(printable(line).rstrip() for line in lines if line)
+
+
+def table(rows: Sequence[Sequence[str]], most: int = _ROWS) -> list[str]:
+    shown = [[cell if len(cell) <= 44 else cell[:43] + "…" for cell in row] for row in rows[: most + 1]]
+    widths = [max(map(len, column)) for column in zip(*shown)]
+    lines = ["  " + "  ".join(cell.ljust(width) for cell, width in zip(row, widths)) for row in shown]
+    return lines + [f"  … and {len(rows) - len(shown)} more"] * (len(rows) > len(shown))
+
+
+def _values(value: Any) -> str:
+    if isinstance(value, dict):
+        return ", ".join(f"{key.partition('_')[2]} {number(float(part), 3)}" for key, part in value.items())
+    if isinstance(value, list):
+        numbers = [float(part) for part in value]
+        return ", ".join(number(x, 4) for x in numbers) if len(numbers) <= 3 else f"up to {number(max(numbers), 4)}"
+    return "-" if value is None else number(float(value))
+
+
+def _objective(record: Record) -> list[str]:
+    objective = record.get("objective", {})
+    if "achieved" not in objective:
+        return []
+    words = {"bound": "guaranteed", "lower_bound": "lower bound", "upper_bound": "upper bound", "passive": "passive"}
+    beside = ", ".join(f"{word} {_values(objective[key])}" for key, word in words.items() if key in objective)
+    return [f"objective {_values(objective['achieved'])}" + f"  ({beside})" * bool(beside)]
+
+
+def _requirements(record: Record) -> list[str]:
+    rows = []
+    for r in sorted(record.get("requirements", ()), key=lambda r: r["met"]):
+        limit, achieved = r["limit"], r.get("achieved")
+        if isinstance(limit, dict) and achieved:
+            achieved = {key: achieved[key] for key in limit}
+        rows.append(
+            [
+                r["name"],
+                _values(achieved),
+                _values(limit),
+                "met" if r["met"] else "NOT MET" if achieved is not None else "-",
+            ]
+        )
+    return table([["requirement", "achieved", "limit", ""], *rows]) if rows else []
+
+
+def _parameters(record: Record) -> list[str]:
+    values = record.get("parameters", {})
+    listing = ", ".join(f"{name} = {_values(values[name])}" for name in record.get("tuned", ()))
+    return textwrap.wrap(f"tuned: {listing}", _WIDTH, max_lines=3, placeholder=" …") if listing else []
+
+
+def _controller(record: Record) -> list[str]:
+    if (controller := record.get("controller")) is None:
+        return []
+    inputs, outputs = controller["inputs"], controller["outputs"]
+    if controller["A"] or len(inputs) > _ROWS or len(outputs) > 4:
+        kind = f"order {len(controller['A'])}" if controller["A"] else "static"
+        return [f"controller: {kind}, {len(inputs)} in, {len(outputs)} out"]
+    rows = [[name, *map(_values, column)] for name, column in zip(inputs, zip(*controller["D"]))]
+    return table([["gain, u = +K y", *outputs], *rows])
+
+
+def _unknowns(record: Record) -> list[str]:
+    rows = []
+    for name, value in record.get("unknowns", {}).items():
+        if isinstance(value, list):
+            text = "[" + "; ".join(" ".join(number(float(x), 4) for x in row[:13]) for row in value[:13]) + "]"
+            rows.append(f"  {name} = {text}" if len(text) < 80 else f"  {name}: {len(value)} by {len(value[0])}")
+        else:
+            rows.append(f"  {name} = {_values(value)}")
+    return rows[:_ROWS] + ["  …"] * (len(rows) > _ROWS)

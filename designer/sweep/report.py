@@ -1,0 +1,92 @@
+"""The report on a sweep: the trade-off curves and the table of points."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from designer.errors import ReadError
+from designer.files.units import quantity
+from designer.results.content.common import provenance
+from designer.sweep.points import Sweep
+from designer.sweep.table import Row, cell_text, rows_of, tally
+from reports.content import Block, Cell, Figure, Panel, Paragraph, Report, Section, Series, Table, Tone
+
+_MOST_CURVES, _MOST_PANELS, _MOST_ROWS, _MOST_COLUMNS = 16, 6, 400, 7
+_TONES: dict[str, Tone] = {"optimal": "good", "local": "good", "feasible": "good", "stopped": "caution"}
+
+
+def sweep_report(sweep: Sweep) -> Report:
+    rows, keys = rows_of(sweep), list(sweep.points[0])
+    first = next((record for record in sweep.records if "title" in record), {})
+    names = {f"require.{i}.achieved": r["name"] for i, r in enumerate(first.get("requirements", ()))}
+    measured = [key for key in rows[0] if key not in keys and key.startswith(("require.", "tuned."))]
+    sections = [
+        Section("Trade-off", _figures(rows, keys, measured, names)),
+        Section(
+            "Points",
+            _table(rows, [*keys, "status", "objective", *measured][: max(_MOST_COLUMNS, len(keys) + 2)], names),
+        ),
+        provenance(sweep.source),
+    ]
+    subtitle = f"Sweep · {Path(sweep.source.name).name}"
+    message = f"One run for each value of {' and '.join(keys)}. sweep.csv has every point, in full precision."
+    return Report(
+        first.get("title", sweep.source.stem),
+        subtitle,
+        tally(sweep),
+        "good" if sweep.ok else "caution",
+        message,
+        sections,
+    )
+
+
+def _numeric(value: Any) -> float:
+    with suppress(ReadError):
+        return quantity(value)
+    return np.nan
+
+
+def _figures(rows: list[Row], keys: list[str], measured: list[str], names: dict[str, str]) -> list[Block]:
+    along = max(keys, key=lambda key: len({cell_text(row[key]) for row in rows}))
+    curves: dict[str, list[Row]] = {}
+    for row in rows:
+        curves.setdefault(
+            ", ".join(f"{key.rpartition('.')[2]} = {cell_text(row[key], 5)}" for key in keys if key != along), []
+        ).append(row)
+    places = np.array([_numeric(row[along]) for row in rows])
+    ticks = list(dict.fromkeys(cell_text(row[along], 4) for row in rows)) if np.isnan(places).any() else []
+
+    def column(group: list[Row], key: str) -> np.ndarray:
+        if key == along and ticks:
+            return np.array([ticks.index(cell_text(row[key], 4)) for row in group])
+        return np.array([_numeric(row[key]) for row in group])
+
+    def panel(x: str, y: str) -> Panel:
+        groups = {
+            label: [g[i] for i in np.argsort(column(g, along))] for label, g in list(curves.items())[:_MOST_CURVES]
+        }
+        series = [Series(label, column(group, x), column(group, y), "joined") for label, group in groups.items()]
+        wide = x == along and not ticks and places.min() > 0 and places.max() > 50 * places.min()
+        return Panel(names.get(x, x), names.get(y, y), series, log_x=bool(wide), ticks=ticks if x == along else ())
+
+    present = [key for key in ("objective", *measured) if np.isfinite(column(rows, key)).any()]
+    fronts = [key for key in present if key.startswith("require.")] if "objective" in present else []
+    return [
+        Figure(
+            "The trade-off: the objective against each requirement's achieved value.",
+            [panel(key, "objective") for key in fronts[:_MOST_PANELS]],
+        ),
+        Figure(f"Results against {along}.", [panel(along, key) for key in present[:_MOST_PANELS]]),
+    ]
+
+
+def _table(rows: list[Row], columns: list[str], names: dict[str, str]) -> list[Block]:
+    def cell(row: Row, key: str) -> Cell:
+        return Cell(cell_text(row[key], 6)[:80], _TONES.get(row[key], "bad") if key == "status" else "plain")
+
+    body = [[cell(row, key) for key in columns] for row in rows[:_MOST_ROWS]]
+    errors = list(dict.fromkeys(row["message"] for row in rows if row["status"] == "error"))
+    table = Table("", [names.get(key, key) for key in columns], body, columns.index("status") + 1)
+    return [table, *(Paragraph(f"Error: {error}") for error in errors[:10])]
