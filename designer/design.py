@@ -1,64 +1,22 @@
 """A design problem, whatever it was read from, and a candidate answer to it."""
 
 import itertools
-from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
+from designer.analysis.channel import Channel
+from designer.analysis.polytope import Ranges
+from designer.controllers import NoControl, OutputFeedback, StateFeedback, Structure
+from designer.controllers.base import Form
+from designer.goals import Goal
+from plants.filters import with_all_states
 from plants.plant import Parameters, Plant
 from plants.system import Array, System
 from solver.problem import Settings
 
-GRAMIAN_KINDS = ("h2", "variance", "peak")
-NORM_KINDS = (*GRAMIAN_KINDS, "hinf")
-Ranges = Mapping[str, tuple[float, float]]
-
-
-@dataclass(frozen=True)
-class Region:
-    """Where poles must lie, in rad/s."""
-
-    min_decay: float = 0.0
-    min_damping: float = 0.0
-    max_frequency: float = np.inf
-
-
-@dataclass(frozen=True, eq=False)
-class Goal:
-    """A measure of the closed loop, from scaled inputs of the plant to weighted outputs.
-
-    `limit` is None in an objective. With `each`, the value is a variance for each row, and so is the limit.
-    """
-
-    kind: str
-    name: str = ""
-    columns: tuple[int, ...] = ()
-    amplitudes: Array = field(default_factory=lambda: np.ones(0))
-    rows: tuple[int, ...] = ()
-    weights: Array = field(default_factory=lambda: np.ones(0))
-    limit: Array | None = None
-    each: bool = False
-    region: Region = Region()
-    description: str = ""
-    unit: str = ""
-    ignored: tuple[int, ...] = ()  # the states of weights and noise filters, whose poles are not the loop's
-
-    def loop_matrix(self, system: System) -> tuple[Array, Array]:
-        """The states that count among the poles, and the dynamics of those."""
-        kept = np.setdiff1d(np.arange(system.order), self.ignored) if self.ignored else np.arange(system.order)
-        return kept, system.A[np.ix_(kept, kept)]
-
-    def channel(self, system: System) -> System:
-        return system.part(self.rows, self.columns).weighted(self.weights, self.amplitudes)
-
-    @property
-    def power(self) -> int:
-        """The value, raised to this, is quadratic in the outputs."""
-        return 1 if self.kind == "variance" else 2
-
-    def relaxed(self, factor: float | Array) -> "Goal":
-        return self if self.limit is None else replace(self, limit=factor * self.limit)
+__all__ = ["Candidate", "Design", "Excitation", "Ranges", "StiffnessFit"]
 
 
 @dataclass(frozen=True)
@@ -84,89 +42,114 @@ class StiffnessFit:
     residuals: tuple[float, float]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Design:
-    """`sensors` are rows of the plant's outputs. `free` marks the entries of [D C; B A] that the controller may use.
-
-    `structure` is as in the file. `order` is the controller's; `full_order` says that it is the whole plant's.
-    """
+    """`scenarios` are plants inside the box of uncertain parameters that a search must heed besides its corners."""
 
     title: str
     model: str
     plant: Plant
-    structure: str
-    sensors: tuple[int, ...]
-    sensor_names: tuple[str, ...]
-    free: Array
+    controller: Structure
     objective: Goal | None
     requirements: tuple[Goal, ...]
-    order: int = 0
-    full_order: bool = False
-    patterned: bool = False
     tuned: Ranges = field(default_factory=dict)
     uncertain: Ranges = field(default_factory=dict)
+    scenarios: tuple[Parameters, ...] = ()
     excitations: tuple[Excitation, ...] = ()
     refine: bool = True
     settings: Settings = field(default_factory=Settings)
     fit: StiffnessFit | None = None
-    filters_intrude: bool = False  # a filter has a pole outside a required region, so no inequality can state that
 
     @property
     def goals(self) -> tuple[Goal, ...]:
-        """Those that measure the closed loop: all but a worst-ratio objective."""
-        measured = self.objective is not None and self.objective.kind != "worst-ratio"
-        return (self.objective, *self.requirements) if measured and self.objective else self.requirements
+        """Those that measure the closed loop."""
+        return (self.objective, *self.requirements) if self.objective and self.objective.measured else self.requirements
 
     @property
     def minimises_ratio(self) -> bool:
-        return self.objective is not None and self.objective.kind == "worst-ratio"
+        return self.objective is not None and not self.objective.measured
+
+    def is_yardstick(self, goal: Goal) -> bool:
+        """Whether its limit serves only to take the ratio to."""
+        return self.minimises_ratio and goal.scalable
 
     @property
     def controlled(self) -> bool:
-        return self.structure != "none"
+        return self.controller.acts
+
+    @property
+    def sensors(self) -> tuple[int, ...]:
+        return self.controller.sensors
 
     @property
     def needs_stability(self) -> bool:
-        return self.controlled or any(goal.kind in NORM_KINDS for goal in self.goals)
+        return self.controlled or any(goal.needs_stability for goal in self.goals)
+
+    @property
+    def freedoms(self) -> int:
+        return self.controller.gain.size + len(self.tuned)
 
     @property
     def start(self) -> dict[str, float]:
-        """The nominal parameters, moved into the ranges of those that are tuned."""
-        nominal = self.plant.parameters
-        return {**nominal, **{name: float(np.clip(nominal[name], *bounds)) for name, bounds in self.tuned.items()}}
+        """The nominal parameters, moved into their ranges."""
+        nominal, ranges = self.plant.parameters, {**self.tuned, **self.uncertain}
+        return {**nominal, **{name: float(np.clip(nominal[name], *bounds)) for name, bounds in ranges.items()}}
 
-    def no_control(self) -> System:
-        """The zero controller, whose states, if it has any, die away."""
-        controls, sensors = len(self.plant.controls), len(self.sensors)
-        A = -np.eye(self.order) if self.plant.dt is None else np.zeros((self.order, self.order))
-        B, C = np.zeros((self.order, sensors)), np.zeros((controls, self.order))
-        return System(A, B, C, np.zeros((controls, sensors)), self.plant.dt)
+    @cached_property
+    def form(self) -> Form | None:
+        """The change of variables that makes this design convex, on its plant or else on the approximation."""
+        if not all(goal.has_inequalities for goal in self.approximated().goals):
+            return None
+        return self.controller.convex_form(self.plant.approximated().at(self.start), bool(self.uncertain))
 
-    @property
-    def passable(self) -> Array:
+    def channel(self, goal: Goal, plant: System) -> Channel:
+        controls, sensors = self.plant.controls, self.sensors
+        outputs, inputs = (
+            np.append(goal.weights, np.ones(len(sensors))),
+            np.append(goal.amplitudes, np.ones(len(controls))),
+        )
+        part = plant.part((*goal.rows, *sensors), (*goal.columns, *controls))
+        return Channel(part.weighted(outputs, inputs), len(goal.columns), len(goal.rows))
+
+    def passable(self, sensors: tuple[int, ...]) -> Array:
         """Where a controller may have direct feedthrough. Elsewhere it would pass white noise on to a variance."""
-        allowed = np.ones((len(self.plant.controls), len(self.sensors)), bool)
-        system = self.plant.at(self.start)
-        for goal in self.goals if self.plant.dt is None else ():
-            if goal.kind in GRAMIAN_KINDS:
-                weighted = (goal.weights[:, None] * system.part(goal.rows, self.plant.controls).D).any(axis=0)
-                noisy = (system.part(self.sensors, goal.columns).D * goal.amplitudes).any(axis=1)
-                allowed &= ~np.outer(weighted, noisy)
+        allowed, system = np.ones((len(self.plant.controls), len(sensors)), bool), self.plant.at(self.start)
+        for goal in (goal for goal in self.goals if goal.forbids_feedthrough(system.dt)):
+            weighted = (goal.weights[:, None] * system.part(goal.rows, self.plant.controls).D).any(axis=0)
+            allowed &= ~np.outer(weighted, (system.part(sensors, goal.columns).D * goal.amplitudes).any(axis=1))
         return allowed
 
+    def idle(self, values: Parameters | None = None) -> "Candidate":
+        """With no control."""
+        return Candidate(self.controller.idle(self.plant.dt), self.start if values is None else values)
+
+    def corners(self) -> list[Parameters]:
+        """Of the box of uncertain parameters, and the scenarios; one empty corner if nothing is uncertain."""
+        corners = [dict(zip(self.uncertain, corner)) for corner in itertools.product(*self.uncertain.values())]
+        return [*corners, *self.scenarios]
+
     def passive(self) -> "Design":
-        nothing = np.zeros((len(self.plant.controls), 0), bool)
-        return replace(self, structure="none", sensors=(), sensor_names=(), free=nothing, order=0, full_order=False)
+        return replace(self, controller=NoControl.whole((), (), self.passable(())))
 
-    def corners(self) -> list[dict[str, float]]:
-        """Of the box of uncertain parameters; one empty corner if there are none."""
-        return [dict(zip(self.uncertain, corner)) for corner in itertools.product(*self.uncertain.values())]
+    def approximated(self, index: int = 0) -> "Design":
+        """On a model with no delay."""
+        if not self.plant.approximations:
+            return self
+        plant = self.plant.approximated(index)
+        return replace(self, plant=plant, requirements=tuple(goal.on(plant) for goal in self.requirements))
+
+    def unrestricted(self, form: Form) -> "Design":
+        """For a fixed plant, with every restriction on the controller lifted and only goals that have inequalities."""
+        wide = replace(self, requirements=tuple(goal for goal in self.requirements if goal.has_inequalities))
+        plant = with_all_states(self.plant) if form == "state" else self.plant
+        wide = replace(wide, plant=replace(plant, parameters=self.start), tuned={}, uncertain={}, scenarios=())
+        sensors = plant.states if form == "state" else self.sensors
+        kind, order = (StateFeedback, 0) if form == "state" else (OutputFeedback, plant.at().order)
+        names = tuple(plant.outputs.names(sensors))
+        return replace(wide, controller=kind.whole(sensors, names, wide.passable(sensors), order))
 
 
-WORST_RATIO = Goal("worst-ratio", "worst ratio", description="the smallest factor on all limits at which they are met")
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Candidate:
     """A controller (u = +K y) and the plant's parameters, in the user's units."""
 

@@ -7,8 +7,10 @@ from functools import partial, reduce
 import numpy as np
 from scipy.linalg import block_diag
 
+from plants.delays import Echo
+from plants.interconnection import connect, connect_descriptor
 from plants.plant import Descriptor, Parameters, Plant
-from plants.system import System
+from plants.system import System, static
 
 Build = Callable[[Parameters], Descriptor]
 
@@ -22,10 +24,8 @@ def transfer_function(numerator: Sequence[float], denominator: Sequence[float], 
 
 
 def in_series(first: System, second: System) -> System:
-    A = block_diag(first.A, second.A)
-    A[first.order :, : first.order] = second.B @ first.C
-    B, C = np.vstack([first.B, second.B @ first.D]), np.hstack([second.D @ first.C, second.C])
-    return System(A, B, C, second.D @ first.D, first.dt)
+    outputs, inputs = first.D.shape
+    return connect(first, second, range(outputs), ()).part(range(outputs, outputs + len(second.C)), range(inputs))
 
 
 def side_by_side(systems: Sequence[System]) -> System:
@@ -48,13 +48,14 @@ def comfort_weighting(name: str) -> System:
     return reduce(in_series, (transfer_function(*section) for section in sections))
 
 
-def _behind(build: Build, rows: list[int], W: System, values: Parameters) -> Descriptor:
-    P, k = build(values), W.order
-    beside = np.zeros((len(P.E), k))
-    E, A = np.block([[P.E, beside], [-W.B @ P.F[rows], np.eye(k)]]), np.block([[P.A, beside], [W.B @ P.C[rows], W.A]])
-    F = np.pad(np.vstack([P.F, W.D @ P.F[rows]]), ((0, 0), (0, k)))
-    C = np.block([[P.C, np.zeros((len(P.C), k))], [W.D @ P.C[rows], W.C]])
-    return Descriptor(E, A, np.vstack([P.B, W.B @ P.D[rows]]), F, C, np.vstack([P.D, W.D @ P.D[rows]]))
+def _connected(build: Build, block: System, reads: list[int], drives: list[int], values: Parameters) -> Descriptor:
+    return connect_descriptor(build(values), block, reads, drives)
+
+
+def _attached(plant: Plant, block: System, reads: Sequence[int] = (), drives: Sequence[int] = ()) -> Plant:
+    """To the true model and to its approximations alike. The caller names the further signals."""
+    builds = [partial(_connected, b, block, list(reads), list(drives)) for b in (plant.build, *plant.approximations)]
+    return replace(plant, build=builds[0], approximations=tuple(builds[1:]))
 
 
 def filtered(
@@ -62,11 +63,8 @@ def filtered(
 ) -> Plant:
     """With one more signal: these outputs, each through its own copy of W. `unit` multiplies theirs."""
     units = [_times(plant.outputs.units[row], unit) for row in rows]
-    return replace(
-        plant,
-        build=partial(_behind, plant.build, list(rows), side_by_side([W] * len(rows))),
-        outputs=plant.outputs.extended(name, components, units),
-    )
+    wider = _attached(plant, side_by_side([W] * len(rows)), reads=rows)
+    return replace(wider, outputs=plant.outputs.extended(name, components, units))
 
 
 def _times(unit: str, factor: str) -> str:
@@ -85,35 +83,30 @@ def integrated(plant: Plant, signal: str) -> Plant:
     return replace(wider, states=plant.states + wider.outputs.groups[name])
 
 
-def _ahead(build: Build, columns: list[int], W: System, values: Parameters) -> Descriptor:
-    P, k = build(values), W.order
-    n = len(P.E)
-    A = np.block([[P.A, P.B[:, columns] @ W.C], [np.zeros((k, n)), W.A]])
-    B = np.block([[P.B, P.B[:, columns] @ W.D], [np.zeros((k, P.B.shape[1])), W.B]])
-    C, D = np.hstack([P.C, P.D[:, columns] @ W.C]), np.hstack([P.D, P.D[:, columns] @ W.D])
-    return Descriptor(block_diag(P.E, np.eye(k)), A, B, np.pad(P.F, ((0, 0), (0, k))), C, D)
-
-
-def driven(plant: Plant, columns: Sequence[int], W: System, name: str) -> Plant:
-    """With further inputs, which pass through W and add to these ones."""
+def driven(
+    plant: Plant,
+    columns: Sequence[int],
+    W: System,
+    name: str,
+    echoes: Sequence[Echo] = (),
+    approximations: Sequence[System] = (),
+) -> Plant:
+    """With further inputs, which pass through W and add to these ones. `echoes` are among the inputs of W."""
+    first, wider = len(plant.inputs), _attached(plant, W, drives=columns)
+    rough = [_attached(plant.approximated(i), V, drives=columns).build for i, V in enumerate(approximations)]
     return replace(
-        plant, build=partial(_ahead, plant.build, list(columns), W), inputs=plant.inputs.adding(name, "", W.B.shape[1])
+        wider,
+        inputs=plant.inputs.adding(name, "", W.B.shape[1]),
+        echoes=(*plant.echoes, *(Echo(first + e.early, first + e.late, e.delay) for e in echoes)),
+        approximations=tuple(rough) or wider.approximations,
     )
-
-
-def _measured(build: Build, rows: list[int], values: Parameters) -> Descriptor:
-    P = build(values)
-    D = np.block([[P.D, np.zeros((len(P.D), len(rows)))], [P.D[rows], np.eye(len(rows))]])
-    B = np.pad(P.B, ((0, 0), (0, len(rows))))
-    return Descriptor(P.E, P.A, B, np.vstack([P.F, P.F[rows]]), np.vstack([P.C, P.C[rows]]), D)
 
 
 def with_sensor_noise(plant: Plant, rows: Sequence[int]) -> Plant:
     """With an input `sensor`, and an output `measured` that is these outputs plus it."""
     units = [plant.outputs.units[row] for row in rows]
     return replace(
-        plant,
-        build=partial(_measured, plant.build, list(rows)),
+        _attached(plant, static(np.tile(np.eye(len(rows)), 2), plant.dt), reads=rows),
         inputs=plant.inputs.extended("sensor", [f"sensor{i + 1}" for i in range(len(rows))], units),
         outputs=plant.outputs.extended("measured", [f"measured_{name}" for name in plant.outputs.names(rows)], units),
     )
@@ -153,4 +146,5 @@ def _exposed(build: Build, values: Parameters) -> Descriptor:
 def with_all_states(plant: Plant) -> Plant:
     """As if the states of its filters could be measured too."""
     outputs = plant.outputs.adding("every state", "", len(plant.descriptor().E))
-    return replace(plant, build=partial(_exposed, plant.build), outputs=outputs, states=outputs.groups["every state"])
+    build, states = partial(_exposed, plant.build), outputs.groups["every state"]
+    return replace(plant, build=build, outputs=outputs, states=states, approximations=())

@@ -1,11 +1,12 @@
 """The plant type: descriptor matrices affine in named parameters, with named signals and their units."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
+from plants.delays import Echo
 from plants.system import Array, System
 
 Parameters = Mapping[str, float]
@@ -85,6 +86,9 @@ class Plant:
 
     `states` are the outputs that state feedback reads; filters may add states that are not among them. `shown` are
     the signals that a report plots. For a vehicle, `wheels` gives each road input's (track, distance behind the front).
+
+    This is the true model, whose delays are the `echoes` among its inputs. Each of `approximations`, the coarsest
+    first, builds a model with the same signals and no delay. One may be designed on, but gives no figure.
     """
 
     build: Callable[[Parameters], Descriptor]
@@ -99,6 +103,13 @@ class Plant:
     dt: float | None = None
     wheels: tuple[tuple[int, float], ...] = ()
     notes: tuple[str, ...] = ()
+    echoes: tuple[Echo, ...] = ()
+    approximations: tuple[Callable[[Parameters], Descriptor], ...] = ()
+
+    def approximated(self, index: int = 0) -> "Plant":
+        if not self.approximations:
+            return self
+        return replace(self, build=self.approximations[index], echoes=(), approximations=())
 
     def descriptor(self, values: Parameters | None = None) -> Descriptor:
         return self.build({**self.parameters, **(values or {})})

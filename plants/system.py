@@ -78,6 +78,10 @@ class System:
         return np.array([C @ scipy.linalg.solve_triangular(z * I - T, B, check_finite=False) for z in s]) + self.D
 
 
+def static(gain: Array, dt: float | None) -> System:
+    return System(np.zeros((0, 0)), np.zeros((0, gain.shape[1])), np.zeros((len(gain), 0)), gain, dt)
+
+
 def continuous(eigenvalues: Array, dt: float | None) -> Array:
     if dt is None:
         return eigenvalues.astype(complex)

@@ -17,6 +17,7 @@ class Monitor:
     newton_steps: int = 0
     subproblems: int = 0
     stage: str = ""
+    keeper: Callable[[object], None] | None = None
 
     @property
     def expired(self) -> bool:
@@ -33,6 +34,11 @@ class Monitor:
     def tell(self, detail: str) -> None:
         if self.listener is not None:
             self.listener(" · ".join(part for part in (self.stage, detail) if part))
+
+    def offer(self, interim: object) -> None:
+        """The best so far, for whoever must answer if the work is cut off."""
+        if self.keeper is not None:
+            self.keeper(interim)
 
     def count_newton_step(self, detail: str) -> None:
         self.newton_steps += 1

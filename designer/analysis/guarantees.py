@@ -4,19 +4,20 @@ Each vertex has its own P. A multiplier G, shared by all, ties the state to its 
 makes each condition affine or convex in the system and P together. So it holds between the vertices too.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
+import scipy.linalg
 
 from designer.analysis.norms import is_stable, lyapunov
-from designer.design import Goal
 from plants.system import Array, System
 from solver.algebra import Expr, Symbol, identity, known, number, scaled, sym, trace, unknown
 from solver.algebra.nodes import selector
 from solver.driver import solve
 from solver.problem import Constraint, Objective, Problem, Settings, negative, positive
 
+_DIAGONALISABLE = 1e9  # the condition number of the eigenvectors
 _SEPARATE_UP_TO = 1500  # coordinates in all the vertices' matrices; with more they share one
 
 
@@ -32,7 +33,7 @@ def _whitened(systems: Sequence[System]) -> tuple[list[System], float]:
     return [system.transformed(T) for system in systems], rate
 
 
-def _decrease(systems: Sequence[System], level: Expr | None) -> tuple[list[Constraint], list[Symbol]]:
+def decrease(systems: Sequence[System], level: Expr | None) -> tuple[list[Constraint], list[Symbol]]:
     """For the dual system, in (x, its derivative or successor, and z if there is an H∞ level)."""
     n, outputs = systems[0].order, len(systems[0].C) if level is not None else 0
     size = 2 * n + outputs
@@ -58,29 +59,27 @@ def _least(constraints: list[Constraint], level: Symbol) -> float:
     return float(solution.solution.values[level][0, 0]) if proved else np.inf
 
 
-def norm_bound(goal: Goal, systems: Sequence[System], typical: Array) -> Array:
-    """A bound on the goal's value, infinite if none is found. `typical` is a value that it takes."""
-    channels = [goal.channel(system) for system in systems]
-    if not all(map(is_stable, channels)) or not np.isfinite(typical).all():
-        return np.full(len(typical), np.inf)
-    unit = np.where(typical > 0, typical, 1.0) if goal.limit is None or not goal.each else goal.limit
-    channels, rate = _whitened(channels)
-    shrink = np.broadcast_to(unit ** (-goal.power / 2) * (1 if goal.kind == "hinf" else np.sqrt(rate)), len(goal.rows))
-    channels = [channel.weighted(shrink, np.ones(len(goal.columns))) for channel in channels]
-    level = unknown("level")
-    constraints, matrices = _decrease(channels, level if goal.kind == "hinf" else None)
-    if goal.kind != "hinf":
-        constraints += _output_bounds(goal, channels, matrices, level)
-    return unit * _least(constraints, level) ** (1 / goal.power)
+def norm_bound(
+    channels: Sequence[System],
+    weights: Array,
+    stretch: Callable[[float], float],
+    inequalities: Callable[[Sequence[System], Symbol], list[Constraint]],
+) -> float:
+    """The least level for the weighted outputs at which a norm's inequalities hold; infinite if none is found."""
+    if not all(map(is_stable, channels)):
+        return np.inf
+    (vertices, rate), level = _whitened(channels), unknown("level")
+    outputs, inputs = np.ones(len(vertices[0].C)) * weights * np.sqrt(stretch(rate)), np.ones(vertices[0].B.shape[1])
+    return _least(inequalities([vertex.weighted(outputs, inputs) for vertex in vertices], level), level)
 
 
-def _output_bounds(
-    goal: Goal, systems: Sequence[System], matrices: Sequence[Symbol], level: Symbol
-) -> list[Constraint]:
+def covariance_ceilings(systems: Sequence[System]) -> tuple[list[Constraint], list[Expr]]:
+    """Inequalities, and for each vertex what they put above the covariance of its outputs."""
+    constraints, matrices = decrease(systems, None)
     (p, n), first = systems[0].C.shape, systems[0]
     fixed = all(np.allclose(s.C, first.C, rtol=1e-12, atol=0) for s in systems)
     H, state, z = unknown("H", n + p, n), selector(n + p, 0, n), selector(n + p, n, p)
-    constraints = []
+    spreads = []
     for v, (s, P) in enumerate(zip(systems, matrices)):
         C, direct = known("C", s.C), known("D", s.D @ s.D.T if s.dt is not None else np.zeros((p, p)))
         spread = C @ P @ C.T
@@ -88,39 +87,28 @@ def _output_bounds(
             spread = unknown(f"U{v}", p)
             tie = known("N", np.vstack([-np.eye(n), s.C]))
             constraints.append(negative(state @ P @ state.T - z @ spread @ z.T + sym(H @ tie.T)))
-        spread = spread + direct
-        if goal.kind == "peak":
-            constraints.append(Constraint(spread, "<", scaled(level, identity(p))))
-        else:
-            parts = (
-                [selector(p, i, 1).T @ spread @ selector(p, i, 1) for i in range(p)] if goal.each else [trace(spread)]
-            )
-            constraints += [Constraint(part, "<", level) for part in parts]
-    return constraints
+        spreads.append(spread + direct)
+    return constraints, spreads
 
 
-def _all_stable(matrices: Sequence[Array], dt: float | None) -> bool:
+def all_stable(matrices: Sequence[Array], dt: float | None) -> bool:
     n = len(matrices[0])
     systems = [System(A, np.eye(n), np.zeros((0, n)), np.zeros((0, n)), dt) for A in matrices]
     if not all(map(is_stable, systems)):
         return False
-    constraints, _ = _decrease([replace(s, B=0.01 * s.B) for s in _whitened(systems)[0]], None)
+    constraints, _ = decrease([replace(s, B=0.01 * s.B) for s in _whitened(systems)[0]], None)
     return solve(Problem(tuple(constraints)), Settings(max_iterations=60)).solution.solved
 
 
-def poles_stay(goal: Goal, systems: Sequence[System]) -> bool:
-    """Each part of the region is the stability of another matrix. Sampled poles allow only the decay to be proved."""
-    scale, dt = systems[0].balancing(), systems[0].dt
-    region, matrices = goal.region, [goal.loop_matrix(system.rescaled(scale))[1] for system in systems]
-    if dt is not None:
-        return _all_stable([A * np.exp(region.min_decay * dt) for A in matrices], dt)
-    sine, cosine = np.sqrt(1 - region.min_damping**2), region.min_damping
-    turn = np.array([[sine, cosine], [-cosine, sine]])
-    return (
-        _all_stable([A + region.min_decay * np.eye(len(A)) for A in matrices], None)
-        and (np.isinf(region.max_frequency) or _all_stable([A / region.max_frequency for A in matrices], 1.0))
-        and (not cosine or _all_stable([np.block([[t * A for t in row] for row in turn]) for A in matrices], None))
-    )
+def pole_discs(matrices: Sequence[Array]) -> tuple[Array, Array]:
+    """Centres and radii of discs that hold the eigenvalues of every matrix in the hull, by Gershgorin's theorem."""
+    centres, V = np.linalg.eig(np.mean(matrices, axis=0))
+    if not np.linalg.cond(V) < _DIAGONALISABLE:
+        return centres, np.full(len(centres), np.inf)
+    departures = np.abs(np.linalg.solve(V, np.array(matrices) @ V) - np.diag(centres))
+    coupling = departures.max(axis=0) + 1e-300
+    weights = scipy.linalg.lapack.dgebal(coupling, scale=1, permute=0)[3]
+    return centres, (departures @ weights / weights).max(axis=0)
 
 
 def growth_rate(systems: Sequence[System]) -> tuple[float, Array]:

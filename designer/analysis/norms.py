@@ -1,14 +1,17 @@
 """Norms of a linear system, by Lyapunov equations and the Hamiltonian level-set iteration."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import scipy.linalg
 
+from plants.delays import Echo
 from plants.system import Array, System
 
 _LEVEL_SET_ACCURACY = 1e-10
+_STIFF, _GRID = 5, 12  # decades between the poles; points in each
 
 
 def is_stable(system: System) -> bool:
@@ -29,10 +32,20 @@ def lyapunov(A: Array, W: Array, dt: float | None) -> Array:
     return (P + P.T) / 2
 
 
-def covariance(system: System) -> Array:
+def noise_covariance(A: Array, B: Array, echoes: Sequence[Echo]) -> Array:
+    """W in the Lyapunov equation. When a noise comes again, it meets what is left of its first arrival."""
+    W = B @ B.T
+    flows = {delay: scipy.linalg.expm(A * delay) for delay in {echo.delay for echo in echoes}}
+    for echo in echoes:
+        meeting = np.outer(flows[echo.delay] @ B[:, echo.early], B[:, echo.late])
+        W = W + meeting + meeting.T
+    return W
+
+
+def covariance(system: System, echoes: Sequence[Echo] = ()) -> Array:
     """Of the outputs of a stable system under unit white noise. Feedthrough in continuous time makes it infinite."""
     A, B, C, D = system.A, system.B, system.C, system.D
-    result = C @ lyapunov(A, B @ B.T, system.dt) @ C.T
+    result = C @ lyapunov(A, noise_covariance(A, B, echoes), system.dt) @ C.T
     if system.dt is not None:
         return result + D @ D.T
     return result + np.diag(np.where(D.any(axis=1), np.inf, 0.0))
@@ -43,6 +56,21 @@ def to_continuous(system: System) -> System:
     inverse = np.linalg.inv(system.A + np.eye(system.order))
     B, C = np.sqrt(2) * inverse @ system.B, np.sqrt(2) * system.C @ inverse
     return System(np.eye(system.order) - 2 * inverse, B, C, system.D - system.C @ inverse @ system.B)
+
+
+def to_discrete(system: System, dt: float) -> System:
+    """The way back from `to_continuous`."""
+    inverse = np.linalg.inv(np.eye(system.order) - system.A)
+    B, C = np.sqrt(2) * inverse @ system.B, np.sqrt(2) * system.C @ inverse
+    return System(2 * inverse - np.eye(system.order), B, C, system.D + system.C @ inverse @ system.B, dt)
+
+
+def merged(response: Array, frequencies: Array, echoes: Sequence[Echo]) -> Array:
+    """A frequency response with each echo, delayed, added to the input that it repeats."""
+    response = response.astype(complex)
+    for echo in echoes:
+        response[:, :, echo.early] += response[:, :, echo.late] * np.exp(-1j * frequencies * echo.delay)[:, None]
+    return np.delete(response, [echo.late for echo in echoes], axis=2)
 
 
 def gains(system: System, frequencies: Array) -> Array:
@@ -61,7 +89,11 @@ def hinf(system: System) -> tuple[float, float]:
     if not (system.B.any() and system.C.any()):
         return direct, 0.0
     poles = system.poles()
-    trials = np.unique(np.concatenate([[0.0], np.abs(poles), np.abs(poles.imag)]))
+    # Where poles lie decades apart the Hamiltonian's slow eigenvalues are poor, so a coarse grid backs them up.
+    slowest, fastest = np.abs(poles).min(), np.abs(poles).max()
+    decades = np.log10(fastest / slowest)
+    grid = np.geomspace(slowest / 10, 10 * fastest, int(_GRID * (decades + 2))) if decades > _STIFF else np.zeros(0)
+    trials = np.unique(np.concatenate([[0.0], np.abs(poles), np.abs(poles.imag), grid]))
     best, where = direct, np.inf
     for attempt in range(60):
         found = gains(system, trials)
@@ -89,6 +121,15 @@ def _crossings(system: System, level: float) -> Array:
     return np.concatenate([[0.0], frequencies, [2 * frequencies[-1]]])
 
 
+def stable_first(system: System) -> tuple[Array, Array, int]:
+    """The Schur form (T, U) of A with the stable modes first, and their count."""
+    rate, dt = np.abs(np.linalg.eigvals(system.A)).max() or 1.0, system.dt
+    # A rigid-body mode is a double pole, which rounding splits by the square root of the precision.
+    return scipy.linalg.schur(
+        system.A, sort=lambda re, im: re < -1e-7 * rate if dt is None else np.hypot(re, im) < 1 - 1e-7
+    )
+
+
 def stable_part(system: System) -> System | None:
     """The same transfer function with stable poles only, if the other modes are hidden from it; else None.
 
@@ -96,12 +137,8 @@ def stable_part(system: System) -> System | None:
     """
     if is_stable(system):
         return system
-    n, dt = system.order, system.dt
-    rate = np.abs(np.linalg.eigvals(system.A)).max() or 1.0
-    # A rigid-body mode is a double pole, which rounding splits by the square root of the precision.
-    T, U, k = scipy.linalg.schur(
-        system.A, sort=lambda re, im: re < -1e-7 * rate if dt is None else np.hypot(re, im) < 1 - 1e-7
-    )
+    n, rate = system.order, np.abs(np.linalg.eigvals(system.A)).max() or 1.0
+    T, U, k = stable_first(system)
     X = scipy.linalg.solve_sylvester(T[:k, :k], -T[k:, k:], -T[:k, k:]) if k else np.zeros((0, n))
     B, C = U.T @ system.B, system.C @ U
     seen, reached = C[:, :k] @ X + C[:, k:], B[k:]

@@ -6,16 +6,16 @@ into pieces of rank one, each taken to vary by itself, which is safe and a littl
 """
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from designer.design import Ranges
 from plants.plant import Descriptor, Parameters, Plant
 from plants.system import Array, System
 from solver.errors import TooLargeError
 
 MAX_VERTICES = 256
+Ranges = Mapping[str, tuple[float, float]]
 
 
 class SingularError(Exception):

@@ -11,7 +11,6 @@ from designer.readers.source import open_source
 from designer.results.plain import plain
 from designer.results.problem_record import convexity
 from designer.running.job import blamed_on
-from designer.synthesis.convex import form_of
 from designer.synthesis.formulation import formulate
 from designer.synthesis.scaling import scale
 from reports.text import number
@@ -129,8 +128,9 @@ def check_file(path: str, changes: Mapping[str, Any]) -> tuple[Findings, str]:
 
 
 def _convex_design(design: Design) -> Problem | None:
-    form = form_of(design) if design.controlled and not design.tuned else None
-    return formulate(scale(design, design.start, form), abridged=True)[0] if form else None
+    design = design.approximated()
+    form = design.form if design.controlled and not design.tuned else None
+    return formulate(scale(design, design.start, form), abridged=True).problem if form else None
 
 
 def _reasons(certificate: Certificate, problem: Problem) -> list[str]:

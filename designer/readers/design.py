@@ -1,14 +1,15 @@
 """A design file as a whole."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from designer.analysis.closed_loop import meets, pole_figures
 from designer.analysis.polytope import MAX_VERTICES, SingularError, vertices
-from designer.design import NORM_KINDS, Design, Goal
+from designer.controllers import NoControl
+from designer.design import Design
 from designer.errors import ReadError
-from designer.readers.controller import read_sensing, with_freedom
+from designer.readers.controller import read_sensing
 from designer.readers.goals import GoalReader, check_keys
 from designer.readers.noise import Noise, read_noise
 from designer.readers.plant import read_plant
@@ -18,8 +19,6 @@ from designer.readers.settings import settings_of
 from designer.readers.simulations import read_simulation
 from designer.readers.source import Place
 from designer.readers.tables import read, refuse, repeated
-from designer.synthesis.convex import form_of
-from plants.system import continuous
 
 _METHODS = ("auto", "predictor-corrector", "path-following", "centers", "convexify", "two-step")
 _STARTS = 4  # for a controller structure that is not convex
@@ -54,16 +53,12 @@ def read_design(root: Place) -> Design:
     reader = GoalReader(sensing.plant, noise)
     goals = [reader.goal(table, required, place) for table, required, place in stated]
     root.raise_if_mistaken()
-    filters = tuple(range(sensing.plant.at().order, reader.plant.at().order))
-    found = [replace(goal, ignored=filters) if goal.kind == "poles" else goal for goal in goals if goal]
+    found = [goal.on(reader.plant) for goal in goals if goal]
     design = Design(
         file.title or (root.source.stem if root.source.text else "Design"),
         model.name,
         reader.plant,
-        sensing.structure,
-        sensing.sensors,
-        sensing.names,
-        np.zeros((0, 0), bool),
+        NoControl.whole((), (), np.zeros((0, 0), bool)),
         found.pop(0) if file.minimize is not None else None,
         tuple(found),
         tuned=tuned,
@@ -73,7 +68,8 @@ def read_design(root: Place) -> Design:
         settings=settings,
         fit=model.fit,
     )
-    design = with_freedom(replace(design, filters_intrude=_filters_intrude(design)), controller, root / "controller")
+    structure = sensing.structure.whole(sensing.sensors, sensing.names, design.passable(sensing.sensors))
+    design = replace(design, controller=structure.read(controller, design.plant, root / "controller"))
     _check_whole(design, file, root)
     root.raise_if_mistaken()
     design = _with_method(design, solver, root / "solver")
@@ -81,7 +77,7 @@ def read_design(root: Place) -> Design:
     return design
 
 
-def _goal_tables(file: schema.DesignFile, root: Place) -> list[tuple[schema.Goal, bool, Place]]:
+def _goal_tables(file: schema.DesignFile, root: Place) -> list[tuple[Any, bool, Place]]:
     raws = [] if file.minimize is None else [(file.minimize, False, root / "minimize")]
     raws += [(raw, True, root / "require" / i) for i, raw in enumerate(repeated(file.require, root / "require"))]
     tables = [(read(schema.Goal, raw, place), required, place) for raw, required, place in raws]
@@ -90,24 +86,16 @@ def _goal_tables(file: schema.DesignFile, root: Place) -> list[tuple[schema.Goal
     ]
 
 
-def _filters_intrude(design: Design) -> bool:
-    def outside(goal: Goal) -> bool:
-        A = design.plant.at().A[np.ix_(goal.ignored, goal.ignored)]
-        return not meets(goal, pole_figures(continuous(np.linalg.eigvals(A), design.plant.dt)))
-
-    return any(goal.ignored and outside(goal) for goal in design.goals)
-
-
 def _check_whole(design: Design, file: schema.DesignFile, root: Place) -> None:
     """What only the tables together can show."""
-    if design.minimises_ratio and not any(goal.kind in NORM_KINDS for goal in design.requirements):
+    if design.minimises_ratio and not any(goal.scalable for goal in design.requirements):
         (root / "minimize" / "kind").error("there are no limits to take a ratio to; add some under [[require]]")
     if not design.goals and (design.tuned or design.uncertain) and not design.controlled:
         (root / ("tune" if design.tuned else "uncertain")).error(
             "it does nothing without a goal; add [minimize] or [[require]]"
         )
     random = any(isinstance(raw, dict) and raw.keys() & {"random", "bump"} for raw in file.simulate)
-    if not random and not any(goal.kind == "variance" for goal in design.goals):
+    if not random and not any(goal.stochastic for goal in design.goals):
         for name in file.noise.keys() - {"sensor"}:
             (root / "noise" / name).error(
                 'it does nothing without a goal of kind "variance"; remove it, or weight the goal\'s from'
@@ -132,7 +120,7 @@ def _check_whole(design: Design, file: schema.DesignFile, root: Place) -> None:
 
 
 def _with_method(design: Design, table: schema.DesignSolver, place: Place) -> Design:
-    method, form = table.method, form_of(design)
+    method, form = table.method, design.form
     if method not in _METHODS:
         (place / "method").error(f'"{method}" is for problem files; choose from {", ".join(_METHODS)}')
     if method == "two-step":

@@ -5,54 +5,45 @@ from typing import Any
 
 import numpy as np
 
-from designer.analysis.closed_loop import value
 from designer.analysis.norms import is_stable
-from designer.design import GRAMIAN_KINDS, NORM_KINDS, WORST_RATIO, Goal, Region
 from designer.errors import ReadError
 from designer.files.units import quantity
+from designer.goals import GOALS, Goal
+from designer.goals.norm import Filter
 from designer.readers import signals
+from designer.readers.keys import keys_of, refuse_foreign
 from designer.readers.noise import ROAD_NOISE, Noise
-from designer.readers.schema import design as schema
 from designer.readers.source import Place
 from designer.readers.tables import choice, read, refuse
+from plants.delays import Echo
 from plants.filters import comfort_weighting, driven, filtered, transfer_function
 from plants.plant import Plant
 from plants.system import Array, System
 
-_CHANNEL = ("source", "to", "weight")
 _LIMITS = ("below", "below_passive")
-_REGION = ("min_decay", "min_damping", "max_frequency")
-_TITLES = {"h2": "H2 norm", "hinf": "H∞ norm", "variance": "variance", "peak": "energy-to-peak gain"}
 _MAX_FILTER_ORDER = 30
 
 
-def check_keys(table: schema.Goal, required: bool, place: Place) -> bool:
+def _kind_of(table: Any) -> type[Goal]:
+    return next(goal for goal in GOALS if goal.kind == table.kind)
+
+
+def check_keys(table: Any, required: bool, place: Place) -> bool:
     """Whether the table has the keys that its kind needs. Those that do nothing are noted too."""
-    kind, faults = table.kind, []
-    if kind == ("worst-ratio" if required else "poles"):
-        (place / "kind").error(f'"{kind}" can only stand under {"[minimize]" if required else "[[require]]"}')
+    kind = _kind_of(table)
+    if ("require" if required else "minimize") not in kind.tables:
+        (place / "kind").error(f'"{kind.kind}" can only stand under {"[minimize]" if required else "[[require]]"}')
         return False
-    idle = {
-        "poles": _CHANNEL + _LIMITS,
-        "growth-rate": (*_CHANNEL, *_REGION, "below_passive"),
-        "worst-ratio": _CHANNEL + _REGION,
-    }
-    refuse(table, idle.get(kind, _REGION), place, f'with kind = "{kind}"')
+    refuse_foreign(table, kind, GOALS, place, f'with kind = "{kind.kind}"')
+    limits, faults = tuple(key for key in _LIMITS if key in keys_of(kind)), kind.faults(table, required)
     if not required:
-        refuse(table, _LIMITS, place, "under [minimize]: limits go under [[require]]")
-    elif kind == "poles":
-        faults += [] if table.given(*_REGION) else [("kind", f"give at least one of {', '.join(_REGION)}")]
-        faults += [("min_damping", "a damping ratio here is below 1")] * (table.min_damping >= 1)
-        if table.max_frequency is not None and table.max_frequency <= table.min_decay:
-            faults.append(("max_frequency", "it must be above min_decay, or the region is empty"))
-    elif len(table.given(*_LIMITS)) != 1:
-        faults.append(("below", "give one limit: either below or below_passive"))
-    if kind in NORM_KINDS and table.to is None:
-        faults.append(("to", "this key is missing; name the signals that the goal is about"))
+        refuse(table, limits, place, "under [minimize]: limits go under [[require]]")
+    elif limits and len(table.given(*limits)) != 1:
+        faults.insert(0, ("below", "give one limit: " + "either " * (len(limits) > 1) + " or ".join(limits)))
     reported = {mistake.key.removesuffix(" (as set)") for mistake in place.mistakes}
-    dotted = ".".join(map(str, place.key))
+    dotted, related = ".".join(map(str, place.key)), _LIMITS if limits else (*_LIMITS, *keys_of(kind))
     for key, message in faults:
-        if not reported & {f"{dotted}.{other}" for other in (key, *_LIMITS, *_REGION)}:
+        if not reported & {f"{dotted}.{other}" for other in (key, *related)}:
             (place / key).error(message)
     return not faults
 
@@ -65,24 +56,17 @@ class GoalReader:
         self._inputs, self._outputs = plant.inputs, plant.outputs
         self._filters: dict[tuple[tuple[int, ...], bytes], tuple[int, ...]] = {}
 
-    def goal(self, table: schema.Goal, required: bool, place: Place) -> Goal | None:
-        if table.kind == "worst-ratio":
-            return replace(WORST_RATIO, name=table.name or WORST_RATIO.name)
-        goal: Goal | None
-        if table.kind == "poles":
-            region = Region(table.min_decay, table.min_damping, table.max_frequency or np.inf)
-            return Goal("poles", table.name or "pole region", region=region, description="closed-loop poles")
-        if table.kind == "growth-rate":
-            goal = Goal(table.kind, table.name or "growth rate", description="growth rate of a quadratic V", unit="1/s")
-        else:
-            goal = self._norm(table, required, place)
-        if goal is None or not required:
+    def goal(self, table: Any, required: bool, place: Place) -> Goal | None:
+        kind = _kind_of(table)
+        goal, limits = kind.read(table, required, place, self), table.given(*set(_LIMITS) & set(keys_of(kind)))
+        if goal is None or not required or not limits:
             return goal
-        with (place / table.given(*_LIMITS)[0]).trying():
-            return replace(goal, limit=self._limit(table, goal))
+        with (place / limits[0]).trying():
+            return replace(goal, limit=self._limit(table, limits[0], goal))
         return None
 
-    def _norm(self, table: schema.Goal, required: bool, place: Place) -> Goal | None:
+    def channel(self, table: Any, place: Place, goal: Goal) -> Goal | None:
+        """The goal, with the signals that the table names."""
         before, W = len(place.mistakes), None
         source = table.source
         if source is None:
@@ -99,54 +83,40 @@ class GoalReader:
                 W = self._weight(table.weight, place / "weight")
         if len(place.mistakes) > before:
             return None
-        unit = _unit(
-            table.kind,
+        units = (
             signals.common_unit(self._outputs, rows, weights),
             signals.common_unit(self._inputs, columns, amplitudes),
         )
         to = signals.described(table.to) + (" (frequency-weighted)" if W is not None else "")
-        description = (
-            f"variance of {to}"
-            if table.kind == "variance"
-            else f"{_TITLES[table.kind]}, {signals.described(source)} → {to}"
-        )
+        description = goal.described(signals.described(source), to)
+        goal = replace(goal, name=table.name or description, description=description, unit=goal.unit_of(*units))
         with (place / "from").trying():
-            columns, amplitudes = self._excited(table.kind, columns, amplitudes)
-            rows = rows if W is None else self._behind(rows, W)
-            each = required and table.kind == "variance"
-            goal = Goal(
-                table.kind,
-                table.name or description,
-                columns,
-                amplitudes,
-                rows,
-                weights,
-                None,
-                each,
-                Region(),
-                description,
-                unit,
+            columns, amplitudes = self._excited(goal.stochastic, columns, amplitudes)
+            echoes = tuple(
+                Echo(columns.index(echo.early), columns.index(echo.late), echo.delay)
+                for echo in self.plant.echoes
+                if echo.early in columns
             )
+            rows = rows if W is None else self._behind(rows, W)
+            goal = replace(goal, columns=columns, amplitudes=amplitudes, echoes=echoes, rows=rows, weights=weights)
             self._require_finite(goal, place / "to")
             return goal
         return None
 
-    def _excited(self, kind: str, columns: tuple[int, ...], amplitudes: Array) -> tuple[tuple[int, ...], Array]:
+    def _excited(self, stochastic: bool, columns: tuple[int, ...], amplitudes: Array) -> tuple[tuple[int, ...], Array]:
         """Intensities count in a variance. The sensors' count in every goal, as they have no natural size."""
         noise, sensors = self._noise, self._inputs.groups.get("sensor", ())
-        sizes = [
-            noise.intensities.get(column, 1.0) if kind == "variance" or column in sensors else 1.0 for column in columns
-        ]
+        sizes = [noise.intensities.get(column, 1.0) if stochastic or column in sensors else 1.0 for column in columns]
         pairs = list(zip(columns, amplitudes * np.sqrt(sizes)))
-        road = self._inputs.groups.get("road", ())
-        if kind == "variance" and noise.road and (on_road := [size for column, size in pairs if column in road]):
+        road, wheels = self._inputs.groups.get("road", ()), self.plant.wheels
+        if stochastic and noise.road and (on_road := [size for column, size in pairs if column in road]):
             if len(on_road) != len(road) or len(set(on_road)) > 1:
                 raise ReadError('a road with a class passes under every wheel; write from = "road"')
             if ROAD_NOISE not in self.plant.inputs.groups:
-                self.plant = driven(self.plant, road, noise.road.under(self.plant.wheels), ROAD_NOISE)
-            pairs = [(c, on_road[0]) for c in self.plant.inputs.groups[ROAD_NOISE]] + [
-                p for p in pairs if p[0] not in road
-            ]
+                (W, echoes), rough = noise.road.under(wheels), noise.road.approximately_under(wheels)
+                self.plant = driven(self.plant, road, W, ROAD_NOISE, echoes, rough)
+            others = [pair for pair in pairs if pair[0] not in road]
+            pairs = [(column, on_road[0]) for column in self.plant.inputs.groups[ROAD_NOISE]] + others
         return tuple(column for column, _ in pairs), np.array([size for _, size in pairs])
 
     def _weight(self, raw: Any, place: Place) -> System | None:
@@ -154,7 +124,7 @@ class GoalReader:
             if self.plant.dt is not None:
                 raise ReadError("the comfort weightings are for continuous time; give num and den in powers of z")
             return comfort_weighting(choice(raw, ("wk", "wd")))
-        if (table := read(schema.Filter, raw, place)) is None:
+        if (table := read(Filter, raw, place)) is None:
             return None
         num, den = (list(np.trim_zeros(part, "f")) for part in (table.num, table.den))
         if not num or not len(num) <= len(den) <= _MAX_FILTER_ORDER + 1:
@@ -179,7 +149,7 @@ class GoalReader:
 
     def _require_finite(self, goal: Goal, place: Place) -> None:
         direct = goal.channel(self.plant.at()).D
-        if goal.kind in GRAMIAN_KINDS and self.plant.dt is None and direct.any():
+        if goal.forbids_feedthrough(self.plant.dt) and direct.any():
             row, column = np.argwhere(direct)[0]
             output, source = (
                 self.plant.outputs.components[goal.rows[row]],
@@ -187,37 +157,26 @@ class GoalReader:
             )
             road = ', give the road a class under [noise] and use kind = "variance"' * bool(self.plant.wheels)
             place.error(
-                f"there is direct feedthrough from {source} to {output}, so the {_TITLES[goal.kind]} is infinite; "
+                f"there is direct feedthrough from {source} to {output}, so the {goal.title} is infinite; "
                 f'choose another signal, add a low-pass weight{road}, or use kind = "hinf"'
             )
 
-    def _limit(self, table: schema.Goal, goal: Goal) -> Array:
-        count = len(goal.rows) if goal.each else 1
-        numbers = table.below_passive
-        if numbers is None:
-            unit = goal.unit if goal.unit and goal.kind in ("variance", "hinf", "growth-rate") else None
-            numbers = [quantity(one, unit) for one in (table.below if isinstance(table.below, list) else [table.below])]
+    def _limit(self, table: Any, key: str, goal: Goal) -> Array:
+        count, numbers = goal.components, getattr(table, key)
+        if key == "below":
+            numbers = [quantity(one, goal.limit_unit) for one in (numbers if isinstance(numbers, list) else [numbers])]
         if len(numbers) not in (1, count):
             raise ReadError(
                 f"there are {len(numbers)} limits; give one"
                 + f", or one for each of the {count} components" * (count > 1)
             )
         limit = np.array(numbers) * np.ones(count)
-        if goal.kind != "growth-rate" and (limit <= 0).any():
+        if goal.scalable and (limit <= 0).any():
             raise ReadError(f"a limit must be positive, not {limit.min():g}")
-        if table.below_passive is None:
+        if key == "below":
             return limit
-        passive = value(goal, self.plant.at(), hidden_modes=True)
+        passive = goal.value(self.plant.at(), hidden_modes=True)
         if not (np.isfinite(passive) & (passive > 0)).all():
             cause = "zero" if np.isfinite(passive).all() else "infinite, as it is not stable"
             raise ReadError(f"the value on the uncontrolled plant is {cause}; give the limit itself with below")
         return limit * passive
-
-
-def _unit(kind: str, output: str, source: str) -> str:
-    def grouped(unit: str) -> str:
-        return unit if unit.isalpha() else f"({unit})"
-
-    if kind == "variance":
-        return output and f"{grouped(output)}²"
-    return f"{grouped(output)}/{grouped(source)}" if kind == "hinf" and output and source else ""

@@ -5,14 +5,17 @@ import json
 from designer.results.design_record import design_record
 from designer.results.plain import Record, plain
 from designer.results.problem_record import problem_record
-from designer.running.job import DesignRun, Run
+from designer.running.job import DesignRun, Run, UnreadRun
 
 FORMAT = 1
 SOLVED = ("optimal", "local", "feasible")
 
 
 def record_of(run: Run) -> Record:
-    body = design_record(run) if isinstance(run, DesignRun) else problem_record(run)
+    if isinstance(run, UnreadRun):
+        body = {"title": run.source.stem, "status": "stopped", "message": f"Stopped: {run.reason}, while reading."}
+    else:
+        body = design_record(run) if isinstance(run, DesignRun) else problem_record(run)
     effort = run.effort
     counts = {"newton": effort.newton_steps, "convexifying": effort.subproblems}
     tail = {"warnings": list(run.warnings) or None, "iterations": counts, "seconds": {"solve": effort.seconds}}

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from designer.analysis.histories import named_rows
-from designer.analysis.verification import loop_of
 from designer.errors import InputError, ReadError
 from designer.files.folder import read_bytes
 from designer.files.text import decode
+from designer.loop import loop_of
 from designer.results import publishing
 from designer.results.plain import Record
 from designer.results.record import FORMAT, as_json, succeeded
@@ -96,10 +96,10 @@ class Result:
     @property
     def closed_loop(self) -> "control.StateSpace | None":
         """From the disturbances to every named signal. A result that was loaded from a file has none."""
-        if not isinstance(run := self._run, DesignRun) or run.outcome.verified is None:
+        if not isinstance(run := self._run, DesignRun) or run.verdict.verified is None:
             return None
         plant, rows = run.design.plant, named_rows(run.design.plant)
-        loop = loop_of(run.design, run.outcome.verified.candidate).part(rows, plant.disturbances)
+        loop = loop_of(run.design, run.verdict.verified.candidate).part(rows, plant.disturbances)
         return _state_space(loop, plant.inputs.names(plant.disturbances), plant.outputs.names(rows))
 
     def save(self, folder: str | os.PathLike[str], report: str | Sequence[str] = "html,pdf") -> list[Path]:

@@ -1,9 +1,10 @@
 """One job, from its source to a verified answer and what it cost."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -13,9 +14,13 @@ from designer.errors import InputError
 from designer.readers.kinds import read_source
 from designer.readers.problem import StatedProblem
 from designer.readers.source import Source
+from designer.running.designing import Outcome, solve_design
+from designer.running.supervisor import supervised
 from designer.running.workers import Workers
 from designer.synthesis.formulation import formulate
-from designer.synthesis.pipeline import Outcome, solve_design
+from designer.verdict import wording
+from designer.verdict.judge import Verdict
+from plants.system import Array
 from solver import driver
 from solver.convexity.certificate import Certificate
 from solver.errors import ExpressionError
@@ -41,13 +46,20 @@ class Formulation:
 
 @dataclass(frozen=True)
 class DesignRun:
+    """`passive` is each goal's value on the nominal plant without control, and `convexity` the checker's verdict."""
+
     source: Source
     warnings: tuple[str, ...]
     effort: Effort
     design: Design
     outcome: Outcome
-    formulation: Formulation | None
-    histories: tuple[History, ...]
+    passive: tuple[Array, ...] = ()
+    convexity: str | None = None
+    histories: tuple[History, ...] = ()
+
+    @property
+    def verdict(self) -> Verdict:
+        return self.outcome.verdict
 
 
 @dataclass(frozen=True)
@@ -61,7 +73,17 @@ class ProblemRun:
     outcome: driver.Outcome
 
 
-Run = DesignRun | ProblemRun
+@dataclass(frozen=True)
+class UnreadRun:
+    """The time ran out while the file was still being read."""
+
+    source: Source
+    effort: Effort
+    reason: str
+    warnings: tuple[str, ...] = ()
+
+
+Run = DesignRun | ProblemRun | UnreadRun
 
 
 @contextmanager
@@ -89,14 +111,21 @@ class _Meter:
 
 
 def execute(source: Source, workers: Workers) -> Run:
-    with monitor().active():
-        with blamed_on(source.name):
-            subject, warnings = read_source(source)
-        if isinstance(subject, Design):
-            with blamed_on(source.name):
-                return _design_run(source, tuple(warnings), subject, workers)
-        with blamed_on(source.name, "problem" if source.data else ""):
-            return problem_run(subject, source, tuple(warnings))
+    """Within the active monitor's time limit."""
+    with monitor().active() as watch, blamed_on(source.name):
+        meter = _Meter()
+        run = supervised(partial(_run, source, workers), watch.deadline) or UnreadRun(
+            source, meter.reading(), watch.reason
+        )
+        return replace(run, effort=replace(run.effort, seconds=meter.reading().seconds)) if watch.expired else run
+
+
+def _run(source: Source, workers: Workers, keep: Callable[[Run], None] | None) -> Run:
+    subject, warnings = read_source(source)
+    if isinstance(subject, Design):
+        return _design_run(source, (*warnings, *subject.plant.notes), subject, workers, keep)
+    with blamed_on(source.name, "problem" if source.data else ""):
+        return problem_run(subject, source, tuple(warnings))
 
 
 def problem_run(stated: StatedProblem, source: Source | None = None, warnings: tuple[str, ...] = ()) -> ProblemRun:
@@ -109,21 +138,38 @@ def problem_run(stated: StatedProblem, source: Source | None = None, warnings: t
         return ProblemRun(source, warnings, meter.reading(), stated, outcome)
 
 
-def _design_run(source: Source, warnings: tuple[str, ...], design: Design, workers: Workers) -> DesignRun:
-    meter = _Meter()
-    try:
-        outcome = solve_design(design, workers)
-    except np.linalg.LinAlgError as error:
-        outcome = Outcome("stopped", _breakdown(error))
-    formulation = None
-    if outcome.convex is not None:
-        problem = formulate(outcome.convex.scaled, abridged=True)[0]
-        formulation = Formulation(problem, driver.analyse(problem).certificate)
-    effort, histories = meter.reading(), []
-    if outcome.verified is not None and design.excitations and not monitor().expired:
-        monitor().begin("simulating")
-        histories = [history(design, outcome.verified.candidate, excitation) for excitation in design.excitations]
-    return DesignRun(source, (*warnings, *design.plant.notes), effort, design, outcome, formulation, tuple(histories))
+def _design_run(
+    source: Source, warnings: tuple[str, ...], design: Design, workers: Workers, keep: Callable[[Run], None] | None
+) -> DesignRun:
+    meter, passive = _Meter(), tuple[Array, ...]()
+
+    def run_of(outcome: Outcome) -> DesignRun:
+        return DesignRun(source, (*warnings, *outcome.verdict.warnings), meter.reading(), design, outcome, passive)
+
+    def keep_outcome(outcome: Outcome) -> None:
+        if keep is not None:
+            keep(run_of(outcome))
+
+    nothing = Outcome(Verdict("stopped", wording.stopped("the time limit was reached", False)))
+    keep_outcome(nothing)
+    plant = design.plant.at()
+    passive = tuple(goal.value(plant, hidden_modes=True) for goal in design.goals)
+    keep_outcome(nothing)
+    outcome = solve_design(design, workers, keep_outcome if keep else None)
+    keep_outcome(outcome)
+    formulation = None if outcome.search else formulation_of(outcome)
+    run = replace(run_of(outcome), convexity=formulation.certificate.verdict if formulation else None)
+    if (verified := outcome.verdict.verified) is None or not design.excitations or monitor().expired:
+        return run
+    monitor().begin("simulating")
+    return replace(run, histories=tuple(history(design, verified.candidate, one) for one in design.excitations))
+
+
+def formulation_of(outcome: Outcome) -> Formulation | None:
+    if outcome.convex is None:
+        return None
+    problem = formulate(outcome.convex.scaled, abridged=True).problem
+    return Formulation(problem, driver.analyse(problem).certificate)
 
 
 def _breakdown(error: Exception) -> str:

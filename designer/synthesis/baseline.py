@@ -1,15 +1,15 @@
 """The linear-quadratic regulator that a report sets beside the design."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from designer.analysis.closed_loop import closed
+from designer.analysis.riccati import regulator
 from designer.design import Design
-from designer.synthesis.riccati import regulator
-from designer.synthesis.scaling import scale, static
-from designer.synthesis.starts import parent
-from plants.system import Array, System
+from designer.loop import closed
+from designer.synthesis.scaling import scale
+from plants.interconnection import connect
+from plants.system import Array, System, static
 
 # Camino's thesis, section 2.6: the weights on the squares of tire deflection, stroke and force, and his tire.
 _TIRE, _STROKE, _FORCE, _TIRE_STIFFNESS = 10.0, 1.0, 8e-10, 155900.0
@@ -38,14 +38,14 @@ def baseline(design: Design) -> Baseline | None:
     try:
         if design.model == "quarter-car" and "actuator_force" not in outputs.groups:
             names = ("tire_deflection", "stroke", "wheel_velocity", "body_velocity")
-            sensed = replace(design, sensors=tuple(outputs.groups[name][0] for name in names))
+            sensors = [outputs.groups[name][0] for name in names]
             positions = np.eye(4)
             positions[1, :2] = 1, -1
             gain = static(quarter_car_gain(design) @ positions, None)
             words = "the classical regulator on tire deflection and stroke, weighted 10 to 1"
-            return Baseline(closed(sensed, design.plant.at(), gain), words)
-        free = parent(design, "state")
-        scaled = scale(free, design.plant.parameters, "state")
+            return Baseline(connect(design.plant.at(), gain, sensors, design.plant.controls), words)
+        free = design.unrestricted("state")
+        scaled = scale(free, design.start, "state")
         words = "a regulator with every state measured, on a quadratic cost made of the goals' signals and the controls"
         return Baseline(closed(free, free.plant.at(), scaled.restore(scaled.guess)), words)
     except (np.linalg.LinAlgError, ValueError):

@@ -2,28 +2,35 @@
 
 Completing the square with one Riccati equation gives an equivalent plant whose Dzu is square. Doing the same to its
 dual makes Dyw square as well, and then an observer can recover the disturbance and cancel it.
+
+When an equation has no solution the level is raised. That steers the search, and proves nothing.
 """
 
 from dataclasses import replace
 
 import numpy as np
 
-from designer.analysis.norms import hinf, is_stable
-from designer.synthesis.channel import Channel
+from designer.analysis.channel import Channel
+from designer.analysis.norms import to_continuous, to_discrete
+from designer.analysis.riccati import riccati
+from designer.goals import HInfinity
 from designer.synthesis.formulation import Attempt
-from designer.synthesis.riccati import riccati
-from designer.synthesis.scaling import EFFORT, Scaled, static
-from plants.system import Array, System
+from designer.synthesis.scaling import EFFORT, Scaled, despite_feedthrough
+from plants.system import Array, System, static
 from solver.monitor import monitor
 from solver.problem import Settings, Step
 
 _METHOD = "bisection on Riccati equations"
+_ACCURACY = 2e-5  # of the level. The controller is taken as far again above it, since at the optimum it is singular
+_LEVELS = 1e-12, 1e12  # in units of the rough design's
 
 
 def applies(scaled: Scaled) -> bool:
     tasks = [task for task in scaled.tasks if task.goal is not EFFORT]
     channels = tasks[0].channels
-    return len(tasks) == 1 == len(channels) and tasks[0].goal.kind == "hinf" and channels[0].system.dt is None
+    # The bilinear image of a sampled plant has the same gains, but not the same state.
+    reachable = scaled.form == "output" or channels[0].system.dt is None
+    return len(tasks) == 1 == len(channels) and isinstance(tasks[0].goal, HInfinity) and reachable
 
 
 def _completed(plant: Channel) -> tuple[Channel, Array]:
@@ -53,50 +60,44 @@ def _central(plant: Channel, form: str) -> System:
     return System(p.A - p.Bw @ read @ p.Cy + p.Bu @ C, p.Bw @ read + p.Bu @ D, C, D)
 
 
-def _norm(plant: Channel, K: System, form: str) -> float:
-    Cy, Dyw = (plant.Cy, plant.Dyw) if form == "output" else (np.eye(len(plant.A)), 0 * plant.Bw)
-    A = np.block([[plant.A + plant.Bu @ K.D @ Cy, plant.Bu @ K.C], [K.B @ Cy, K.A]])
-    B, C = (
-        np.vstack([plant.Bw + plant.Bu @ K.D @ Dyw, K.B @ Dyw]),
-        np.hstack([plant.Cz + plant.Dzu @ K.D @ Cy, plant.Dzu @ K.C]),
-    )
-    loop = System(A, B, C, plant.Dzw + plant.Dzu @ K.D @ Dyw)
-    return hinf(loop.balanced())[0] if is_stable(loop) else np.inf
+def _at_level(plant: Channel, form: str, level: float) -> System | None:
+    dt = plant.system.dt
+    try:
+        if dt is None:
+            return _central(plant.scaled(z=1 / level), form)
+        image = replace(plant, system=to_continuous(plant.scaled(z=1 / level).system))
+        K = to_discrete(despite_feedthrough(_central(image, form), image.Dyu), dt)
+        return despite_feedthrough(K, -plant.Dyu)
+    except (np.linalg.LinAlgError, ValueError):
+        return None
 
 
 def by_bisection(scaled: Scaled, settings: Settings) -> Attempt:
+    """With an aim, or with nothing to minimise, only that level is tried."""
     [task] = [task for task in scaled.tasks if task.goal is not EFFORT]
-    plant, log = task.channels[0], []
+    plant, weights, aim = task.channels[0], {task.goal: np.eye(len(task.goal.rows))}, scaled.aim
     if task is not scaled.objective and not scaled.ratio and scaled.objective is not None:
-        effort = scaled.objective.channels[0]  # its rows beyond its own are the regularisation
+        effort, aim = (
+            scaled.objective.channels[0],
+            (1 - _ACCURACY) ** 2,
+        )  # its rows beyond its own are the regularisation
         extra = slice(len(plant.A) + plant.Bu.shape[1], None)
         plant = plant.with_outputs(effort.Cz[extra], effort.Dzu[extra])
-    least = float(np.linalg.norm(plant.Dzw, 2)) if scaled.form == "state" else 0.0
-    found: list[tuple[float, System]] = []
-    low, high, level = least, np.inf, max(1.0, 2 * least)
-    accuracy = max(settings.tolerance, 1e-6)
-    while high > low * (1 + accuracy) and 1e-9 < level < 1e9 and not monitor().expired:
-        try:
-            found.append((level, _central(plant.scaled(z=1 / level), scaled.form)))
-            high = level
-        except np.linalg.LinAlgError:
+    if aim is not None:
+        monitor().count_newton_step(f"level {np.sqrt(aim):.6g}")
+        return Attempt(_METHOD, True, _at_level(plant, scaled.form, np.sqrt(aim)), aim, weights=weights)
+    low = float(np.linalg.norm(plant.Dzw, 2)) if scaled.form == "state" else 0.0
+    high, level, found, log = np.inf, max(1.0, 2 * low), None, list[Step]()
+    accuracy = max(settings.tolerance / 2, _ACCURACY)
+    while high > low * (1 + accuracy) and _LEVELS[0] < level < _LEVELS[1] and not monitor().expired:
+        if (controller := _at_level(plant, scaled.form, level)) is None:
             low = level
-        log += [Step(high**2, high**2 - low**2)] * bool(found)
+        else:
+            high, found = level, controller
+        log += [Step(high**2, high**2 - low**2)] * (found is not None)
         monitor().count_newton_step(f"level {level:.6g}")
-        level = 30 * low if np.isinf(high) else high / 4 if not low else float(np.sqrt(low * high))
-    # At the optimum the controller is singular, so step back from it. The Riccati test is then confirmed on the loop.
-    backed = high * (1 + max(settings.tolerance / 2, 1e-4))
-    if found:
-        try:
-            found.append((backed, _central(plant.scaled(z=1 / backed), scaled.form)))
-        except np.linalg.LinAlgError:
-            backed = high
-    for level, controller in sorted((pair for pair in found if pair[0] >= backed), key=lambda pair: pair[0]):
-        if (norm := _norm(plant, controller, scaled.form)) <= level * (1 + 1e-4):
-            attempt = Attempt(_METHOD, "stopped", "Rounding spoilt the controllers nearer the optimum.", controller)
-            attempt = replace(attempt, level=max(level, norm) ** 2, log=tuple(log))
-            if level == backed and not monitor().expired:
-                message = f"Solved to a relative gap of {level / (low or level) - 1:.1e}."
-                return replace(attempt, status="optimal", message=message, floor=low**2)
-            return attempt
-    return Attempt(_METHOD, "stopped", "The problem is singular: the Riccati equations have no stabilising solution.")
+        level = 30 * low if np.isinf(high) else high / 8 if not low else float(np.sqrt(low * high))
+    if found is None:
+        return Attempt(_METHOD, weights=weights)
+    backed = _at_level(plant, scaled.form, high := high * (1 + 2 * accuracy))
+    return Attempt(_METHOD, not monitor().expired, backed or found, high**2, tuple(log), weights)

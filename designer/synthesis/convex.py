@@ -1,252 +1,273 @@
-"""The convex design: choose a method, regularise a singular problem, and keep the gentlest controller that is as good.
+"""The convex design by one engine: regularise a singular problem until the value meets its bound, then be gentle.
 
 An optimum is often reached only as gains or poles go to infinity: when a control is unweighted, a sensor is free of
 noise, or the goal is an H∞ norm. So nearby, better-posed problems are solved too, and every controller is verified.
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
-import scipy.linalg
 
-from designer.analysis.verification import Verified, loop_of, verify
-from designer.design import NORM_KINDS, Candidate, Design
-from designer.synthesis import central, lagrange
+from designer.controllers.base import Form
+from designer.design import Candidate, Design
+from designer.goals import Goal
+from designer.goals.norm import Norm
+from designer.loop import fastest_pole
+from designer.synthesis import central, gentle, lagrange
+from designer.synthesis.duals import dual_point
 from designer.synthesis.formulation import Attempt, by_inequalities
-from designer.synthesis.scaling import EFFORT, Form, Scaled, scale
+from designer.synthesis.scaling import EFFORT, Regularisation, Scaled, scale
+from designer.tolerances import ALLOWANCE, CLOSE, GAP, NEGLIGIBLE
+from designer.verdict import interpolation
+from designer.verdict.evaluation import Verified, verify, yardstick
+from designer.verdict.evidence import ConvexDual, DualPoint, Evidence, Findings, Yardstick
 from plants.plant import Parameters
-from plants.system import System
+from plants.system import Array
 from solver.monitor import monitor
 from solver.problem import Settings
 
-Method = Callable[[Scaled, Settings], Attempt]
-ALLOWANCE = 1e-3  # of the objective, that may be given up for a gentler controller
+Engine = Callable[[Scaled, Settings], Attempt]
 _FAST = 30.0  # a pole this many times the fastest of the plant and the rough design is suspect
-_REGULARISATIONS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6)
-_BISECTION_FROM = 13  # states; below this the inequalities are quick, and cope better with singular plants
 _ONCE_FROM = 1000  # coordinates from which the inequalities are not solved again merely for a gentler controller
-_INEQUALITIES_UP_TO = 2500  # coordinates; beyond this they are not tried after a Riccati method has given a design
+_BACK_OFF = 10**0.5  # the step by which a regularisation is raised again
+_PATIENCE = 3  # regularisations in a row that improve nothing
 
 
 @dataclass(frozen=True)
 class Synthesis:
-    """`verified` is None if no controller passed. Bounds are the convex problem's, in the objective's units."""
+    """`verified` is None if no controller passed. `weights` are the multipliers, on the outputs in the user's units."""
 
     scaled: Scaled
     attempt: Attempt
     verified: Verified | None = None
-    bound: float | None = None
-    floor: float | None = None
-    note: str = ""
-    refuted: bool = False  # the problem itself, not a regularised one, is infeasible or unbounded
+    regularisation: Regularisation = field(default_factory=Regularisation)
 
     @property
-    def converged(self) -> bool:
-        """Whether the design is as good as the convex problem allows, within the allowance."""
-        if self.verified is None or (self.attempt.status == "optimal" and not self.note):
-            return self.verified is not None
-        if self.verified.objective is None or self.verified.objective <= negligible(self.scaled):
-            return True
-        return self.floor is not None and self.verified.objective <= self.floor + 3 * ALLOWANCE * abs(self.floor)
+    def bound(self) -> float:
+        """What the convex problem minimises. Where one Lyapunov matrix loses nothing, that is the value itself."""
+        if self.verified is None:
+            return np.inf
+        if self.scaled.exact or self.verified.objective is None or self.attempt.level is None:
+            return self.verified.cost
+        return self.scaled.in_user_units(self.attempt.level)
+
+    @property
+    def weights(self) -> dict[Goal, Array]:
+        factors = {task.goal: task.factors for task in self.scaled.tasks}
+        return {goal: M[:, : len(goal.rows)] * factors[goal] for goal, M in self.attempt.weights.items()}
 
 
-def negligible(scaled: Scaled) -> float:
-    """An objective as good as zero: a millionth of the rough design's. No relative gap can be closed on zero."""
-    task = scaled.objective
-    return 1e-6 * task.unit if task is not None and task.goal.kind in NORM_KINDS else -np.inf
-
-
-def form_of(design: Design) -> Form | None:
-    """The change of variables that makes this design convex, if there is one."""
-    if design.patterned or not design.controlled or design.filters_intrude:
-        return None
-    if design.full_order:
-        return None if design.uncertain else "output"
-    if design.order or (design.uncertain and design.structure != "state-feedback"):
-        return None
-    read = design.plant.at(design.start).part(design.sensors, range(len(design.plant.inputs)))
-    whole = len(read.C) == read.order and not read.D.any()
-    return "state" if whole and np.linalg.matrix_rank(read.balanced().C) == read.order else None
-
-
-def in_user_units(scaled: Scaled, level: float | None) -> float | None:
-    if level is None or (scaled.objective is not None and scaled.objective.goal is EFFORT):
-        return None
-    if scaled.objective is None:
-        squared = any(task.goal.kind in NORM_KINDS and task.goal.power == 2 for task in scaled.tasks)
-        return float(np.sqrt(max(level, 0.0))) if squared else level
-    goal, dt = scaled.objective.goal, scaled.guess.dt
-    if goal.kind == "growth-rate":
-        return scaled.rate * level if dt is None else float(np.log(max(level, 1e-300)) / dt)
-    return scaled.objective.unit * max(level, 0.0) ** (1 / goal.power)
-
-
-def _methods(scaled: Scaled, settings: Settings, quick: bool) -> list[Method]:
-    methods: list[Method] = [by_inequalities]
-    if settings.method in ("auto", "two-step") and lagrange.applies(scaled):
-        methods.insert(0, lagrange.by_multipliers)
-    elif settings.method == "auto" and central.applies(scaled):
-        methods.insert(0 if quick or len(scaled.T) >= _BISECTION_FROM else 1, central.by_bisection)
-    return methods[:1] if quick and len(methods) > 1 else methods
-
-
-def singularity(scaled: Scaled) -> str:
-    """What makes the problem singular, in the user's terms; empty if nothing does."""
-    channels = [task.channels[0] for task in scaled.tasks if task.goal.kind in NORM_KINDS]
-    causes = []
-    if channels:
-        Dzu, Dyw = np.vstack([c.Dzu for c in channels]), np.hstack([c.Dyw for c in channels])
-        if np.linalg.matrix_rank(Dzu) < Dzu.shape[1]:
-            causes.append("the control is unweighted" if Dzu.shape[1] == 1 else "some of the control is unweighted")
-        if scaled.form == "output" and np.linalg.matrix_rank(Dyw) < len(Dyw):
-            causes.append("a sensor is free of noise")
-    return " and ".join(causes)
-
-
-def _variants(scaled: Scaled, settings: Settings) -> Iterator[tuple[float, Scaled, Settings]]:
-    loose = replace(settings, tolerance=max(settings.tolerance, ALLOWANCE / 2))
-    near = replace(settings, tolerance=max(settings.tolerance, ALLOWANCE / 10))
-    effortless = scaled.objective is not None and scaled.objective.goal is EFFORT
-    # A singular optimum is seldom attained, and in a large problem the last digits cost more than all the rest.
-    unattained = singularity(scaled) and _coordinates(scaled) > _ONCE_FROM
-    yield 0.0, scaled, loose if effortless else near if unattained else settings
-    if not singularity(scaled) and not effortless:
-        yield 0.0, scaled, loose
-    for ε in _REGULARISATIONS if any(task.goal.kind in NORM_KINDS for task in scaled.tasks) else ():
-        yield ε, scaled.regularised(ε), near
-
-
-def synthesise(
-    design: Design, values: Parameters, form: Form, quick: bool = False, nearby: Attempt | None = None
-) -> Synthesis:
-    """With `quick`, a Riccati method is used wherever one applies, and nothing is tried after it.
-
-    `nearby` solved the same design at other values, and lends its multipliers as a start.
-    """
-    scaled = scale(design, values, form)
-    if nearby is not None and nearby.multipliers and nearby.level:
-        scaled = replace(scaled, nearby=nearby.level * np.concatenate(list(nearby.multipliers.values())))
-    settings = replace(design.settings, method=design.settings.method.replace("two-step", "auto"))
-    fast = _FAST * _natural_speed(scaled)
-    if _misses_sampled_region(design, values, scaled, settings):
-        scaled = replace(scaled, inscribed=True)
-    tried: list[Synthesis] = []
-    for method in _methods(scaled, design.settings, quick):
-        previous = np.inf
-        for ε, problem, chosen in _variants(scaled, settings):
-            tried.append(_judged(design, values, scaled, method(problem, chosen), ε, fast))
-            floor = max((one.floor for one in tried if one.floor is not None), default=None)
-            last = replace(tried[-1], floor=floor)
-            costly = method is by_inequalities and _coordinates(scaled) > _ONCE_FROM
-            if last.refuted or monitor().expired or (last.converged and (costly or _speed(design, last) <= fast)):
-                return _chosen(design, tried, floor)
-            cost = last.verified.cost if last.verified else np.inf
-            stuck = (
-                method is lagrange.by_multipliers
-                and last.attempt.log
-                and last.verified is None
-                and len(scaled.tasks) > 1
-            )
-            if (stuck and ε) or (ε and (last.converged or abs(previous - cost) < ALLOWANCE * abs(cost) / 3)):
-                break
-            previous = cost if ε else np.inf
-        best = _chosen(design, tried, floor)
-        if best.converged or (best.verified and _coordinates(scaled) > _INEQUALITIES_UP_TO):
-            break
-    return _chosen(design, tried, floor)
-
-
-def _misses_sampled_region(design: Design, values: Parameters, scaled: Scaled, settings: Settings) -> bool:
-    """Whether a region of sampled poles asks for more than decay, and the design for decay alone is outside it."""
-    regions = [goal.region for goal in design.requirements if goal.kind == "poles"]
-    if design.plant.dt is None or not any(r.min_damping or np.isfinite(r.max_frequency) for r in regions):
+def is_singular(scaled: Scaled) -> bool:
+    channels = [task.channels[0] for task in scaled.tasks if task.goal.scalable]
+    if not channels:
         return False
-    return _judged(design, values, scaled, by_inequalities(scaled, settings), 0.0, np.inf).verified is None
+    Dzu, Dyw = np.vstack([c.Dzu for c in channels]), np.hstack([c.Dyw for c in channels])
+    noiseless = scaled.form == "output" and np.linalg.matrix_rank(Dyw) < len(Dyw)
+    return bool(np.linalg.matrix_rank(Dzu) < Dzu.shape[1] or noiseless)
 
 
-def _coordinates(scaled: Scaled) -> int:
+def coordinates(scaled: Scaled) -> int:
     return len(scaled.T) ** 2 * (2 if scaled.form == "output" else 1)
 
 
-def _natural_speed(scaled: Scaled) -> float:
+def plain_design(design: Design, values: Parameters, scaled: Scaled) -> Candidate:
+    return Candidate(scaled.restore(scaled.guess), values)
+
+
+class _Trail:
+    """The attempts of one engine. With `prove`, each better design is followed by a search for a dual point."""
+
+    def __init__(self, engine: Engine, design: Design, values: Parameters, scaled: Scaled, prove: bool) -> None:
+        self.engine, self.design, self.values, self.scaled = engine, design, values, scaled
+        self.prove = prove and scaled.exact and design.objective is not None
+        self.tried: list[Synthesis] = []
+        self.dual: DualPoint | None = None
+        self.lower_bound, self.negligible = 0.0, -np.inf
+        self.settings = replace(design.settings, method=design.settings.method.replace("two-step", "auto"))
+
+    @property
+    def best(self) -> Synthesis:
+        return min(self.tried, key=lambda one: one.bound)
+
+    def attempt(self, ε: Regularisation, tolerance: float = 0.0, aim: float | None = None) -> Synthesis:
+        settings = replace(self.settings, tolerance=max(self.settings.tolerance, tolerance))
+        attempt, verified = self.engine(replace(self.scaled.regularised(ε), aim=aim), settings), None
+        if attempt.controller is not None and np.isfinite(attempt.controller.matrix).all():
+            try:
+                verified = verify(self.design, Candidate(self.scaled.restore(attempt.controller), self.values))
+            except np.linalg.LinAlgError:
+                verified = None
+        self.tried.append(Synthesis(self.scaled, attempt, verified if verified and verified.acceptable else None, ε))
+        return self.tried[-1]
+
+    def settles(self, latest: Synthesis) -> bool:
+        if latest.verified is None or latest is not self.best:
+            return False
+        if self.prove:
+            monitor().offer(latest.verified.candidate)
+        if not self.prove or not latest.weights:
+            return self.design.objective is None or (latest.attempt.converged and not latest.regularisation)
+        if latest.bound > self.lower_bound * (1 + CLOSE):
+            point = dual_point(self.design, latest.weights, {}, _weighted_square(latest.weights, latest.verified))
+            if self.dual is None or interpolation.lower_bound(self.design, point) > self.lower_bound:
+                self.dual, self.lower_bound = point, interpolation.lower_bound(self.design, point)
+        if self.lower_bound < GAP * latest.bound and np.isinf(self.negligible):
+            self.negligible = NEGLIGIBLE * yardstick(self.design, plain_design(self.design, self.values, self.scaled))
+        return latest.bound <= max(self.lower_bound * (1 + CLOSE), self.negligible)
+
+    def _ladder(self) -> Iterator[tuple[Regularisation, float]]:
+        """Each with the accuracy that is worth having there."""
+        scaled, costly = self.scaled, self.engine is by_inequalities
+        if effortless := scaled.objective is not None and scaled.objective.goal is EFFORT:
+            first = 5e-4
+        else:  # A singular optimum is seldom attained, and in a large problem the last digits cost more than the rest.
+            first = CLOSE / 2 if costly and is_singular(scaled) and coordinates(scaled) > _ONCE_FROM else 0.0
+        gentlest_first = effortless and self.engine is central.by_bisection
+        if not gentlest_first:
+            yield Regularisation(), first
+        if any(task.goal.scalable for task in scaled.tasks):
+            for ε in 10.0 ** -np.arange(1 if gentlest_first else 2, 7 if costly else 13):
+                yield Regularisation(ε, ε, ε), CLOSE / 2 * costly
+        if gentlest_first:
+            yield Regularisation(), first
+
+    def descend(self, accuracy: float = CLOSE) -> None:
+        idle, patience = 0, 1 if accuracy > CLOSE else _PATIENCE - (self.engine is by_inequalities)
+        for ε, tolerance in self._ladder():
+            before = self.best.bound if self.tried else np.inf
+            latest = self.attempt(ε, tolerance)
+            if self.settles(latest) or monitor().expired or (latest.attempt.hopeless and not ε):
+                return
+            regularised = [one.bound for one in self.tried if one.regularisation and one.scaled is self.scaled]
+            falling = len(regularised) < 2 or regularised[-1] < min(regularised[:-1]) * (1 - accuracy / 2)
+            searching = np.isinf(before) and self.engine is not by_inequalities
+            idle = 0 if falling or searching else idle + 1
+            if idle >= patience:
+                return
+
+    @property
+    def ceiling(self) -> float:
+        """The most that a gentler design may cost."""
+        cost = self.best.bound
+        if cost <= self.negligible:
+            return self.negligible
+        within_gap = self.lower_bound * (1 + 0.9 * GAP)
+        return min(
+            cost + ALLOWANCE * abs(cost), max(within_gap, cost) if cost < self.lower_bound * (1 + GAP) else np.inf
+        )
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether the best design is near enough to its bound to leave the allowance free."""
+        bound = self.best.bound
+        return (
+            bound <= max(self.lower_bound * (1 + GAP - 2 * ALLOWANCE), self.negligible)
+            if self.prove
+            else bound < np.inf
+        )
+
+    def first_within(self, accuracy: float) -> Synthesis:
+        """The most regularised design that is nearly as good as the best."""
+        good = [one for one in self.tried if one.bound <= self.best.bound + accuracy * abs(self.best.bound)]
+        return max(good, key=lambda one: one.regularisation.control, default=self.best)
+
+    def speed(self, one: Synthesis) -> float:
+        return np.inf if one.verified is None else fastest_pole(self.design, one.verified.candidate)
+
+    def back_off(self) -> None:
+        """Raise each regularisation for as long as the design stays below the ceiling."""
+        ceiling, task = self.ceiling, self.scaled.objective
+        if self.engine is by_inequalities:
+            if not is_singular(self.scaled):
+                self.attempt(Regularisation(), ALLOWANCE / 2)  # an interior point is gentler than the optimum
+            for ε in 10.0 ** -np.arange(2, 7) if not self.best.regularisation else ():
+                if monitor().expired or self.attempt(Regularisation(ε, ε, ε), CLOSE / 2).bound <= ceiling:
+                    return
+            return
+        aim = (ceiling / (task.unit if task else 1.0) * (1 - CLOSE / 10)) ** 2
+        ε = self.best.regularisation
+        self.attempt(ε, aim=aim)
+        for names in (("control", "sensor"), ("control",), ("sensor",), ("state",)):
+            if names == ("sensor",) and self.scaled.form == "state":
+                continue
+            for step in (_BACK_OFF**4, _BACK_OFF):
+                while not monitor().expired and max(getattr(ε, name) for name in names) < 1:
+                    raised = replace(ε, **{name: max(step * getattr(ε, name), 1e-6) for name in names})
+                    if not self.attempt(raised, aim=aim).bound <= ceiling:
+                        break
+                    ε = raised
+
+    def gentlest(self) -> Synthesis:
+        best, ceiling = self.best, self.ceiling
+        if best.verified is None or self.design.objective is None or monitor().expired:
+            return best
+        plant, speed = self.design.plant.at(self.values), self.speed(best)
+        unique = self.engine is not central.by_bisection and not best.regularisation and not is_singular(self.scaled)
+        comfortable = (
+            _FAST * _rough_speed(self.scaled) if unique or not self.scaled.exact else np.abs(plant.poles()).max()
+        )
+        if speed > comfortable or (plant.dt is not None and self.engine is central.by_bisection):
+            if not (self.engine is by_inequalities and coordinates(self.scaled) > _ONCE_FROM):
+                self.back_off()
+            good = [one for one in self.tried if one.bound <= ceiling]
+            finalists = {id(one): one for one in (min(good, key=self.speed), good[-1], best)}.values()
+            return min((self._slowed(one, ceiling, comfortable) for one in finalists), key=self.speed)
+        return best
+
+    def _slowed(self, one: Synthesis, ceiling: float, comfortable: float) -> Synthesis:
+        assert one.verified is not None
+        most = ceiling if self.scaled.exact else one.verified.cost * (1 + ALLOWANCE / 3)
+        return replace(one, verified=gentle.slowed(self.design, one.verified, most, comfortable))
+
+
+def _weighted_square(weights: dict[Goal, Array], verified: Verified) -> float:
+    """At most, for this design."""
+    weighted = [a for a in verified.assessments if a.goal in weights]
+    return sum(a.goal.weighted_square(weights[a.goal], a.achieved) for a in weighted if isinstance(a.goal, Norm))
+
+
+def _rough_speed(scaled: Scaled) -> float:
     plant = scaled.tasks[0].channels[0]
     gain = scaled.guess.D if scaled.form == "state" else scaled.guess.C
-    rates = [np.abs(np.linalg.eigvals(A)).max() for A in (plant.A, plant.A + plant.Bu @ gain)]
-    return scaled.rate * max(1.0, *rates) if plant.system.dt is None else np.inf
+    return scaled.rate * max(1.0, *(np.abs(np.linalg.eigvals(A)).max() for A in (plant.A, plant.A + plant.Bu @ gain)))
 
 
-def _speed(design: Design, synthesis: Synthesis) -> float:
-    if synthesis.verified is None:
-        return np.inf
-    candidate = synthesis.verified.candidate
-    return float(np.abs(np.concatenate([loop_of(design, candidate).poles(), candidate.controller.poles()])).max())
+def solved_by(engine: Engine, design: Design, values: Parameters, scaled: Scaled, accuracy: float = CLOSE) -> Synthesis:
+    """With no proof: for a start, or for one step of a search."""
+    trail = _Trail(engine, design, values, scaled, prove=False)
+    trail.descend(accuracy)
+    return trail.gentlest() if accuracy <= CLOSE else trail.first_within(accuracy)
 
 
-def _judged(design: Design, values: Parameters, scaled: Scaled, attempt: Attempt, ε: float, fast: float) -> Synthesis:
-    floor = None if ε else in_user_units(scaled, attempt.floor)
-    if attempt.controller is None:
-        return Synthesis(scaled, attempt, floor=floor, refuted=not ε and attempt.status in ("infeasible", "unbounded"))
-    try:
-        verified = verify(design, Candidate(scaled.restore(attempt.controller), values))
-    except np.linalg.LinAlgError:
-        return Synthesis(scaled, attempt, floor=floor)
-    if not verified.acceptable:
-        return Synthesis(scaled, attempt, floor=floor)
-    verified, bound, note = _slowed(design, verified, fast), in_user_units(scaled, attempt.level), ""
-    if cause := singularity(scaled):
-        note = f"The problem is singular: {cause}, so the best value may need infinite gain. This design is near it."
-    elif ε:
-        note = "The problem is nearly singular, so it was regularised slightly."
-    if bound is not None and verified.objective is not None:
-        if floor is not None and scaled.exact and verified.objective < floor - 1e-6 * abs(floor):
-            floor = None  # the closed loop contradicts it
-        bound = max(bound, verified.objective)
-    return Synthesis(scaled, attempt, verified, bound, floor, note)
+def synthesise(design: Design, values: Parameters, form: Form, accuracy: float = CLOSE) -> Synthesis:
+    """The same, by the quickest engine that applies."""
+    scaled = scale(design, values, form)
+    engine: Engine = central.by_bisection if central.applies(scaled) else by_inequalities
+    return solved_by(lagrange.by_multipliers if lagrange.applies(scaled) else engine, design, values, scaled, accuracy)
 
 
-def _chosen(design: Design, tried: list[Synthesis], floor: float | None) -> Synthesis:
-    passed = [one for one in tried if one.verified is not None]
-    if not passed:
-        return replace(next((one for one in tried if one.refuted), tried[0]), floor=floor)
-    # Where the shared Lyapunov matrix is conservative, it is the bound that the convex problem minimises.
-    costs = [(one.verified.cost if one.scaled.exact else one.bound or 0.0) for one in passed if one.verified]
-    enough = max(min(costs) + ALLOWANCE * abs(min(costs)), negligible(passed[0].scaled))
-    good = [one for one, cost in zip(passed, costs) if cost <= enough]
-    best = min(good, key=lambda one: _speed(design, one))
-    if floor is not None and best.scaled.exact and min(costs) < floor - 1e-6 * abs(floor):
-        floor = None
-    return replace(best, floor=floor)
-
-
-def _slowed(design: Design, verified: Verified, fast: float) -> Verified:
-    """Bring the controller's fastest poles down, keeping their static gain, as far as costs almost nothing."""
-    controller = verified.candidate.controller
-    speeds = np.abs(controller.poles()) if controller.dt is None else np.zeros(0)
-    if not (speeds > fast).any():
-        return verified
-    for target in fast * 4.0 ** np.arange(-1, np.log(speeds.max() / fast) / np.log(4)):
-        try:
-            trial = verify(design, replace(verified.candidate, controller=_capped(controller, target)))
-        except (np.linalg.LinAlgError, ValueError):
-            continue
-        if trial.cost <= verified.cost + ALLOWANCE / 3 * abs(verified.cost):
-            return trial
-    return verified
-
-
-def _capped(controller: System, speed: float) -> System:
-    """Split off the poles beyond the speed, and slow each by what it takes."""
-    T, U, k = scipy.linalg.schur(controller.A, sort=lambda re, im: np.hypot(re, im) <= speed)
-    coupling = np.eye(len(T))
-    if k:
-        coupling[:k, k:] = scipy.linalg.solve_sylvester(T[:k, :k], -T[k:, k:], -T[:k, k:])
-    split = controller.transformed(U @ coupling)
-    poles, V = np.linalg.eig(T[k:, k:])
-    # Fast unstable poles are mirrored: only their static gain matters at the plant's frequencies.
-    slower = (-np.abs(poles.real) + 1j * poles.imag) * speed / np.abs(poles)
-    factor = np.eye(len(T))
-    factor[k:, k:] = (V * (slower / poles) @ np.linalg.inv(V)).real
-    A = T.copy()
-    A[:k, k:] = 0
-    return replace(split, A=factor @ A, B=factor @ split.B).balanced()
+def findings_of(engine: Engine, design: Design, scaled: Scaled) -> Findings:
+    """The best design, a gentler one, and the evidence for their bound."""
+    monitor().begin("convex design")
+    trail = _Trail(engine, design, design.start, scaled, prove=not design.tuned)
+    trail.descend()
+    if engine is not by_inequalities and not trail.is_closed and not monitor().expired:
+        # Whitening can blur what the user's own coordinates keep exact, such as an integrator.
+        trail.scaled = scale(design, design.start, scaled.form, whiten=False)
+        trail.descend()
+        trail.scaled = trail.best.scaled
+    best, chosen = trail.best, trail.gentlest()
+    shown = replace(chosen if chosen.attempt.log else best, verified=chosen.verified)
+    workings = {"convex": replace(shown, attempt=replace(shown.attempt, lagrangian={}))}
+    if best.verified is None or chosen.verified is None:
+        return Findings(workings=workings)
+    evidence: list[Evidence] = [trail.dual] if trail.dual else []
+    evidence += [Yardstick(plain_design(design, design.start, scaled))] if np.isfinite(trail.negligible) else []
+    if scaled.exact:
+        return Findings((best.verified.candidate,), tuple(evidence), chosen.verified.candidate, workings=workings)
+    if (plain := trail.tried[0].attempt).lagrangian and design.objective is not None:
+        known = partial(ConvexDual, chosen.verified.candidate, bound=chosen.bound, in_user_units=scaled.in_user_units)
+        evidence.append(known(**plain.lagrangian))
+    return Findings((chosen.verified.candidate,), tuple(evidence), workings=workings)

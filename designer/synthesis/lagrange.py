@@ -2,19 +2,23 @@
 
 For multipliers λ the best controller is the LQR (or LQG) one for the outputs weighted by λ. The dual function's
 gradient is the vector of variances less their limits, so a primal-dual Newton method on λ alone solves the problem,
-with a duality gap as its proof.
+and its multipliers are a dual point.
 """
 
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
+from operator import itemgetter
 
 import numpy as np
 import scipy.linalg
 
+from designer.analysis.riccati import gramian, regulator
+from designer.goals import Goal
+from designer.goals.covariance import Covariance
 from designer.synthesis.formulation import Attempt
-from designer.synthesis.riccati import gramian, regulator
-from designer.synthesis.scaling import Scaled, static
-from plants.system import Array, System
+from designer.synthesis.scaling import EFFORT, Scaled
+from designer.tolerances import CLOSE
+from plants.system import Array, System, static
 from solver.monitor import monitor
 from solver.problem import Settings, Step
 from solver.threads import all_threads
@@ -22,14 +26,16 @@ from solver.threads import all_threads
 _METHOD = "Riccati equations in the Lagrange multipliers"
 _THREADED_FROM = 150  # states
 _WARM_STEPS = 12  # from a nearby problem's multipliers, before starting afresh
+_DOMINANT, _BALANCINGS = 1e10, 80
 _ROOM = 1e-9  # left under each limit, for the rounding in the verification
 
 
 def applies(scaled: Scaled) -> bool:
     first = scaled.tasks[0]
-    quadratic = all(t.goal.kind in ("h2", "variance") and scaled.same_inputs(t, first) for t in scaled.tasks)
-    estimable = scaled.form == "state" or first.channels[0].system.dt is None
-    return quadratic and estimable and not scaled.ratio and len(first.channels) == 1
+    linear = all(
+        isinstance(t.goal, Covariance) and t.goal.is_linear and scaled.same_inputs(t, first) for t in scaled.tasks
+    )
+    return linear and not scaled.ratio and len(first.channels) == 1
 
 
 @dataclass(frozen=True)
@@ -48,18 +54,37 @@ class _Dual:
         self.plant = plant = channels[0]
         self.dt = plant.system.dt
         self.C, self.D = np.vstack([c.Cz for c in channels]), np.vstack([c.Dzu for c in channels])
-        sizes = [n for t, c in zip(scaled.tasks, channels) for n in ([1] * c.nz if t.goal.each else [c.nz])]
+        sizes = [n for t, c in zip(scaled.tasks, channels) for n in ([1] * c.nz if t.goal.components > 1 else [c.nz])]
         self.owner = np.repeat(np.arange(len(sizes)), sizes)  # which value each output row counts towards
-        self.noise, self.L = plant.Bw @ plant.Bw.T, None
-        self.fixed = np.concatenate([(c.Dzw**2).sum(axis=1) * (self.dt is not None) for c in channels])
+        self.A, self.B, self.noise, self.L = plant.A, plant.Bu, plant.Bw @ plant.Bw.T, np.zeros((len(plant.A), 0))
+        Dzw = np.vstack([c.Dzw for c in channels]) * (self.dt is not None)
+        self.fixed = (Dzw**2).sum(axis=1)
         if scaled.form == "output":
-            # The Kalman filter does not depend on λ. Its error adds a constant, and its innovations drive the estimate.
-            error, gain = regulator(plant.A.T, plant.Cy.T, plant.Bw.T, plant.Dyw.T)
-            self.L = gain.T
-            self.noise, self.fixed = self.L @ plant.Dyw @ plant.Dyw.T @ self.L.T, (self.C @ error * self.C).sum(axis=1)
+            self._estimate(Dzw)
+
+    def _estimate(self, Dzw: Array) -> None:
+        """The Kalman filter does not depend on λ. Its error adds a constant, and its innovations drive the estimate."""
+        plant = self.plant
+        error, gain = regulator(plant.A.T, plant.Cy.T, plant.Bw.T, plant.Dyw.T, self.dt)
+        self.L, innovations = -gain.T, plant.Dyw @ plant.Dyw.T
+        self.fixed += (self.C @ error * self.C).sum(axis=1)
+        if self.dt is None:
+            self.noise = self.L @ innovations @ self.L.T
+            return
+        # In discrete time the present innovation can be fed back too, so it joins the state.
+        innovations = innovations + plant.Cy @ error @ plant.Cy.T
+        shown = np.linalg.solve(innovations, plant.Cy @ error @ self.C.T + plant.Dyw @ Dzw.T).T
+        self.fixed -= (shown @ innovations * shown).sum(axis=1)
+        below = ((0, len(innovations)), (0, 0))
+        self.A, self.B, self.C = (
+            np.pad(np.hstack([self.A, self.L]), below),
+            np.pad(self.B, below),
+            np.hstack([self.C, shown]),
+        )
+        self.noise = scipy.linalg.block_diag(0 * error, innovations)
 
     def respond(self, λ: Array) -> _Response:
-        root, A, B = np.sqrt(np.append(1.0, λ))[self.owner, None], self.plant.A, self.plant.Bu
+        root, A, B = np.sqrt(np.append(1.0, λ))[self.owner, None], self.A, self.B
         P, K = regulator(A, B, root * self.C, root * self.D, self.dt)
         X, C = gramian(A + B @ K, self.noise, self.dt), self.C + self.D @ K
         R = (root * self.D).T @ (root * self.D) + (0 if self.dt is None else B.T @ P @ B)
@@ -70,8 +95,8 @@ class _Dual:
 
         Each Gᵢ needs a Lyapunov equation. In modal coordinates those are entrywise divisions.
         """
-        B, C = self.plant.Bu, self.C + self.D @ at.K
-        poles, V = np.linalg.eig(self.plant.A + B @ at.K)
+        B, C = self.B, self.C + self.D @ at.K
+        poles, V = np.linalg.eig(self.A + B @ at.K)
         inverse, modal = np.linalg.inv(V), C @ V
         spread, axes = np.linalg.eigh(at.X)
         right, left = axes * np.sqrt(spread.clip(0)), np.linalg.inv(np.linalg.cholesky(at.R))
@@ -90,10 +115,18 @@ class _Dual:
         return 2 * slopes @ slopes.T
 
     def controller(self, K: Array) -> System:
-        if self.L is None:
+        if not self.L.size:
             return static(K, self.dt)
-        A = self.plant.A + self.plant.Bu @ K + self.L @ self.plant.Cy
-        return System(A, -self.L, K, np.zeros((len(K), self.L.shape[1])))
+        plant, n = self.plant, len(self.L)
+        D = K[:, n:] if self.dt is not None else np.zeros((len(K), self.L.shape[1]))
+        B, C = self.L + plant.Bu @ D, K[:, :n] - D @ plant.Cy
+        return System(plant.A + plant.Bu @ C - self.L @ plant.Cy, B, C, D, self.dt)
+
+
+def _weights(scaled: Scaled, λ: Array) -> dict[Goal, Array]:
+    shares = iter(np.sqrt(np.append(1.0, λ)))
+    roots = {task.goal: [next(shares) for _ in range(task.goal.components)] for task in scaled.tasks}
+    return {goal: np.diag(np.ones(len(goal.rows)) * root) for goal, root in roots.items() if goal is not EFFORT}
 
 
 def by_multipliers(scaled: Scaled, settings: Settings) -> Attempt:
@@ -103,11 +136,11 @@ def by_multipliers(scaled: Scaled, settings: Settings) -> Attempt:
             if len(scaled.nearby):
                 with suppress(np.linalg.LinAlgError, RuntimeError):  # the second is from `nnls`
                     quick = _ascend(dual, scaled, replace(settings, max_iterations=_WARM_STEPS), warm=True)
-                    if quick.status == "optimal":
+                    if quick.converged:
                         return quick
             return _ascend(dual, scaled, settings, warm=False)
-    except np.linalg.LinAlgError as error:
-        return Attempt(_METHOD, "stopped", f"The problem is singular: {error}.")
+    except np.linalg.LinAlgError:
+        return Attempt(_METHOD)
 
 
 def _ascend(dual: _Dual, scaled: Scaled, settings: Settings, warm: bool) -> Attempt:
@@ -117,16 +150,18 @@ def _ascend(dual: _Dual, scaled: Scaled, settings: Settings, warm: bool) -> Atte
     now = dual.respond(λ)
     log: list[Step] = []
     best: _Response | None = None
-    floor, length = 0.0, 1.0
+    highest, proving, length = 0.0, λ, 1.0
     while True:
         room = 1 - _ROOM - now.values[1:]
-        floor = max(floor, now.values[0] + λ @ (now.values[1:] - 1))
+        if (value := now.values[0] + λ @ (now.values[1:] - 1)) >= highest:
+            highest, proving = value, λ
         if (room > -_ROOM / 2).all() and (best is None or now.values[0] < best.values[0]):
             best = now
         log.append(Step(now.values[0], float(λ @ np.maximum(room, slack)), float(-room.min(initial=0.0)), length))
         monitor().count_newton_step(f"gap {log[-1].gap / (now.values[0] or 1):.1e}")
         close = (
-            best is not None and best.values[0] - floor <= settings.tolerance * max(floor, 1e-8) + 2 * _ROOM * λ.sum()
+            best is not None
+            and best.values[0] - highest <= settings.tolerance * max(highest, 1e-8) + 2 * _ROOM * λ.sum()
         )
         if close or not count or not length or λ.max() > 1e14 or len(log) >= min(80, settings.max_iterations):
             break
@@ -137,23 +172,10 @@ def _ascend(dual: _Dual, scaled: Scaled, settings: Settings, warm: bool) -> Atte
         else:
             λ, slack, now, length = _step(dual, λ, slack, now, room)
     if best is None:
-        return Attempt(_METHOD, "stopped", "No multipliers were found at which all limits are met.", log=tuple(log))
-    gap = (best.values[0] - floor) / max(floor, 1e-8)
-    shares = iter(λ / (best.values[0] or 1.0))
-    multipliers = {
-        task.goal: np.array([next(shares) for _ in range(len(task.goal.rows) if task.goal.each else 1)])
-        for task in scaled.requirements
-    }
-    return Attempt(
-        _METHOD,
-        "optimal" if gap <= max(1e-6, settings.tolerance) else "stopped",
-        f"Solved to a relative gap of {abs(gap):.1e}.",
-        dual.controller(best.K),
-        float(best.values[0]),
-        float(min(floor, best.values[0])),
-        tuple(log),
-        multipliers,
-    )
+        return Attempt(_METHOD, log=tuple(log), weights=_weights(scaled, proving), hopeless=λ.max(initial=0.0) > 1e10)
+    converged = best.values[0] - highest <= max(1e-6, settings.tolerance) * max(highest, 1e-8)
+    level = float(best.values[0])
+    return Attempt(_METHOD, converged, dual.controller(best.K), level, tuple(log), _weights(scaled, proving), λ)
 
 
 def _step(dual: _Dual, λ: Array, slack: Array, now: _Response, room: Array) -> tuple[Array, Array, _Response, float]:
@@ -207,20 +229,23 @@ def _active_set_step(
     return λ, now, 0.0
 
 
-def refutes(scaled: Scaled) -> bool:
-    """Whether some weighted sum of the limited quantities exceeds the same sum of the limits, for every controller.
+def by_balancing(scaled: Scaled) -> dict[Goal, Array]:
+    """For limits alone: the weights under which they are hardest to meet.
 
-    That is so once the objective's share of the dual, which no controller can make negative, no longer matters.
+    Each multiplier is raised in proportion to how far its limit is passed. The effort has next to no weight.
     """
-    try:
+    hardest, nearest = (0.0, np.zeros(0)), np.inf
+    with suppress(np.linalg.LinAlgError):
         dual = _Dual(scaled)
-        λ = np.full(int(dual.owner[-1]), 1e10)
-        for _ in range(60):
-            excess = dual.respond(λ).values[1:]
-            if λ @ excess > (1 + 1e-3) * λ.sum() or monitor().expired:
-                return not monitor().expired
-            λ = λ * excess
-            λ *= 1e10 / λ.max()
-    except np.linalg.LinAlgError:
-        pass
-    return False
+        λ, boost = np.full(int(dual.owner[-1]), _DOMINANT), 1.0
+        for _ in range(_BALANCINGS):
+            now = dual.respond(λ)
+            ratios = now.values[1:].clip(1e-300)
+            mean = float(λ @ ratios / λ.sum())
+            boost *= 1.3 if mean >= hardest[0] else 0.4
+            hardest, nearest = max(hardest, (mean, λ), key=itemgetter(0)), min(nearest, ratios.max())
+            if nearest <= max(1.0, (1 + CLOSE) * hardest[0]) or monitor().expired:
+                break
+            λ = λ * np.exp(np.clip(boost * np.log(ratios / mean), -3, 3))
+            λ = (λ * _DOMINANT / λ.max()).clip(1.0)
+    return _weights(scaled, hardest[1] / _DOMINANT) if hardest[0] else {}

@@ -4,10 +4,10 @@ from typing import Protocol
 
 import numpy as np
 
-from designer.synthesis.channel import Channel
-from designer.synthesis.inequalities import Rows
-from designer.synthesis.scaling import Scaled, static
-from plants.system import Array, System
+from designer.analysis.channel import Channel
+from designer.goals.rows import Rows
+from designer.synthesis.scaling import Scaled
+from plants.system import Array, System, static
 from solver.algebra import Expr, block, identity, known, unknown, zero
 from solver.problem import Values
 

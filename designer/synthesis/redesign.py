@@ -4,15 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from designer.analysis.norms import lyapunov
-from designer.analysis.verification import Verified
 from designer.design import Design
+from designer.goals.covariance import variance_gradient
+from designer.goals.pieces import Dynamics
+from designer.sensitivity.model import Model
+from designer.sensitivity.neighbourhood import Expansion
 from designer.synthesis import lagrange
-from designer.synthesis.convex import Synthesis, form_of, singularity, synthesise
-from designer.synthesis.formulation import Attempt
-from designer.synthesis.loop import Model, close, gain_of, plant_gradient
-from designer.synthesis.measures import weighted_variance_gradient
+from designer.synthesis.convex import Synthesis, is_singular, solved_by
 from designer.synthesis.scaling import scale
+from designer.verdict.evaluation import Verified
+from plants.interconnection import Wiring, gain_of
 from plants.plant import Descriptor, Parameters
 from plants.system import Array
 from solver.monitor import monitor
@@ -22,31 +23,33 @@ _WINDOW, _CRAWL = 20, 5e-5  # the search ends when so many trials together gain 
 
 def is_separable(design: Design) -> bool:
     """Whether the best controller for given parameters comes, exactly and quickly, from Riccati equations."""
-    if not design.tuned or design.objective is None or (form := form_of(design)) is None:
+    if not design.tuned or design.objective is None or design.form is None or design.plant.approximations:
         return False
-    scaled = scale(design, design.start, form)
-    return lagrange.applies(scaled) and not singularity(scaled)
+    scaled = scale(design, design.start, design.form)
+    return lagrange.applies(scaled) and not is_singular(scaled)
 
 
-def best_control(design: Design, values: Parameters, nearby: Attempt | None = None) -> Synthesis:
-    settings = replace(design.settings, method="auto")
-    return synthesise(replace(design, settings=settings), values, form_of(design) or "state", True, nearby)
+def best_control(design: Design, values: Parameters, nearby: Synthesis | None = None) -> Synthesis:
+    """`nearby` solved the same design at other values, and lends its multipliers as a start."""
+    scaled = scale(design, values, design.form or "state")
+    scaled = scaled if nearby is None else replace(scaled, nearby=nearby.attempt.multipliers)
+    return solved_by(lagrange.by_multipliers, design, values, scaled)
 
 
 def _slope(design: Design, synthesis: Synthesis, verified: Verified, slopes: list[Descriptor]) -> Array:
     """Of the logarithm of the optimal cost. By the envelope theorem it is the Lagrangian's, at a fixed controller."""
-    model, K = Model(design, verified.candidate.parameters, slopes), gain_of(verified.candidate.controller)
-    total = np.zeros(model.system.matrix.shape)
-    for goal, assessment in zip(design.goals, verified.assessments):
-        share = synthesis.attempt.multipliers.get(goal, np.ones(1))
-        reference = (assessment.achieved if goal.limit is None else goal.limit) ** goal.power
-        loop = close(design, goal, model.system, K)
-        loop = close(design, goal, model.system, K, loop.system.balancing())
-        s = loop.system
-        W = np.diag(np.broadcast_to(share / reference, len(s.C)))
-        G = weighted_variance_gradient(s, lyapunov(s.A, s.B @ s.B.T, s.dt), W)
-        total += plant_gradient(design, goal, model.system, loop, G)
-    return model.gradient(total) / design.goals[0].power
+    controller, plant = verified.candidate.controller, design.plant
+    model, K = Model(plant.descriptor(verified.candidate.parameters), slopes, plant.dt), gain_of(controller)
+    shape, n = model.system.matrix.shape, model.system.order
+    wiring = Wiring(shape, (n, n), design.sensors, plant.controls, K.shape, controller.order)
+    bare = Expansion(wiring, model, K, np.ones(n + controller.order))
+    expansion, total = Expansion(wiring, model, K, design.goals[0].channel(bare.loop).balancing()), np.zeros(shape)
+    dynamics, objective = Dynamics(expansion.loop.A, plant.dt), design.goals[0]
+    for goal, M in synthesis.weights.items():
+        s, (into, out_of) = goal.channel(expansion.loop), expansion.carriers(goal)
+        total += into.T @ variance_gradient(s, dynamics, dynamics.gramian(s.B @ s.B.T), M.T) @ out_of.T
+    whole = synthesis.weights[objective][0, 0] ** 2 * verified.cost**objective.power
+    return model.gradient(total) / (objective.power * whole)
 
 
 def polish_parameters(design: Design, start: Verified) -> tuple[list[Verified], bool]:
@@ -58,7 +61,7 @@ def polish_parameters(design: Design, start: Verified) -> tuple[list[Verified], 
     centre = np.array([start.candidate.parameters[name] for name in names])
     width = np.minimum(high - low, np.maximum(np.abs(centre), (high - low) / 20)) / 4
     found, blocked, history = [start], False, [start.cost]
-    nearby: Attempt | None = None
+    nearby: Synthesis | None = None
 
     def cost(θ: Array) -> tuple[float, Array]:
         nonlocal blocked, nearby
@@ -74,7 +77,8 @@ def polish_parameters(design: Design, start: Verified) -> tuple[list[Verified], 
             return 10.0, np.zeros(len(θ))
         if verified.cost < found[-1].cost:
             found.append(verified)
-            nearby = synthesis.attempt
+            nearby = synthesis
+            monitor().offer(verified.candidate)
         return np.log(verified.cost / start.cost), width * _slope(design, synthesis, verified, slopes)
 
     bounds = list(zip((low - centre) / width, (high - centre) / width))

@@ -6,21 +6,36 @@ as it is excited, and its outputs so that its limit, or the rough design's value
 """
 
 from dataclasses import dataclass, field, replace
-from typing import Literal
 
 import numpy as np
 
+from designer.analysis.channel import Channel
 from designer.analysis.norms import lyapunov
 from designer.analysis.polytope import vertices
-from designer.design import GRAMIAN_KINDS, NORM_KINDS, Design, Goal
-from designer.synthesis.channel import Channel
-from designer.synthesis.riccati import regulator
+from designer.analysis.riccati import regulator
+from designer.controllers.base import Form
+from designer.design import Design
+from designer.goals import H2, Goal
+from designer.goals.covariance import Covariance
+from designer.goals.norm import Norm
+from designer.goals.poles import STABILITY
+from plants.interconnection import connect
 from plants.plant import Parameters
-from plants.system import Array, System
+from plants.system import Array, System, static
 
-Form = Literal["state", "output"]
-_STABILITY = Goal("poles", "stability")
-EFFORT = Goal("h2", "least control effort")
+EFFORT = H2(name="least control effort")
+
+
+@dataclass(frozen=True)
+class Regularisation:
+    """Weights on the controls, noise on the sensors, and both on the states. All are in scaled units."""
+
+    control: float = 0.0
+    sensor: float = 0.0
+    state: float = 0.0
+
+    def __bool__(self) -> bool:
+        return bool(self.control or self.sensor or self.state)
 
 
 @dataclass(frozen=True)
@@ -30,6 +45,7 @@ class Task:
     goal: Goal
     channels: tuple[Channel, ...]
     unit: float = 1.0
+    factors: Array = field(default_factory=lambda: np.ones(1))  # by which its channel was multiplied, row by row
 
 
 @dataclass(frozen=True)
@@ -49,6 +65,7 @@ class Scaled:
     spread: Array  # for output feedback: the diagonal that X and Y are both near
     inscribed: bool = False  # whether a region of sampled poles is narrowed to a disc within it
     nearby: Array = field(default_factory=lambda: np.zeros(0))  # multipliers of the limits in a problem like this
+    aim: float | None = None  # a level of the objective's square that is good enough
 
     @property
     def tasks(self) -> tuple[Task, ...]:
@@ -63,38 +80,38 @@ class Scaled:
     def exact(self) -> bool:
         """Whether one Lyapunov matrix for all the goals loses nothing."""
         tasks = [task for task in self.tasks if task.goal is not EFFORT]
-        if len(tasks[0].channels) > 1:
-            return len(tasks) == 1 and tasks[0].goal.kind == "growth-rate"
-        if len(tasks) == 1:
-            sampled = tasks[0].channels[0].system.dt is not None
-            region = tasks[0].goal.region
-            return not (sampled and (region.min_damping or np.isfinite(region.max_frequency)))
-        return all(task.goal.kind in GRAMIAN_KINDS and self.same_inputs(task, tasks[0]) for task in tasks)
+        sampled, uncertain = self.guess.dt is not None, len(tasks[0].channels) > 1
+        alike = all(isinstance(task.goal, Covariance) and self.same_inputs(task, tasks[0]) for task in tasks)
+        return (len(tasks) == 1 or alike) and all(task.goal.is_exact(sampled, uncertain) for task in tasks)
+
+    def in_user_units(self, level: float) -> float:
+        if self.objective is None:
+            squared = any(task.goal.scalable and task.goal.power == 2 for task in self.tasks)
+            return float(np.sqrt(max(level, 0.0))) if squared else level
+        return self.objective.goal.at_level(level, self.objective.unit, self.guess.dt)
 
     def restore(self, controller: System) -> System:
         """In the user's units, and for the true Dyu, which the design took to be zero."""
         channel = self.tasks[0].channels[0]
         if self.form == "state":
             controller = replace(controller, D=np.linalg.solve(channel.Cy.T, controller.D.T).T)
-        A, B, C, D = controller.A, controller.B, controller.C, controller.D
-        loop = np.linalg.inv(np.eye(len(D)) + D @ channel.Dyu)
-        C, D = loop @ C, loop @ D
-        A, B = A - B @ channel.Dyu @ C, B - B @ channel.Dyu @ D
-        return System(self.rate * A, self.rate * B, C, D, controller.dt).weighted(self.Su, self.Sy).balanced()
+        K = despite_feedthrough(controller, channel.Dyu)
+        return replace(K, A=self.rate * K.A, B=self.rate * K.B).weighted(self.Su, self.Sy).balanced()
 
-    def regularised(self, ε: float) -> "Scaled":
-        """With a little weight on every control and state, and a little noise on every sensor and state."""
+    def regularised(self, ε: Regularisation) -> "Scaled":
+        if not ε:
+            return self
 
         def padded(channel: Channel, weigh: bool) -> Channel:
-            n, controls, sensors = len(channel.A), channel.Bu.shape[1], len(channel.Cy) * (self.form == "output")
-            noise = ε * np.eye(n + len(channel.Cy), n + sensors)
+            n, controls, sensors = len(channel.A), channel.Bu.shape[1], len(channel.Cy)
+            noise = np.diag(np.repeat([ε.state, ε.sensor], [n, sensors]))[:, : n + sensors * (self.form == "output")]
             channel = channel.with_inputs(noise[:n], noise[n:])
-            cost = ε * np.eye(n + controls)
+            cost = np.diag(np.repeat([ε.state, ε.control], [n, controls]))
             return channel.with_outputs(cost[:, :n], cost[:, n:]) if weigh else channel
 
         def changed(task: Task) -> Task:
-            weigh = task is self.objective or (self.ratio and not task.goal.each)
-            if task.goal.kind not in NORM_KINDS:
+            weigh = task is self.objective or (self.ratio and task.goal.components == 1)
+            if not task.goal.scalable:
                 return task
             return replace(task, channels=tuple(padded(channel, weigh) for channel in task.channels))
 
@@ -102,8 +119,9 @@ class Scaled:
         return replace(self, objective=objective, requirements=tuple(map(changed, self.requirements)))
 
 
-def static(gain: Array, dt: float | None) -> System:
-    return System(np.zeros((0, 0)), np.zeros((0, gain.shape[1])), np.zeros((len(gain), 0)), gain, dt)
+def despite_feedthrough(K: System, Dyu: Array) -> System:
+    """The controller that does on a plant with this Dyu what K does on the plant without."""
+    return connect(K, static(-Dyu, K.dt), range(len(K.D)), range(len(Dyu)))
 
 
 def _damped(A: Array, dt: float | None) -> Array:
@@ -149,9 +167,9 @@ def _excited(channel: Channel, A: Array) -> float:
 
 def _folded(goal: Goal, channel: Channel, A: Array, K: Array, rate: float) -> tuple[float, Array, float]:
     """Factors for the inputs and the outputs, and the unit of the value, for the loop closed by K."""
-    if goal.kind not in NORM_KINDS:
+    if not isinstance(goal, Norm):
         return 1.0, np.ones(0), rate
-    size, stretch = _excited(channel, A), 1.0 if goal.kind == "hinf" else rate
+    size, stretch = _excited(channel, A), goal.stretch(rate)
     if goal.limit is not None:
         square = goal.limit**goal.power / stretch
     else:
@@ -162,21 +180,22 @@ def _folded(goal: Goal, channel: Channel, A: Array, K: Array, rate: float) -> tu
     return 1 / size, size / np.sqrt(square), unit
 
 
-def scale(design: Design, values: Parameters, form: Form) -> Scaled:
-    plant, goals = design.plant, list(design.goals) or [_STABILITY]
+def scale(design: Design, values: Parameters, form: Form, whiten: bool = True) -> Scaled:
+    """Without `whiten` the states are only balanced, which keeps whatever structure the user's coordinates have."""
+    plant, goals = design.plant, list(design.goals) or [STABILITY]
     nominal = plant.at(values)
     dt, n = plant.dt, nominal.order
     rows = [*(row for goal in goals for row in goal.rows), *(design.sensors if form == "output" else ())]
     balance = nominal.part(rows, [*(column for goal in goals for column in goal.columns), *plant.controls]).balancing()
     speeds = np.abs(np.linalg.eigvals(nominal.A))
     speeds = speeds[speeds > 1e-6 * max(speeds.max(), 1e-2 * np.abs(nominal.rescaled(balance).A).max())]
-    decay = max(goal.region.min_decay for goal in goals)
+    decay = max(goal.decay for goal in goals)
     rate = 1.0 if dt is not None else max(float(np.exp(np.log(speeds).mean())) if len(speeds) else 1.0, decay)
 
     def channels_of(system: System, T: Array) -> list[Channel]:
         system = system.rescaled(balance)
         system = replace(system, A=system.A / rate, B=system.B / rate).transformed(T)
-        return [Channel.of(design, goal, system) for goal in goals]
+        return [design.channel(goal, system) for goal in goals]
 
     rough = channels_of(nominal, np.eye(n))
     damped, idle = _damped(rough[0].A, dt), np.zeros(rough[0].Bu.T.shape)
@@ -196,6 +215,8 @@ def scale(design: Design, values: Parameters, form: Form) -> Scaled:
         root = np.linalg.cholesky(X + error)
         U, spread, _ = np.linalg.svd(np.linalg.solve(np.linalg.cholesky(error), root).T)
         T, L = root @ U / np.sqrt(spread), L.T
+    if not whiten:
+        T, spread = np.sqrt(np.trace(X) / n) * np.eye(n), np.ones(n)
     typical = channels_of(nominal, T)
     Su, Sy = (1 / _nonzero(np.linalg.norm(M, axis=0)) for M in (typical[0].Bu, typical[0].Cy.T))
     K, loop = (pushes / Su)[:, None] * K @ T, np.linalg.solve(T, loop @ T)
@@ -206,7 +227,7 @@ def scale(design: Design, values: Parameters, form: Form) -> Scaled:
         w, z, unit = _folded(goal, typical[i].scaled(u=Su), loop, K, rate)
         w, z = w * np.sqrt(spread.mean()), z / np.sqrt(spread.mean())
         tasks.append(
-            Task(goal, tuple(corner[i].scaled(w, Su, z if len(z) else 1.0, Sy) for corner in everywhere), unit)
+            Task(goal, tuple(corner[i].scaled(w, Su, z if len(z) else 1.0, Sy) for corner in everywhere), unit, w * z)
         )
     guess = static(K, dt)
     if form == "output":
@@ -215,7 +236,7 @@ def scale(design: Design, values: Parameters, form: Form) -> Scaled:
     objective = tasks.pop(0) if design.goals and design.goals[0] is design.objective else None
     if design.objective is None:
         objective = _effort(tasks, form)
-    direct = design.free[: len(Su), : len(Sy)].all(axis=0)
+    direct = design.controller.passable.all(axis=0)
     return Scaled(
         form,
         objective,
@@ -242,7 +263,7 @@ def _settled(A: Array, dt: float | None) -> Array:
 
 def _effort(tasks: list[Task], form: Form) -> Task:
     """With nothing to minimise, take the design that uses the least control, and so avoid needlessly large gains."""
-    source = next((task for task in tasks if task.goal.kind in NORM_KINDS), tasks[0])
+    source = next((task for task in tasks if task.goal.scalable), tasks[0])
     channels = []
     for channel in source.channels:
         s, n, controls, sensors = channel.system, len(channel.A), channel.Bu.shape[1], len(channel.Cy)

@@ -1,34 +1,34 @@
-"""The local search from one start: stabilise, meet the requirements, convexify, polish, and test for stationarity."""
+"""The local search from one start: stabilise, meet the requirements, convexify, polish, and leave a saddle."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from designer.analysis.verification import Verified, verify
 from designer.design import Candidate, Design
+from designer.sensitivity.neighbourhood import Neighbourhood
 from designer.synthesis import polish, redesign, subproblem
+from designer.tolerances import PROBE_GAIN
+from designer.verdict.evaluation import Verified, verify
 from solver.convexify.iteration import descend
 from solver.monitor import monitor
 
 # The convexifying iteration takes long strides at first and then crawls; the polish takes over below this gain,
 # and sooner where Riccati equations make it cheap.
 _HANDOVER = 5e-3
-_STATIONARY = 1e-4  # a subproblem that gains less than this fraction confirms the optimum
 _STRIDES = 4
-_CYCLES = 3
+_KICK = 0.05  # in the neighbourhood's units
 
 
 @dataclass(frozen=True)
 class Search:
-    """`path` holds verified designs with falling costs, and `strides` marks those that a subproblem gave.
+    """`path` holds verified designs, and `at_rest` says that the last was no longer improving.
 
     If the requirements were never met it is empty, and `nearest` is the closest miss.
     """
 
     path: tuple[Verified, ...]
-    strides: tuple[bool, ...] = ()
-    stationary: bool = False
+    at_rest: bool = False
     nearest: Verified | None = None
 
     @property
@@ -39,20 +39,27 @@ class Search:
 def feasible(design: Design, candidate: Candidate) -> Verified:
     """Acceptable if the search succeeds."""
     current = verify(design, candidate)
-    finite = current.assessments and all(np.isfinite(a.achieved).all() for a in current.assessments)
-    if design.needs_stability and not (current.stable and (finite or not design.goals)):
+    if design.needs_stability and not (current.finite and _clear_of_the_axis(design, current)):
         monitor().begin("stabilising")
-        current = verify(design, polish.stabilise(design, candidate))
-    if current.stable and not current.acceptable and design.free.sum() + len(design.tuned) <= polish.MAX_VARIABLES:
+        steadier = verify(design, polish.stabilise(design, candidate))
+        current = steadier if steadier.finite or not current.finite else current
+    if current.finite and not current.acceptable:
         monitor().begin("meeting the requirements")
         current = polish.satisfy(design, current)
     return current
 
 
-def _stride(
-    design: Design, separable: bool, frozen: bool = False
-) -> Callable[[Verified], Callable[[float], Verified] | None]:
+def _clear_of_the_axis(design: Design, current: Verified) -> bool:
+    """A pole that is stable only by rounding gives no slope to follow."""
+    if not design.controlled:
+        return True
+    poles = np.concatenate([one.loop.poles() for one in Neighbourhood(design, current.candidate).expansions()])
+    return bool(poles.real.max() < -1e-9 * np.abs(poles).max())
+
+
+def _stride(design: Design, separable: bool, frozen: bool) -> Callable[[Verified], Callable[[float], Verified] | None]:
     def solve(current: Verified) -> Callable[[float], Verified] | None:
+        monitor().offer(current.candidate)
         convex = subproblem.Subproblem(design, current, frozen)
         θ = convex.step()
         if θ is None:
@@ -68,47 +75,47 @@ def _stride(
     return solve
 
 
-def search(design: Design, start: Candidate, enough: float = -np.inf, convexify: bool = True) -> Search:
-    """It ends early once the objective is below `enough`."""
+def strides(design: Design, start: Verified, tolerance: float, limit: int, frozen: bool = False) -> list[Verified]:
+    """Convexifying steps. With `frozen` they are the second steps of the two-step redesign."""
+    separable = frozen or redesign.is_separable(design)
+    return list(descend(start, lambda v: v.cost, _stride(design, separable, frozen), tolerance, limit).points[1:])
+
+
+def first_point(design: Design, start: Candidate) -> Verified:
     separable = redesign.is_separable(design)
-    first = (redesign.best_control(design, start.parameters).verified if separable else None) or feasible(design, start)
-    if not first.acceptable:
+    return (redesign.best_control(design, start.parameters).verified if separable else None) or feasible(design, start)
+
+
+def search(design: Design, start: Candidate, enough: float = -np.inf, convexify: bool = False) -> Search:
+    """It ends early once the objective is below `enough`."""
+    if not (first := first_point(design, start)).acceptable:
         return Search((), nearest=first)
-    path, strides, settings = [first], [False], design.settings
-    if design.objective is None or (first.cost == 0 and design.objective.kind != "growth-rate"):
-        return Search((first,), (False,), True)
-    convexify = (
-        convexify
-        and not design.filters_intrude
-        and subproblem.size(design) <= subproblem.MAX_COORDINATES
-        and design.free.sum() + len(design.tuned) > 0
-    )
+    if design.objective is None or not design.freedoms or (first.cost == 0 and design.goals[0].scalable):
+        return Search((first,), True)
+    path, separable, at_rest = [first], redesign.is_separable(design), False
+    if convexify and first.cost > enough and subproblem.applies(design):
+        limit = min(design.settings.max_iterations, 2 * _STRIDES if design.tuned else _STRIDES)
+        path += strides(design, first, _HANDOVER * (10 if separable else 1), limit)
+    if separable:
+        designs, at_rest = redesign.polish_parameters(design, path[-1])
+        path += designs
+    if not at_rest:
+        designs, at_rest = polish.polish(design, path[-1], enough)
+        path += designs
+    return Search(tuple(path), at_rest)
 
-    def take(designs: list[Verified], by_subproblem: bool) -> None:
-        path.extend(designs)
-        strides.extend([by_subproblem] * len(designs))
 
-    def stride(tolerance: float, limit: int, frozen: bool = False) -> bool:
-        descent = descend(path[-1], lambda v: v.cost, _stride(design, separable or frozen, frozen), tolerance, limit)
-        take(list(descent.points[1:]), True)
-        return descent.stationary
-
-    if settings.method == "two-step":
-        stationary = stride(1e-7, settings.max_iterations, frozen=True)
-        return Search(tuple(path), tuple(strides), stationary)
-    budget = settings.max_iterations
-    if convexify and first.cost > enough:
-        stride(_HANDOVER * (10 if separable else 1), min(budget, 2 * _STRIDES if design.tuned else _STRIDES))
-    for _ in range(min(_CYCLES, budget)):
-        settled = False
-        if separable:
-            designs, settled = redesign.polish_parameters(design, path[-1])
-            take(designs, False)
-        if not settled:
-            take(polish.polish(design, path[-1], max(settings.tolerance, _STATIONARY), enough), False)
-        before = path[-1].cost
-        if convexify and before > enough:
-            stride(_STATIONARY, 1)
-        if path[-1].cost >= before - _STATIONARY * abs(before) or monitor().expired:
-            return Search(tuple(path), tuple(strides), not monitor().expired)
-    return Search(tuple(path), tuple(strides), False)
+def finished(design: Design, found: Search, enough: float) -> Search:
+    """The best of the searches is knocked off a saddle that it may be resting on, and then has its poles slowed."""
+    if not found.path or design.objective is None or not design.freedoms or monitor().expired:
+        return found
+    if found.cost > enough and found.at_rest and not redesign.is_separable(design):
+        space, random = Neighbourhood(design, found.path[-1].candidate), np.random.default_rng(design.settings.seed)
+        kick = random.standard_normal(space.size)
+        again = search(design, space.candidate(_KICK * kick / np.linalg.norm(kick)), enough)
+        if again.cost < found.cost - PROBE_GAIN / 10 * abs(found.cost):
+            found = Search((*found.path, again.path[-1]), again.at_rest)
+    if redesign.is_separable(design):
+        return found
+    slower = polish.slowed(design, found.path[-1], polish.allowed(found.cost))
+    return found if slower is found.path[-1] else Search((*found.path, slower), found.at_rest)

@@ -5,52 +5,31 @@ Each goal has a Lyapunov matrix of its own, and coordinates in which the current
 
 import numpy as np
 
-from designer.analysis import guarantees
-from designer.analysis.norms import lyapunov
-from designer.analysis.verification import Verified, polytope_of
-from designer.design import GRAMIAN_KINDS, NORM_KINDS, Design, Goal
-from designer.synthesis import inequalities
-from designer.synthesis.inequalities import ONE, Rows
-from designer.synthesis.loop import Loop, Model, Neighbourhood, close, parameter_slopes
-from designer.synthesis.riccati import riccati
-from plants.system import Array, System
-from solver.algebra import Expr, Point, Symbol, combine, identity, known, number, scaled, unknown, zero
+from designer.design import Design
+from designer.goals.base import Goal, Vicinity
+from designer.goals.norm import Norm
+from designer.goals.rows import Rows
+from designer.sensitivity.neighbourhood import Expansion, Neighbourhood
+from designer.verdict.evaluation import Verified
+from plants.system import Array
+from solver.algebra import Expr, Point, Symbol, combine, identity, known, number, unknown, zero
 from solver.convex import solve_convex
 from solver.convexify.majorant import convexified
 from solver.driver import analyse
-from solver.problem import Constraint, Objective, Problem, Settings, negative, positive
+from solver.problem import Constraint, Objective, Problem, Settings, positive
 
-MAX_COORDINATES = 2500
+_MAX_COORDINATES = 2500
+_FROZEN_SLACK = 2e-6  # with the Lyapunov matrices held, an active limit leaves no interior without it
 _TIME = 0.2  # the unit of rate, as a fraction of the fastest pole: it balances L against E in the convexification
 _STRIDE = 5.0  # the most that the gain may move, in the neighbourhood's units; it keeps singular problems bounded
 
 
-def size(design: Design) -> int:
-    """About how many coordinates a subproblem has."""
-    n = design.plant.at().order + design.order
-    groups = {goal.columns if goal.kind in GRAMIAN_KINDS else goal for goal in design.goals}
-    return len(groups) * len(design.corners()) * n * (n + 1) // 2 + int(design.free.sum()) + len(design.tuned)
-
-
-def _lyapunov_matrix(goal: Goal, s: System, value: Array) -> Array:
-    """One with which the goal's inequalities hold at the present loop, almost with equality."""
-    if goal.kind not in NORM_KINDS:
-        V = np.linalg.eig(s.A)[1]  # in modal coordinates the identity proves every region
-        P = (V @ V.conj().T).real
-        return P + 1e-9 * np.trace(P) * np.eye(s.order)
-    P = lyapunov(s.A, s.B @ s.B.T, s.dt)
-    reach = np.diag(np.diagonal(P) + 1e-6 * (np.trace(P) or 1.0))
-    floor = lyapunov(s.A, reach, s.dt)
-    inflation = 1e-6 * (np.trace(P) or 1.0) / np.trace(floor)
-    if goal.kind != "hinf":
-        return P + inflation * floor
-    for excess in (1e-4, 1e-2, 1.0):
-        C, D = s.C / ((1 + excess) * value[0]), s.D / ((1 + excess) * value[0])
-        try:
-            return riccati(s.A.T, C.T, s.B @ s.B.T + inflation * reach, D @ D.T - np.eye(len(D)), s.B @ D.T, s.dt)[0]
-        except np.linalg.LinAlgError:
-            continue
-    return P + inflation * floor
+def applies(design: Design) -> bool:
+    """Whether the goals have inequalities, and a subproblem is small enough to be worth solving."""
+    n, corners = design.plant.at().order + design.controller.order, range(len(design.corners()))
+    matrices = {goal.lyapunov_key(corner) for goal in design.goals for corner in corners}
+    stated = all(goal.has_inequalities and not goal.echoes for goal in design.goals)
+    return stated and design.freedoms > 0 and len(matrices) * n * (n + 1) // 2 + design.freedoms <= _MAX_COORDINATES
 
 
 class Subproblem:
@@ -61,7 +40,7 @@ class Subproblem:
         self._frozen = frozen
         self._gain: Symbol | None = None
         if space.gains:
-            self._gain = unknown("ΔK", *space.free.shape) if space.free.all() else unknown("Δk", space.gains, 1)
+            self._gain = unknown("ΔK", *space.K.shape) if space.gains == space.K.size else unknown("Δk", space.gains, 1)
         self._tuning = unknown("Δα", len(design.tuned), 1) if design.tuned else None
         self._start = {symbol: np.zeros(symbol.shape) for symbol in (self._gain, self._tuning) if symbol}
         self._matrices: dict[object, tuple[Expr, Array]] = {}
@@ -70,68 +49,43 @@ class Subproblem:
 
     def _goals(self, design: Design, current: Verified) -> list[Constraint]:
         constraints: list[Constraint] = []
-        for corner, model in enumerate(self.space.models(current.candidate)):
-            for goal, assessment in zip(design.goals, current.assessments):
-                loop = close(design, goal, model.system, self.space.K, self.space.scale)
-                key: object = (corner, goal)
-                if goal.kind in GRAMIAN_KINDS:
-                    key = (corner, goal.columns, goal.amplitudes.tobytes())
-                elif goal.kind == "growth-rate":
-                    key = goal
-                fresh = key not in self._matrices
-                if fresh:
-                    self._matrices[key] = self._unknown_matrix(goal, loop, assessment.samples[corner], current)
+        for corner, expansion in enumerate(self.space.expansions()):
+            for place, (goal, reference) in enumerate(current.references.items()):
+                key, minimised = goal.lyapunov_key(corner), goal is design.objective or design.is_yardstick(goal)
+                if fresh := key not in self._matrices:
+                    near = Vicinity(expansion.loop, reference, 1.0, self.space.polytope)
+                    P = goal.lyapunov_matrix(near, current.assessments[place].samples[corner])
+                    self._matrices[key] = self._unknown_matrix(P)
                     constraints += [] if self._frozen else [positive(self._matrices[key][0], "stability")]
-                reference = assessment.achieved if goal.limit is None else goal.limit
-                ratio = design.minimises_ratio and goal.kind in NORM_KINDS
-                rows = self._rows(goal, model, loop, *self._matrices[key], reference * (current.cost if ratio else 1))
-                if fresh and goal.kind in GRAMIAN_KINDS:
-                    constraints.append(inequalities.gramian(rows))
-                constraints += self._bounds(
-                    goal, rows, float(reference[0]) if len(reference) else 0.0, ratio or goal is design.objective
-                )
+                reference = reference * (current.cost if design.is_yardstick(goal) else 1)
+                rows = self._rows(goal, expansion, *self._matrices[key], reference)
+                constraints += [rows.gramian()] if fresh and goal.needs_gramian else []
+                slack = number(_FROZEN_SLACK * self._frozen)
+                constraints += goal.step_inequalities(rows, reference, self._level if minimised else None, slack)
         return constraints
 
-    def _unknown_matrix(self, goal: Goal, loop: Loop, value: Array, current: Verified) -> tuple[Expr, Array]:
-        design, scale = self.space.design, self.space.scale
-        if goal.kind == "growth-rate" and design.uncertain:
-            P = (
-                guarantees.growth_rate(polytope_of(design, current.candidate, design.uncertain))[1]
-                / scale
-                / scale[:, None]
-            )
-        else:
-            P = _lyapunov_matrix(goal, loop.system, value)
+    def _unknown_matrix(self, P: Array) -> tuple[Expr, Array]:
         if self._frozen:
             return identity(len(P)), np.linalg.cholesky(P)
         Q = unknown(f"Q{len(self._matrices) + 1}", len(P))
         self._start[Q] = np.eye(len(P))
         return Q, np.linalg.cholesky(P)
 
-    def _bounds(self, goal: Goal, rows: Rows, reference: float, minimised: bool) -> list[Constraint]:
-        if goal.kind != "growth-rate":
-            # The level multiplies the goal's value, whose square is at least 2 level - 1.
-            level = ONE if not minimised else self._level if goal.power == 1 else 2 * self._level - ONE
-            return inequalities.bounds(goal, rows, level + number(2e-6 * self._frozen))
-        # The rate multiplies the Lyapunov matrix; to first order, its change multiplies the present one.
-        [bound] = inequalities.growth(goal, rows, number(inequalities.growth_level(reference, rows)))
-        relief = scaled(self._level - ONE, identity(rows.A.shape[0])) if minimised else 0 * bound.slack
-        constraints = [negative(-bound.slack - relief, goal.name)]
-        return constraints + [Constraint(rows.W, ">", 0.1 * identity(rows.A.shape[0]))] * (not self._frozen)
-
-    def _rows(self, goal: Goal, model: Model, loop: Loop, Q: Expr, T: Array, reference: Array) -> Rows:
-        space, s, n = self.space, loop.system, loop.system.order
+    def _rows(self, goal: Goal, expansion: Expansion, Q: Expr, T: Array, reference: Array) -> Rows:
+        space, s, n, model = self.space, goal.channel(expansion.loop), expansion.loop.order, expansion.model
+        (to_outputs, from_inputs), (into, out_of) = expansion.factors(goal), expansion.carriers(goal)
         rate = 1.0 if s.dt is not None else _TIME * float(np.abs(s.poles()).max()) or 1.0
         # Dividing the state's rows by the rate and multiplying the inputs by its root leaves the Gramian the identity.
-        outputs = np.broadcast_to(reference ** (-goal.power / 2), len(s.C)) if goal.kind in NORM_KINDS else np.zeros(0)
-        down = [np.linalg.inv(T) / rate, np.diag(outputs / (np.sqrt(rate) if goal.kind == "hinf" else 1))]
+        outputs = np.broadcast_to(reference ** (-goal.power / 2), len(s.C)) if goal.scalable else np.zeros(0)
+        stretch = goal.stretch(rate) if isinstance(goal, Norm) else rate
+        down = [np.linalg.inv(T) / rate, np.diag(outputs * np.sqrt(stretch / rate))]
         up = [T, np.sqrt(rate) * np.eye(s.B.shape[1])]
         parts = (slice(0, n), slice(n, None))
         # In descriptor form the state's rows are multiplied by E, which makes masses enter affinely.
         inertias = [
             np.pad(inertia, (0, n - len(inertia))) * space.scale / space.scale[:, None] for inertia in model.inertias
         ]
-        slopes = parameter_slopes(space.design, goal, model, loop)
+        slopes = [into @ change @ out_of for change in model.changes] if space.slopes else []
         for slope, inertia in zip(slopes, inertias):
             slope[:n] += inertia @ s.matrix[:n]
         change = self._change()
@@ -142,7 +96,7 @@ class Subproblem:
 
             base = turned(s.matrix)
             result = known(name, base) if base.any() else zero(*base.shape)
-            left, right = down[i] @ loop.left[parts[i]] @ space.U, space.V @ loop.right[:, parts[j]] @ up[j]
+            left, right = down[i] @ to_outputs[parts[i]] @ space.U, space.V @ from_inputs[:, parts[j]] @ up[j]
             if change is not None and left.any() and right.any():
                 result += known(("Bu", "Dzu")[i], left) @ change @ known(("Cy", "Dyw")[j], right)
             return result + self._tuned(f"{name}s", [turned(slope) for slope in slopes], base.shape)
@@ -151,10 +105,9 @@ class Subproblem:
         return Rows(entry("L", 0, 0), entry("B", 0, 1), entry("C", 1, 0), entry("D", 1, 1), E, Q, s.dt, rate)
 
     def _change(self) -> Expr | None:
-        free = self.space.free
-        if self._gain is None or free.all():
+        if self._gain is None or self.space.gains == self.space.K.size:
             return self._gain
-        return combine(self._gain, known("mask", np.eye(free.size)[free.ravel()].reshape(-1, *free.shape)))
+        return combine(self._gain, known("mask", self.space.directions))
 
     def _tuned(self, name: str, slopes: list[Array], shape: tuple[int, ...]) -> Expr:
         stack = np.array(slopes).reshape(len(slopes), *shape) * self.space.widths[:, None, None]
@@ -166,7 +119,7 @@ class Subproblem:
         at = Point(self._start | {self._level: np.ones((1, 1))})
         constraints = [convexified(constraint, at, balance=False) for constraint in self.stated]
         if self._tuning is not None:
-            low, high = np.array(self.space.bounds[self.space.gains :]).T
+            low, high = (side[self.space.gains :] for side in self.space.bounds)
             spread = combine(self._tuning, known("diagonals", [np.diag(row) for row in np.eye(len(low))]))
             constraints.append(Constraint(known("lower", np.diag(low)), "<=", spread, "parameter bounds"))
             constraints.append(Constraint(spread, "<=", known("upper", np.diag(high)), "parameter bounds"))

@@ -7,7 +7,7 @@ import scipy.optimize
 from pytest import approx
 
 import designer
-from designer.synthesis.loop import Model
+from designer.sensitivity.model import Model
 from designer.synthesis.redesign import best_control
 from tests.support import oracles
 from tests.support.inputs import carts, design_of, example, random_plant
@@ -109,7 +109,7 @@ def test_sampled_poles_are_placed_in_a_narrow_region(seed):
 def test_a_start_from_nearby_multipliers_changes_nothing_but_the_steps(k1, d1):
     design = design_of(carts())
     values = {**design.start, "k1": k1, "d1": d1}
-    cold, warm = best_control(design, values), best_control(design, values, best_control(design, design.start).attempt)
+    cold, warm = best_control(design, values), best_control(design, values, best_control(design, design.start))
     assert warm.verified.cost == approx(cold.verified.cost, rel=2e-6)
     assert k1 != 1.05 or len(warm.attempt.log) < len(cold.attempt.log)
 
@@ -118,7 +118,7 @@ def test_the_gradient_in_the_parameters_against_finite_differences():
     """Tuned masses, and accelerations among the outputs, bring in every block of the descriptor."""
     design = design_of(example("suspension"))
     plant, names = design.plant, list(design.plant.parameters)
-    model = Model(design, {}, [plant.slope(name) for name in names])
+    model = Model(plant.descriptor(), [plant.slope(name) for name in names], None)
     G = np.random.default_rng(0).normal(size=model.system.matrix.shape)
     for name, slope in zip(names, model.gradient(G)):
         h = 1e-5 * (plant.parameters[name] or 1.0)

@@ -99,9 +99,9 @@ PRINTED = [
 
 @pytest.mark.parametrize(("changed", "cost", "gain"), PRINTED)
 def test_each_printed_gain_gives_its_printed_cost(changed, cost, gain):
-    from designer.analysis.verification import verify
     from designer.design import Candidate
-    from designer.synthesis.scaling import static
+    from designer.verdict.evaluation import verify
+    from plants.system import static
 
     design, K = design_of(building("")), np.array([row.split() for row in gain.split(";")], float)
     assert verify(design, Candidate(static(K, None), design.start | changed)).objective == approx(cost, rel=5e-4)

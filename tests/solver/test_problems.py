@@ -105,5 +105,5 @@ def test_a_stalled_run_is_not_called_unbounded():
     tables = {"plant": random_plant(3, dt=0.1), "controller": {"structure": "output-feedback"}}
     tables |= {"minimize": {"kind": "h2", "to": "z"}, "require": [{"kind": "poles", "min_decay": 0.2}]}
     design = design_of(tables)
-    solution = driver.solve(formulate(scale(design, design.start, "output"))[0], Settings()).solution
+    solution = driver.solve(formulate(scale(design, design.start, "output")).problem, Settings()).solution
     assert solution.status in ("stopped", "optimal") and solution.objective > 0

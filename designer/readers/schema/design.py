@@ -1,43 +1,35 @@
 """The tables of a design file."""
 
-from typing import Annotated, Literal
+from collections.abc import Sequence
+from typing import Annotated, Any
 
-from pydantic import Field, SkipValidation
+from pydantic import Field, SkipValidation, create_model
 
+from designer.controllers import STRUCTURES
+from designer.goals import GOALS
 from designer.readers.schema.inputs import RoadNoise, Simulation
 from designer.readers.schema.plant import Chain, FullCar, HalfCar, QuarterCar, SecondOrder, StateSpace
 from designer.readers.schema.settings import Solver
-from designer.readers.schema.values import NOT_NEGATIVE, Count
-from designer.readers.tables import Matrix, Measured, Numbers, OneOf, Signals, Table, Texts
-
-KINDS = ("h2", "hinf", "variance", "peak", "poles", "growth-rate", "worst-ratio")
-STRUCTURES = ("state-feedback", "static-output-feedback", "output-feedback", "none")
+from designer.readers.tables import Measured, Numbers, OneOf, Table
 
 
-class Controller(Table):
-    structure: Annotated[str | None, OneOf(*STRUCTURES)] = None
-    sensors: Texts = Field(default_factory=list)
-    integrate: Texts = Field(default_factory=list)
-    order: Count | None = None
-    pattern: Matrix = None
-
-
-class Filter(Table):
-    num: Annotated[list[float], Measured("", several=True)]
-    den: Annotated[list[float], Measured("", several=True)]
-
-
-class Goal(Table):
-    kind: Annotated[str, OneOf(*KINDS)]
+class _GoalKeys(Table):
+    kind: Annotated[str, OneOf(*(goal.kind for goal in GOALS))]
     name: str | None = None
-    source: Signals = Field(None, alias="from")
-    to: Signals = None
-    weight: SkipValidation[Filter | Literal["wk", "wd"] | None] = None
-    below: Numbers = None
-    below_passive: Annotated[list[float] | None, Measured("", "positive", several=True)] = None
-    min_decay: Annotated[float, Measured("rad/s", NOT_NEGATIVE)] = 0.0
-    min_damping: Annotated[float, Measured("", NOT_NEGATIVE)] = 0.0
-    max_frequency: Annotated[float | None, Measured("rad/s", "positive")] = None
+
+
+class _ControllerKeys(Table):
+    structure: Annotated[str | None, OneOf(*(structure.kind for structure in STRUCTURES))] = None
+
+
+def _with_keys_of(name: str, common: type[Table], kinds: Sequence[Any]) -> Any:
+    """A table that has the keys of every kind. Those of another kind than its own are refused afterwards."""
+    tables = dict.fromkeys([common, *(keys for kind in kinds for keys in kind.keys)])
+    return create_model(name, __base__=tuple(reversed(tables)))
+
+
+Goal: Any = _with_keys_of("Goal", _GoalKeys, GOALS)
+Controller: Any = _with_keys_of("Controller", _ControllerKeys, STRUCTURES)
 
 
 class Range(Table):
@@ -55,7 +47,7 @@ class DesignFile(Table):
     title: str | None = None
     plant: SkipValidation[QuarterCar | HalfCar | FullCar | Chain | SecondOrder | StateSpace]
     parameters: SkipValidation[dict[str, Numbers]] = Field(default_factory=dict)
-    controller: SkipValidation[Controller] = Field(default_factory=dict)  # type: ignore[assignment]
+    controller: SkipValidation[Controller] = Field(default_factory=dict)
     minimize: SkipValidation[Goal | None] = None
     require: SkipValidation[list[Goal]] = Field(default_factory=list)
     noise: SkipValidation[dict[str, Numbers | RoadNoise]] = Field(default_factory=dict)

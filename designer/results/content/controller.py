@@ -1,9 +1,10 @@
 """The controller, and the margins of its loop."""
 
 from designer.analysis.margins import margins
-from designer.analysis.verification import Verified, loop_of
 from designer.design import Design
+from designer.loop import loop_of
 from designer.results.content.common import labelled, matrix_tables
+from designer.verdict.evaluation import Verified
 from reports.content import Block, Paragraph, Table
 from reports.text import number
 
@@ -16,7 +17,9 @@ def controller_blocks(design: Design, verified: Verified) -> list[Block]:
     if not design.controlled:
         return []
     plant, K = design.plant, verified.candidate.controller
-    sensors = [labelled(name, plant.outputs.units[row]) for name, row in zip(design.sensor_names, design.sensors)]
+    sensors = [
+        labelled(name, plant.outputs.units[row]) for name, row in zip(design.controller.sensor_names, design.sensors)
+    ]
     controls = [labelled(plant.inputs.components[column], plant.inputs.units[column]) for column in plant.controls]
     if not K.order:
         blocks = matrix_tables("The gain in u = +K y: control per unit of each signal", K.D.T, sensors, controls)

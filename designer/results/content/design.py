@@ -4,30 +4,36 @@ from pathlib import Path
 
 import numpy as np
 
-from designer.analysis.compliance import standings
 from designer.analysis.histories import compared
 from designer.results.content import histories, method, requirements, responses, structure
-from designer.results.content.common import provenance, report
+from designer.results.content.common import NO_TIME, provenance, report
 from designer.results.content.controller import controller_blocks
 from designer.results.plain import Record
+from designer.results.standings import standings
 from designer.running.job import DesignRun
 from designer.synthesis.baseline import baseline
 from reports.content import Paragraph, Report, Section
 from solver.threads import one_thread
 
 
-def design_report(run: DesignRun, record: Record) -> Report:
+def design_report(run: DesignRun, record: Record, brief: bool = False) -> Report:
+    """A `brief` one computes nothing."""
     design = run.design
-    structure_words = design.structure.replace("-", " ") if design.controlled else "no controller"
-    with one_thread(), np.errstate(all="ignore"):
-        sections = [*_findings(run), *method.sections(run, record), provenance(run.source, run.warnings)]
+    structure_words = design.controller.kind.replace("-", " ") if design.controlled else "no controller"
+    if brief:
+        goals = standings(design, run.verdict.verified, run.passive)
+        sections = [Section("Goals", [*requirements.blocks(design, run.verdict, goals), Paragraph(NO_TIME)])]
+    else:
+        with one_thread(), np.errstate(all="ignore"):
+            sections = [*_findings(run), *method.sections(run, record)]
+    sections.append(provenance(run.source, run.warnings))
     return report(record, f"{design.model} · {structure_words} · {Path(run.source.name).name}", sections)
 
 
 def _findings(run: DesignRun) -> list[Section]:
-    design, outcome, verified = run.design, run.outcome, run.outcome.verified
-    goals = standings(design, verified)
-    verdict = Section("Goals", requirements.blocks(design, outcome, goals))
+    design, outcome, verified = run.design, run.outcome, run.verdict.verified
+    goals = standings(design, verified, run.passive)
+    verdict = Section("Goals", requirements.blocks(design, run.verdict, goals))
     if verified is None:
         return [verdict, Section("Plant", structure.parameter_blocks(design, design.plant.parameters))]
     systems, notes = compared(design, verified.candidate), []

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from designer.analysis.verification import Verified
 from designer.design import Design
 from designer.results.content.common import effort
 from designer.results.content.mathematics import certificate_blocks, convergence, inequalities
 from designer.results.plain import Record
-from designer.running.job import DesignRun
+from designer.running.job import DesignRun, formulation_of
 from designer.synthesis import subproblem
 from designer.synthesis.search import Search
+from designer.verdict.evaluation import Verified
 from reports.content import Block, Figure, Panel, Paragraph, Section, Series
 from solver.problem import Problem
 
@@ -31,12 +31,13 @@ _SEARCH = (
 def sections(run: DesignRun, record: Record) -> list[Section]:
     outcome, stated, proof = run.outcome, list[Block](), list[Block]()
     progress: list[Block] = [Paragraph(effort(record))]
-    if run.formulation is not None and outcome.convex is not None:
-        problem, scaled = run.formulation.problem, outcome.convex.scaled
+    if (formulation := formulation_of(outcome)) is not None and outcome.convex is not None:
+        problem, scaled = formulation.problem, outcome.convex.scaled
         role = "The convex design" + " for the nominal structure" * bool(run.design.tuned)
+        role += ", with a Padé delay, which gives only a start" * bool(run.design.plant.approximations)
         scope = "Its data are scaled so that every limit is one; each goal is shown for its first component and vertex."
         stated += [Paragraph(f"{role}. {_VARIABLES[scaled.form]} {scope}"), *_listed(problem)]
-        proof += certificate_blocks(problem, run.formulation.certificate)
+        proof += certificate_blocks(problem, formulation.certificate)
         progress += [
             Paragraph(f"The convex design's method: {outcome.convex.attempt.method}."),
             convergence(outcome.convex.attempt.log, "scaled objective"),
@@ -59,7 +60,7 @@ def _listed(problem: Problem) -> list[Block]:
 
 
 def _bilinear(design: Design, verified: Verified) -> list[Block]:
-    if subproblem.size(design) > subproblem.MAX_COORDINATES:
+    if not subproblem.applies(design):
         return []
     try:
         constraints = subproblem.Subproblem(design, verified).stated

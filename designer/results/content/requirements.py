@@ -2,16 +2,15 @@
 
 import numpy as np
 
-from designer.analysis.compliance import Standing
-from designer.analysis.verification import Verified
-from designer.design import NORM_KINDS, Design
+from designer.design import Design
 from designer.results.content.common import judged, labelled
-from designer.synthesis.pipeline import Outcome
+from designer.results.standings import Standing
+from designer.verdict.evaluation import Verified
+from designer.verdict.judge import Verdict
 from plants.system import Array
 from reports.content import Block, Cell, Figure, Panel, Paragraph, Series, Table
 from reports.text import number
 
-_POLE_ROWS = (("slowest decay (1/s)", "≥"), ("least damping ratio", "≥"), ("fastest pole (rad/s)", "≤"))
 _MOST_COMPONENTS = 12
 _NONE = "–"
 
@@ -20,73 +19,67 @@ def _shown(values: Array | None, index: int = 0) -> str:
     return _NONE if values is None else number(float(values[index]), 5)
 
 
-def blocks(design: Design, outcome: Outcome, goals: list[Standing]) -> list[Block]:
+def blocks(design: Design, verdict: Verdict, goals: list[Standing]) -> list[Block]:
     required = goals[len(goals) - len(design.requirements) :]
     parts: list[Block] = []
     if required:
         guaranteed = ["Guaranteed"] * bool(design.uncertain)
         header = ["Requirement", "Measure", "Limit", "Achieved", *guaranteed, "Passive", "Margin", ""]
-        rows = [row for standing in required for row in _rows(design, outcome, standing)]
-        parts.append(Table("Requirements" + ", recomputed on the true loop" * bool(outcome.verified), header, rows, 2))
-    if design.objective is not None and outcome.verified is not None:
-        parts += _objective(design, outcome, None if design.minimises_ratio else goals[0])
-    return parts + _sensitivities(design, outcome)
+        rows = [row for standing in required for row in _rows(design, verdict, standing)]
+        parts.append(Table("Requirements" + ", recomputed on the true loop" * bool(verdict.verified), header, rows, 2))
+    if design.objective is not None and verdict.verified is not None:
+        parts += _objective(design, verdict, None if design.minimises_ratio else goals[0])
+    parts += [Paragraph(f"Evidence: {verdict.evidence}")] * bool(verdict.evidence)
+    return parts + _sensitivities(design, verdict)
 
 
-def _rows(design: Design, outcome: Outcome, standing: Standing) -> list[list[str | Cell]]:
-    goal, found, margins, components = standing.goal, standing.assessment, standing.margins, standing.limited
-    if len(components) > _MOST_COMPONENTS:
-        components = (
-            sorted(np.argsort(margins)[:_MOST_COMPONENTS]) if margins is not None else components[:_MOST_COMPONENTS]
-        )
+def _rows(design: Design, verdict: Verdict, standing: Standing) -> list[list[str | Cell]]:
+    goal, found = standing.goal, standing.assessment
+    figures = goal.figures(design.plant.outputs.components)
+    shown = sorted(sorted(figures, key=standing.margin)[:_MOST_COMPONENTS], key=lambda figure: figure.index)
     rows: list[list[str | Cell]] = []
-    for i in components:
-        measure, sign = _POLE_ROWS[i] if goal.kind == "poles" else (labelled(goal.description, goal.unit), "≤")
-        if len(standing.passive) > 1 and goal.kind != "poles":
-            measure = labelled(f"variance of {design.plant.outputs.components[goal.rows[i]]}", goal.unit)
+    for figure in shown:
+        i, room = figure.index, standing.margin(figure)
         values = [
             found.achieved if found else None,
             *[found.guaranteed if found else None] * bool(design.uncertain),
             standing.passive,
         ]
-        margin = _NONE if margins is None or np.isnan(margins[i]) else f"{100 * margins[i]:.1f}%"
-        verdict: str | Cell = (
-            judged(standing.met) if found else Cell("in conflict", "bad") if goal in outcome.conflict else ""
+        margin = _NONE if np.isnan(room) else f"{100 * room:.1f}%"
+        mark: str | Cell = (
+            judged(standing.met) if found else Cell("in conflict", "bad") if goal in verdict.conflict else ""
         )
-        cells = [measure, f"{sign} {_shown(standing.limit, i)}", *(_shown(v, i) for v in values), margin]
-        rows.append(["", *cells, ""] if rows else [goal.name, *cells, verdict])
-    if hidden := len(standing.limited) - len(components):
+        limit = f"{'≤' if figure.sign > 0 else '≥'} {number(figure.limit, 5)}"
+        cells = [labelled(figure.label, goal.unit), limit, *(_shown(v, i) for v in values), margin]
+        rows.append(["", *cells, ""] if rows else [goal.name, *cells, mark])
+    if hidden := len(figures) - len(shown):
         rows.append(["", f"and {hidden} more", *[""] * (len(rows[0]) - 2)])
     return rows
 
 
-def _objective(design: Design, outcome: Outcome, standing: Standing | None) -> list[Block]:
-    assert design.objective is not None and outcome.verified is not None
+def _objective(design: Design, verdict: Verdict, standing: Standing | None) -> list[Block]:
+    assert design.objective is not None and verdict.verified is not None
     values = {
-        "Achieved": outcome.verified.objective,
-        "Guaranteed bound": outcome.bound,
-        "Lower bound": outcome.lower_bound,
-        "Passive": standing.passive[0] if standing else None,
+        "Achieved": verdict.verified.objective,
+        "Guaranteed bound": verdict.bound,
+        "Lower bound": verdict.lower_bound,
+        "Passive": standing.passive[0] if standing and standing.passive is not None else None,
     }
     known = {name: number(value) for name, value in values.items() if value is not None}
     measure = labelled(design.objective.description, design.objective.unit)
     parts: list[Block] = [Table("Objective", ["Minimized", *known], [[measure, *known.values()]])]
-    achieved, notes = outcome.verified.cost, []
-    if outcome.bound is not None and outcome.bound > achieved + 1e-3 * abs(achieved):
+    achieved, notes = verdict.verified.cost, []
+    if verdict.bound is not None and verdict.bound > achieved + 1e-3 * abs(achieved):
         notes.append(
             "The guaranteed bound is what the inequalities prove; the achieved value is that of the true loop."
-        )
-    if outcome.lower_bound is not None and 0 < outcome.lower_bound < achieved < np.inf:
-        notes.append(
-            f"No controller can improve on it by more than {number(100 * (1 - outcome.lower_bound / achieved), 2)}%."
         )
     return parts + [Paragraph(" ".join(notes))] * bool(notes)
 
 
-def _sensitivities(design: Design, outcome: Outcome) -> list[Block]:
+def _sensitivities(design: Design, verdict: Verdict) -> list[Block]:
     rows = [
         [goal.name, f"{number(float(np.sum(shares)), 3)}%"]
-        for goal, shares in outcome.sensitivities.items()
+        for goal, shares in verdict.sensitivities.items()
         if goal in design.requirements and np.sum(shares) > 1e-4
     ]
     return (
@@ -109,11 +102,11 @@ def uncertainty(design: Design, verified: Verified) -> list[Block]:
     along = np.array([point[first] for point in verified.points])
     for a in verified.assessments:
         goal = a.goal
-        worst = int(np.argmax(a.achieved / goal.limit)) if goal.each and goal.limit is not None else 0
+        worst = int(np.argmax(a.achieved / goal.limit)) if goal.components > 1 and goal.limit is not None else 0
         values, name = a.samples[:, worst], goal.name if goal in design.requirements else "objective"
         where = ", ".join(f"{key} = {number(value, 5)}" for key, value in a.where.items())
         spread.append([name, where, number(values.min(), 5), number(values.max(), 5)])
-        if goal.kind in NORM_KINDS:
+        if goal.scalable:
             series = [Series("sampled", along, values, "marks", 0)]
             if goal.limit is not None:
                 series.append(Series("limit", design.uncertain[first], [goal.limit[worst]] * 2, "limit"))

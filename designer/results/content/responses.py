@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from designer.analysis.compliance import Standing
 from designer.analysis.margins import frequency_grid
-from designer.analysis.norms import gains
-from designer.design import NORM_KINDS, Design, Goal
+from designer.analysis.norms import merged
+from designer.design import Design
+from designer.goals import H2, Goal
 from designer.results.content.common import COLOURS, labelled
+from designer.results.standings import Standing
 from plants.system import Array, System
 from reports.content import Block, Figure, Panel, Series
 
@@ -21,10 +22,10 @@ def curve(label: str, x: Array, y: Array) -> Series:
 
 def bode(design: Design, systems: Systems) -> list[Block]:
     grid = frequency_grid(list(systems.values()))
-    goals = [goal for goal in (*design.requirements, *design.goals) if goal.kind in NORM_KINDS]
+    goals = [goal for goal in (*design.requirements, *design.goals) if goal.rows]
     if not goals and design.plant.disturbances and (rows := shown_rows(design)[:1]):
         name, column = design.plant.outputs.components[rows[0][0]], design.plant.disturbances[:1]
-        goals = [Goal("h2", name, column, np.ones(1), rows[0][:1], np.ones(1), description=name)]
+        goals = [H2(name=name, columns=column, amplitudes=np.ones(1), rows=rows[0][:1], weights=np.ones(1))]
     pairs, singles = [], []
     for goal in list(dict.fromkeys(goals))[:_MOST_GOALS]:
         channels = {label: goal.channel(system).balanced() for label, system in systems.items()}
@@ -39,11 +40,12 @@ def bode(design: Design, systems: Systems) -> list[Block]:
 
 
 def _bode_panels(goal: Goal, channels: Systems, grid: Array, title: str) -> list[Panel]:
-    hertz, scalar = grid / (2 * np.pi), len(goal.rows) == len(goal.columns) == 1
-    responses = {label: s.response(grid)[:, 0, 0] if scalar else gains(s, grid) for label, s in channels.items()}
+    hertz, scalar = grid / (2 * np.pi), len(goal.rows) == len(goal.columns) - len(goal.echoes) == 1
+    matrices = {label: merged(s.response(grid), grid, goal.echoes) for label, s in channels.items()}
+    responses = {label: G[:, 0, 0] if scalar else np.linalg.norm(G, 2, axis=(1, 2)) for label, G in matrices.items()}
     decibels = {label: 20 * np.log10(np.abs(response)) for label, response in responses.items()}
     top = max(values[np.isfinite(values)].max(initial=-np.inf) for values in decibels.values())
-    limit = [20 * np.log10(goal.limit[0])] if goal.kind == "hinf" and goal.limit is not None else []
+    limit = [] if goal.gain_limit is None else [20 * np.log10(goal.gain_limit)]
 
     def magnitude(floor: float, heading: str) -> Panel:
         curves = [curve(label, hertz, np.where(values > floor, values, np.nan)) for label, values in decibels.items()]
@@ -59,14 +61,14 @@ def _bode_panels(goal: Goal, channels: Systems, grid: Array, title: str) -> list
 
 def variances(goals: list[Standing]) -> Figure:
     panels = []
-    for standing in (s for s in goals if len(s.passive) > 1 and s.goal.each and s.assessment and s.limit is not None):
-        assert standing.assessment is not None and standing.limit is not None
+    for standing in (s for s in goals if s.goal.components > 1 and s.assessment and s.passive is not None):
+        assert standing.assessment is not None and standing.goal.limit is not None and standing.passive is not None
         index = np.arange(len(standing.passive))
         edges = np.column_stack([index - 0.5, index + 0.5]).ravel()
         series = [
             Series("designed", index, standing.assessment.achieved, "bars", COLOURS["designed"]),
             Series("passive", index, standing.passive, "bars", COLOURS["passive"]),
-            Series("limit", edges, np.repeat(standing.limit, 2), "limit"),
+            Series("limit", edges, np.repeat(standing.goal.limit, 2), "limit"),
         ]
         ticks = [str(i + 1) for i in index]
         panels.append(
@@ -91,12 +93,8 @@ def poles(design: Design, systems: Systems) -> Figure:
         p = p[(p.imag >= 0) & (np.abs(p) > 1e-9 * np.abs(p[np.isfinite(p)]).max(initial=0.0))]
         damping.append(Series(label, np.abs(p) / (2 * np.pi), -p.real / np.abs(p), "marks", COLOURS[label]))
     reach = max(np.abs(p[np.isfinite(p)]).max(initial=0.0) for p in found.values())
-    for region in (goal.region for goal in design.goals if goal.kind == "poles"):
-        radius, angle = min(region.max_frequency, 1.1 * reach), np.arccos(region.min_damping)
-        arc = radius * np.exp(1j * np.linspace(np.pi - angle, np.pi + angle, 100))
-        corner = -region.min_decay * (1 - 1j * np.tan(angle)) if region.min_damping else arc[0]
-        outline = np.concatenate([[corner], arc, [np.conj(corner), corner]])
-        plane.append(Series("limit", np.minimum(outline.real, -region.min_decay), outline.imag, "limit"))
+    outlines = (goal.outline(reach) for goal in design.goals)
+    plane += [Series("limit", outline.real, outline.imag, "limit") for outline in outlines if outline is not None]
     panels = [
         Panel("real part (1/s)", "imaginary part (rad/s)", plane),
         Panel(_HERTZ, "damping ratio", damping, log_x=True),

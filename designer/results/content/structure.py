@@ -4,7 +4,7 @@ import numpy as np
 
 from designer.design import Design, StiffnessFit
 from designer.results.content.common import COLOURS, labelled, matrix_tables
-from designer.synthesis.pipeline import Outcome
+from designer.running.designing import Outcome
 from plants.plant import Parameters
 from plants.system import Array, System, continuous
 from reports.content import Block, Cell, Figure, Panel, Series, Table
@@ -55,17 +55,18 @@ def _fit(fit: StiffnessFit) -> list[Block]:
 
 def control_effort(design: Design, outcome: Outcome) -> list[Block]:
     """The objective with and without the redesign."""
-    alone = outcome.convex and outcome.convex.verified
+    alone, together = outcome.convex and outcome.convex.verified, outcome.verdict.verified
     if (
         not design.tuned
+        or design.plant.approximations
         or not alone
-        or not outcome.verified
+        or not together
         or not alone.objective
-        or outcome.verified.objective is None
+        or together.objective is None
     ):
         return []
     assert design.objective is not None
-    values = {"control only": alone.objective, "designed": outcome.verified.objective}
+    values = {"control only": alone.objective, "designed": together.objective}
     names = ["Control only, on the nominal structure", "Structure and control together"]
     rows = [
         [name, number(value), f"{100 * value / alone.objective:.1f}%"] for name, value in zip(names, values.values())

@@ -4,15 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from designer.design import Design, Goal
 from plants.system import Array, System
-
-
-def selection(design: Design, goal: Goal) -> tuple[tuple[int, ...], tuple[int, ...], Array, Array]:
-    """The plant's outputs for (z, y) and its inputs for (w, u), and then the factors on each."""
-    controls, sensors = design.plant.controls, design.sensors
-    scales = np.append(goal.weights, np.ones(len(sensors))), np.append(goal.amplitudes, np.ones(len(controls)))
-    return (*goal.rows, *sensors), (*goal.columns, *controls), *scales
 
 
 @dataclass(frozen=True)
@@ -22,11 +14,6 @@ class Channel:
     system: System
     nw: int
     nz: int
-
-    @classmethod
-    def of(cls, design: Design, goal: Goal, plant: System) -> "Channel":
-        rows, columns, weights, amplitudes = selection(design, goal)
-        return cls(plant.part(rows, columns).weighted(weights, amplitudes), len(goal.columns), len(goal.rows))
 
     A = property(lambda self: self.system.A)
     Bw = property(lambda self: self.system.B[:, : self.nw])

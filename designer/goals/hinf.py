@@ -1,0 +1,136 @@
+"""The H∞ norm of a channel: its largest gain at any frequency."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from designer.analysis.guarantees import decrease
+from designer.analysis.norms import hinf
+from designer.analysis.riccati import riccati
+from designer.goals.base import Vicinity
+from designer.goals.norm import Norm, grouped, inflation
+from designer.goals.pieces import Dynamics, Measure, Pieces, logarithmic
+from designer.goals.rows import Rows
+from plants.system import Array, System, continuous
+from solver.algebra import Expr, Symbol, block, identity, inv, known, scaled, sym, value_of
+from solver.algebra.nodes import selector
+from solver.definite import is_definite
+from solver.problem import Constraint, negative
+
+_BANDS = 10
+_ZOOMS = 8
+_MODAL_UP_TO = 1e6  # the condition number of the eigenvectors
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HInfinity(Norm):
+    kind, title = "hinf", "H∞ norm"
+
+    def unit_of(self, output: str, source: str) -> str:
+        return f"{grouped(output)}/{grouped(source)}" if output and source else ""
+
+    @property
+    def gain_limit(self) -> float | None:
+        return None if self.limit is None else float(self.limit[0])
+
+    def norm(self, channel: System) -> Array:
+        return np.array([hinf(channel)[0]])
+
+    def polytope_inequalities(self, vertices: Sequence[System], level: Symbol) -> list[Constraint]:
+        return decrease(vertices, level)[0]
+
+    def measure(self, near: Vicinity) -> Measure:
+        return _peaks(near.reference, self.channel(near.loop))
+
+    def inequalities(self, rows: Rows, level: Expr) -> list[Constraint]:
+        """The bounded real lemma."""
+        n, outputs = rows.A.shape[0], rows.C.shape[0]
+        known_leak = not (level.free or rows.B.free or rows.D.free or rows.emphasis.free)
+        if rows.dt is None and rows.E is rows.W and known_leak:
+            R = value_of(scaled(level, identity(outputs)) - rows.D @ rows.D.T)
+            if is_definite(R):  # the Riccati inequality of the thesis's (2.3)
+                leak = rows.C.T + rows.B @ rows.D.T
+                return [negative(sym(rows.A) + rows.B @ rows.B.T + leak @ inv(known("R", R)) @ leak.T, self.name)]
+        states, z = selector(n + outputs, 0, n), selector(n + outputs, n, outputs)
+        moved, held, noise = block([[rows.A], [rows.C]]), states @ rows.E, block([[rows.B], [rows.D]])
+        if rows.dt is None:
+            change = sym(rows.product(moved, held))
+        else:
+            change = rows.product(moved, moved) - rows.product(held, held)
+        supply = scaled(rows.emphasis, noise @ noise.T) - z @ scaled(rows.emphasis @ level, z.T)
+        return [negative(change + supply, self.name)]
+
+    def lyapunov_matrix(self, near: Vicinity, value: Array) -> Array:
+        s = self.channel(near.loop)
+        noise = s.B @ s.B.T + inflation(s)
+        for excess in (1e-4, 1e-2, 1.0):
+            C, D = s.C / ((1 + excess) * value[0]), s.D / ((1 + excess) * value[0])
+            with suppress(np.linalg.LinAlgError):
+                return riccati(s.A.T, C.T, noise, D @ D.T - np.eye(len(D)), s.B @ D.T, s.dt)[0]
+        return super().lyapunov_matrix(near, value)
+
+
+class _Gains:
+    """Singular values against the logarithm of the frequency, quickly."""
+
+    def __init__(self, system: System, dynamics: Dynamics) -> None:
+        self.system = system
+        self.eigenvalues, V = dynamics.modes
+        self.modal = (system.C @ V, np.linalg.solve(V, system.B)) if np.linalg.cond(V) < _MODAL_UP_TO else None
+        poles = continuous(self.eigenvalues, system.dt)
+        self.resonances = np.log(np.concatenate([np.abs(poles), poles.imag[poles.imag > 0]]) + 1e-300)
+
+    def point(self, logs: Array) -> Array:
+        return 1j * np.exp(logs) if self.system.dt is None else np.exp(1j * np.exp(logs) * self.system.dt)
+
+    def response(self, logs: Array) -> Array:
+        if self.modal is None:
+            return self.system.response(np.exp(logs))
+        return (self.modal[0] / (self.point(logs)[:, None, None] - self.eigenvalues)) @ self.modal[1] + self.system.D
+
+    def __call__(self, logs: Array) -> Array:
+        G = self.response(logs.ravel())
+        if 1 in G.shape[1:]:
+            return np.sqrt((G.real**2 + G.imag**2).sum(axis=(1, 2))).reshape(logs.shape)
+        square = G.conj().mT @ G if G.shape[1] > G.shape[2] else G @ G.conj().mT
+        return np.sqrt(np.linalg.eigvalsh(square)[:, -1].clip(0)).reshape(logs.shape)
+
+
+def _peaks(reference: Array, centre: System) -> Measure:
+    """The peak in each of several bands, cut so that the peaks of `centre` fall in different ones."""
+    gains = _Gains(centre, Dynamics(centre.A, centre.dt))
+    top = gains.resonances.max() + 12 if centre.dt is None else np.log(np.pi / centre.dt)
+    low, high = min(gains.resonances.min(), top) - 1, min(gains.resonances.max() + 1, top - 0.1)
+    grid = np.unique(np.concatenate([np.linspace(low, high, 200), gains.resonances.clip(low, high)]))
+    heights = gains(grid)
+    dips = np.flatnonzero((heights[1:-1] < heights[:-2]) & (heights[1:-1] < heights[2:])) + 1
+    edges = np.unique(
+        [low - 11, top, *np.linspace(low, high, _BANDS), *grid[dips[np.argsort(-heights[dips])[:_BANDS]]]]
+    )
+    orders = min(2, *centre.D.shape)  # where the two largest singular values meet, both matter
+
+    def measure(s: System, dynamics: Dynamics) -> Pieces:
+        gains, bands = _Gains(s, dynamics), np.arange(len(edges) - 1)
+        logs = np.unique([*np.linspace(edges[:-1], edges[1:], 7).ravel(), *gains.resonances.clip(edges[0], edges[-1])])
+        inside = (logs >= edges[:-1, None]) & (logs <= edges[1:, None])
+        best = np.where(inside, gains(logs), -1).argmax(axis=1)
+        lower, peaks = np.maximum(logs[np.maximum(best - 1, 0)], edges[:-1]), logs[best]
+        upper = np.minimum(logs[np.minimum(best + 1, len(logs) - 1)], edges[1:])
+        for _ in range(_ZOOMS):
+            trial = np.hstack([np.linspace(lower, peaks, 4, axis=1), np.linspace(peaks, upper, 4, axis=1)[:, 1:]])
+            best = gains(trial).argmax(axis=1)
+            lower, peaks, upper = (trial[bands, (best + side).clip(0, 6)] for side in (-1, 0, 1))
+        U, values, Vh = np.linalg.svd(gains.response(peaks), full_matrices=False)
+
+        def gradient(i: int) -> Array:
+            band, k = divmod(i, orders)
+            u, v, pencil = U[band, :, k].conj(), Vh[band, k].conj(), gains.point(peaks[band]) * np.eye(s.order) - s.A
+            return np.outer(
+                np.append(np.linalg.solve(pencil.T, s.C.T @ u), u), np.append(np.linalg.solve(pencil, s.B @ v), v)
+            ).real
+
+        return logarithmic(values[:, :orders].ravel(), reference, gradient)
+
+    return measure

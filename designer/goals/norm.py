@@ -1,0 +1,89 @@
+"""What the goals on a channel share."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import Field, SkipValidation
+
+from designer.analysis.guarantees import norm_bound
+from designer.analysis.norms import is_stable, lyapunov, stable_part
+from designer.goals.base import Goal, LimitKeys, Reading, Vicinity
+from designer.readers.source import Place
+from designer.readers.tables import Measured, Signals, Table
+from plants.system import Array, System
+from solver.algebra import Symbol
+from solver.problem import Constraint
+
+_INFLATION = 1e-6  # of a Lyapunov matrix, which makes it definite
+
+
+class Filter(Table):
+    num: Annotated[list[float], Measured("", several=True)]
+    den: Annotated[list[float], Measured("", several=True)]
+
+
+class ChannelKeys(Table):
+    source: Signals = Field(None, alias="from")
+    to: Signals = None
+    weight: SkipValidation[Filter | Literal["wk", "wd"] | None] = None
+    below_passive: Annotated[list[float] | None, Measured("", "positive", several=True)] = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Norm(Goal):
+    keys = (ChannelKeys, LimitKeys)
+    scalable = needs_stability = True
+
+    @classmethod
+    def faults(cls, table: Any, required: bool) -> list[tuple[str, str]]:
+        return [("to", "this key is missing; name the signals that the goal is about")] * (table.to is None)
+
+    @classmethod
+    def read(cls, table: Any, required: bool, place: Place, reading: Reading) -> Goal | None:
+        return reading.channel(table, place, cls())
+
+    def value(self, loop: System, hidden_modes: bool = False) -> Array:
+        whole = self.channel(loop).balanced()
+        channel = stable_part(whole) if hidden_modes else whole if is_stable(whole) else None
+        return np.full(self.components, np.inf) if channel is None else self.norm(channel)
+
+    def norm(self, channel: System) -> Array:
+        """Of a stable channel."""
+        raise NotImplementedError
+
+    def stretch(self, rate: float) -> float:
+        """The factor on the square of the norm when time runs `rate` times as fast."""
+        return 1.0
+
+    def weighted_square(self, M: Array, value: Array) -> float:
+        """The most that the squared norm of M times the outputs can be, when the goal has this value."""
+        return float(np.linalg.norm(M, 2) ** 2 * value[0] ** self.power)
+
+    def bound(self, polytope: Sequence[System], typical: Array) -> Array:
+        unit = self.limit if self.limit is not None and self.components > 1 else np.where(typical > 0, typical, 1.0)
+        if not np.isfinite(unit).all():
+            return np.full(self.components, np.inf)
+        channels = [self.channel(loop) for loop in polytope]
+        level = norm_bound(channels, unit ** (-self.power / 2), self.stretch, self.polytope_inequalities)
+        return unit * level ** (1 / self.power)
+
+    def polytope_inequalities(self, vertices: Sequence[System], level: Symbol) -> list[Constraint]:
+        raise NotImplementedError
+
+    def lyapunov_matrix(self, near: Vicinity, value: Array) -> Array:
+        channel = self.channel(near.loop)
+        return lyapunov(channel.A, channel.B @ channel.B.T + inflation(channel), channel.dt)
+
+
+def inflation(channel: System) -> Array:
+    """A little noise on every state."""
+    P = lyapunov(channel.A, channel.B @ channel.B.T, channel.dt)
+    size = np.trace(P) or 1.0
+    reach = np.diag(np.diagonal(P) + _INFLATION * size)
+    return _INFLATION * size / np.trace(lyapunov(channel.A, reach, channel.dt)) * reach
+
+
+def grouped(unit: str) -> str:
+    return unit if unit.isalpha() else f"({unit})"

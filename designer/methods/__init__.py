@@ -1,0 +1,41 @@
+"""The ways to find a design. Each is one file with `applies` and `solve`, and returns candidates and evidence.
+
+They are asked in this order. None names a status: that is for `verdict.judge`.
+"""
+
+from designer.methods import (
+    apparent_conflict,
+    approximate_design,
+    as_it_stands,
+    bisection,
+    fewer_states,
+    fixed_modes,
+    further_search,
+    inequalities,
+    local_search,
+    multipliers,
+    pole_placement,
+    proved_conflict,
+    relaxation,
+    two_step,
+    without_control,
+)
+from designer.methods.base import Method
+
+METHODS: tuple[Method, ...] = (
+    as_it_stands,
+    fixed_modes,
+    without_control,
+    multipliers,
+    bisection,
+    inequalities,
+    pole_placement,
+    approximate_design,
+    relaxation,
+    proved_conflict,
+    two_step,
+    local_search,
+    *[further_search] * 3,
+    apparent_conflict,
+    fewer_states,
+)

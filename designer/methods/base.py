@@ -1,0 +1,60 @@
+"""What a method is, and what it may know of the work so far."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Protocol
+
+from designer.design import Design
+from designer.running.workers import Workers
+from designer.synthesis.scaling import Scaled, scale
+from designer.verdict.evaluation import Verified
+from designer.verdict.evidence import Findings
+
+
+class Standing(Protocol):
+    """What has been checked so far. `verdict.judge.Judge` describes each."""
+
+    best: Verified | None
+    improved: bool
+
+    @property
+    def lower_bound(self) -> float | None: ...
+
+    @property
+    def enough(self) -> float: ...
+
+    @property
+    def settled(self) -> bool: ...
+
+
+@dataclass
+class Work:
+    design: Design
+    standing: Standing
+    workers: Workers
+    workings: dict[str, Any] = field(default_factory=dict)
+
+    @cached_property
+    def scaled(self) -> Scaled | None:
+        """The convex design, if the true model has one."""
+        design = self.design
+        return None if design.form is None or design.plant.approximations else scale(design, design.start, design.form)
+
+    @property
+    def wants_convex_design(self) -> bool:
+        """Under [tune] it is wanted once, for the nominal structure: as a start, and to compare with."""
+        if self.design.tuned:
+            return self.scaled is not None and not getattr(self.workings.get("convex"), "verified", None)
+        return not self.standing.settled and self.scaled is not None
+
+    @property
+    def may_search(self) -> bool:
+        """With refine = false, only where there is no convex design to stop at."""
+        design = self.design
+        return not self.standing.settled and (design.refine or design.form is None or bool(design.tuned))
+
+
+class Method(Protocol):
+    def applies(self, work: Work) -> bool: ...
+
+    def solve(self, work: Work) -> Findings: ...

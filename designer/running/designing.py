@@ -1,0 +1,72 @@
+"""A design from start to verdict: each method that applies, in turn, with the judge hearing what it finds."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from designer.design import Candidate, Design
+from designer.methods import METHODS
+from designer.methods.base import Work
+from designer.running.workers import Workers
+from designer.synthesis.convex import Synthesis
+from designer.synthesis.search import Search
+from designer.verdict.evidence import Findings
+from designer.verdict.judge import Judge, Verdict
+from solver.monitor import Monitor, monitor
+
+_INTERIM_SHARE = 0.1  # of the time, at most, goes to checking the designs that a method offers on its way
+_INTERIM_GAP = 0.5  # seconds
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`convex` is the design with one Lyapunov matrix; with tuned parameters, that for the nominal structure."""
+
+    verdict: Verdict
+    convex: Synthesis | None = None
+    search: Search | None = None
+
+
+class _Interim:
+    """Keeps the verdict that would stand if the work were cut off now. It has a judge of its own, and changes nothing."""
+
+    def __init__(self, design: Design, keep: Callable[[Outcome], None]) -> None:
+        self._judge, self._keep, self._due, self._cost = Judge(design), keep, 0.0, np.inf
+
+    def offer(self, candidate: Any) -> None:
+        if (began := time.monotonic()) >= self._due and isinstance(candidate, Candidate):
+            with Monitor(monitor().deadline).active():
+                self._judge.hear(Findings((candidate,)))
+            self.keep(self._judge, {})
+            self._due = time.monotonic() + max(_INTERIM_GAP, (time.monotonic() - began) / _INTERIM_SHARE)
+
+    def keep(self, judge: Judge, workings: dict[str, Any]) -> None:
+        if judge.best is not None and (judge.best.cost < self._cost or judge.settled):
+            self._cost = judge.best.cost
+            with Monitor(deadline=-np.inf).active():
+                self._keep(Outcome(judge.verdict(), workings.get("convex")))
+
+
+def solve_design(design: Design, workers: Workers, keep: Callable[[Outcome], None] | None = None) -> Outcome:
+    """`keep` is given the best outcome so far, from time to time."""
+    judge, watch, breakdowns = Judge(design), monitor(), []
+    work, interim = Work(design, judge, workers), _Interim(design, keep) if keep else None
+    watch.keeper = interim.offer if interim else None
+    for method in METHODS:
+        try:
+            if not watch.expired and method.applies(work):
+                findings = method.solve(work)
+                work.workings |= findings.workings
+                judge.hear(findings)
+                if interim is not None:
+                    interim.keep(judge, work.workings)
+        except np.linalg.LinAlgError as error:  # a failure to compute proves nothing, and the next method may do
+            breakdowns.append(str(error))
+    watch.keeper, verdict = None, judge.verdict()
+    if breakdowns and judge.best is None and not judge.settled:
+        note = f"A computation broke down ({breakdowns[0]}). Look for numbers of very different sizes."
+        verdict = replace(verdict, warnings=(*verdict.warnings, note))
+    return Outcome(verdict, work.workings.get("convex"), work.workings.get("search"))

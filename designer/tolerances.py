@@ -1,0 +1,29 @@
+"""What a design's status promises, in numbers. Each is relative, and docs/methods.md states it to the user."""
+
+# `optimal`: the most by which the objective may exceed the checked lower bound.
+GAP = 5e-3
+# Given up for a gentler controller. It leaves most of the gap to the bound and to regularisation.
+ALLOWANCE = 1.5e-3
+# A method may stop improving its design, or its bound, when the two are this close.
+CLOSE = 2e-4
+# An objective this far below a plain LQ design's is as good as zero. No relative gap can be closed on zero.
+NEGLIGIBLE = 1e-6
+# A bound may pass the value achieved by this much rounding. More is a contradiction.
+ROUNDING = 1e-6
+
+# The equations of a dual point must hold to this fraction of their terms, after balancing.
+RESIDUAL = 1e-9
+# A mode is fixed, or a zero lies on the axis, only if that is so for data within this of the user's.
+EXACT = 1e-13
+
+# `local`: the most that a probe may gain.
+PROBE_GAIN = 5e-4
+# `local`: the most that the goals' linear models may promise, in coordinates where a unit step doubles a goal.
+FIRST_ORDER_GAIN = 2e-4
+# Of the objective, given up at a local optimum for slower poles. It is less than a probe may gain.
+LOCAL_ALLOWANCE = 2e-4
+
+# Left under each limit at the corners of a box, so that the proof for the whole box has room.
+PROOF_MARGIN = 1e-3
+# A pole this many times beyond the loop's bandwidth is warned of.
+TOO_FAST = 100.0

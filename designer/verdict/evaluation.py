@@ -1,0 +1,90 @@
+"""Every goal recomputed on a candidate's true closed loop, at given plants."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from designer.analysis.norms import is_stable
+from designer.design import Candidate, Design
+from designer.goals import Goal
+from designer.loop import loop_of, polytope_of
+from plants.plant import Parameters
+from plants.system import Array
+
+
+@dataclass(frozen=True)
+class Assessment:
+    """One goal. Under uncertainty `achieved` is the worst found, at `where`; `guaranteed` holds on the whole box."""
+
+    goal: Goal
+    achieved: Array
+    met: bool
+    samples: Array
+    where: Parameters
+    guaranteed: Array | None = None
+
+
+@dataclass(frozen=True)
+class Verified:
+    candidate: Candidate
+    stable: bool
+    objective: float | None
+    assessments: tuple[Assessment, ...]  # in the order of the design's goals
+    points: tuple[Parameters, ...]  # the uncertain parameters of each sample
+    requirements: tuple[Assessment, ...]
+
+    @property
+    def finite(self) -> bool:
+        return self.stable and all(np.isfinite(a.achieved).all() for a in self.assessments)
+
+    @property
+    def acceptable(self) -> bool:
+        finite = self.objective is None or np.isfinite(self.objective)
+        return self.stable and finite and all(requirement.met for requirement in self.requirements)
+
+    @property
+    def cost(self) -> float:
+        return (self.objective or 0.0) if self.acceptable else np.inf
+
+    @property
+    def references(self) -> dict[Goal, Array]:
+        """Each goal's limit, or else its value."""
+        return {a.goal: a.achieved if a.goal.limit is None else a.goal.limit for a in self.assessments}
+
+
+def verify(design: Design, candidate: Candidate, points: Sequence[Parameters] | None = None) -> Verified:
+    """At these values of the uncertain parameters; by default the corners of their box."""
+    points = design.corners() if points is None else points
+    polytope = (lambda: polytope_of(design, candidate, design.uncertain)) if design.uncertain else None
+    try:
+        loops = [loop_of(design, candidate, point) for point in points]
+        stable = not design.controlled or all(is_stable(loop) for loop in loops)
+        tables = [np.array([goal.value(loop, not design.controlled) for loop in loops]) for goal in design.goals]
+    except (np.linalg.LinAlgError, ValueError):  # an ill-posed loop, or a controller that is not finite
+        return Verified(candidate, False, np.inf, (), tuple(points), ())
+    assessments = []
+    for goal, table in zip(design.goals, tables):
+        achieved, where = goal.worst(table, polytope), points[int(goal.severity(table).argmax())]
+        assessments.append(Assessment(goal, achieved, goal.meets(achieved), table, where))
+    return summed_up(design, candidate, stable, assessments, points)
+
+
+def summed_up(
+    design: Design, candidate: Candidate, stable: bool, assessments: list[Assessment], points: Sequence[Parameters]
+) -> Verified:
+    objective = None
+    if design.minimises_ratio:
+        objective = max(float((a.achieved / a.goal.limit).max()) for a in assessments if design.is_yardstick(a.goal))
+        assessments = [replace(a, met=True) if design.is_yardstick(a.goal) else a for a in assessments]
+    elif design.objective is not None:
+        objective = float(assessments[0].achieved[0])
+    requirements = assessments[len(assessments) - len(design.requirements) :]
+    return Verified(candidate, stable, objective, tuple(assessments), tuple(points), tuple(requirements))
+
+
+def yardstick(design: Design, plain: Candidate) -> float:
+    """The size of the objective: its value under a plain design, or with no control if that is less. Zero if unknown."""
+    values = [verify(design, plain).objective, verify(design.passive(), design.passive().idle()).objective]
+    scalable = design.minimises_ratio or (design.objective is not None and design.objective.scalable)
+    return min((value for value in values if scalable and value and np.isfinite(value)), default=0.0)

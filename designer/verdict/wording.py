@@ -1,0 +1,211 @@
+"""What the judge says: for each finding a message, and a line on the evidence."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from designer.design import Design
+from designer.goals import Goal
+from designer.tolerances import NEGLIGIBLE, PROBE_GAIN
+from designer.verdict import modes
+from designer.verdict.evaluation import Verified
+from designer.verdict.evidence import FixedMode, Setback
+from plants.system import Array
+
+
+class Words(NamedTuple):
+    message: str
+    evidence: str
+
+
+ANALYSIS = "Analysis only: there is nothing to design."
+UNBOUNDED = Words(
+    "The objective can be made as low as you like; limit the poles or the control.",
+    "Every mode can be controlled and seen, so the poles can be placed anywhere.",
+)
+REFUTED_BUT_FOUND = (
+    "A proof that the requirements cannot be met passed its check, and yet this design meets them. One of the two has "
+    "lost its digits: confirm the design with another tool."
+)
+
+
+def _named(goals: Sequence[Goal]) -> str:
+    return " and ".join(f'"{goal.name}"' for goal in goals) + " together" * (len(goals) > 1)
+
+
+def _percent(share: float) -> str:
+    return "0.001%" if share < 1e-5 else f"{100 * share:.2g}%" if share < 0.995 else f"{100 * share:.0f}%"
+
+
+def _recomputed(design: Design) -> str:
+    delay = ", with the exact delay" * any(goal.echoes for goal in design.goals)
+    box = ", and each requirement was proved over the whole box" * bool(design.uncertain and design.requirements)
+    return f"Every figure was recomputed on the true {'loop' if design.controlled else 'plant'}{delay}{box}."
+
+
+def _singular(design: Design) -> str:
+    """Why the best value may need infinite gain, in the user's terms; empty if nothing says so."""
+    plant = design.plant.at(design.start)
+    channels = [design.channel(goal, plant) for goal in design.goals if goal.scalable]
+    if not channels or design.form is None or plant.dt is not None:
+        return ""
+    Dzu, Dyw = np.vstack([c.Dzu for c in channels]), np.hstack([c.Dyw for c in channels])
+    causes = []
+    if np.linalg.matrix_rank(Dzu / (np.abs(Dzu).max(axis=0) + 1e-300)) < Dzu.shape[1]:
+        causes.append("the control is unweighted" if Dzu.shape[1] == 1 else "some of the control is unweighted")
+    if design.form == "output" and np.linalg.matrix_rank(Dyw.T / (np.abs(Dyw).max(axis=1) + 1e-300)) < len(Dyw):
+        causes.append("a sensor is free of noise")
+    return f" The problem is singular: {' and '.join(causes)}, so the best value may need infinite gain." * bool(causes)
+
+
+def feasible(design: Design) -> Words:
+    message = "Every requirement is met." if design.requirements else "The loop is stable."
+    return Words(message if design.freedoms or design.requirements else ANALYSIS, _recomputed(design))
+
+
+def optimum(design: Design, lower: float, gap: float) -> Words:
+    return Words(
+        f"The global optimum, to within {_percent(gap)}.{_singular(design)}",
+        f"A checked dual point shows that no controller of any order does better than {lower:.6g}. {_recomputed(design)}",
+    )
+
+
+def convex_optimum(bound: float, least: float) -> Words:
+    return Words(
+        "The global optimum of the convex design with one Lyapunov matrix. Set solver.refine = true to improve on it.",
+        f"That design guarantees {bound:.6g}, and its checked multipliers show that it cannot guarantee less than "
+        f"{least:.6g}. Every figure was recomputed on the true loop.",
+    )
+
+
+def zero(design: Design, best: Verified, yardstick: float) -> Words:
+    evidence = f"No norm is below zero, so the gap is absolute. {_recomputed(design)}"
+    if (
+        design.controlled
+        and not best.cost
+        and not (best.candidate.controller.C.any() or best.candidate.controller.D.any())
+    ):
+        structure = "plant" if best.candidate.parameters == design.start else "redesigned structure"
+        return Words(
+            f"No control is needed: the {structure} meets every requirement by itself, so the gain is zero.", evidence
+        )
+    beside = f": under {NEGLIGIBLE:g} of the {yardstick:.3g} that a plain design gives" * bool(best.cost)
+    return Words(f"The objective is as good as zero{beside}. Its gap is absolute.{_singular(design)}", evidence)
+
+
+def _headroom(gap: float | None) -> str:
+    return "" if gap is None else f" No controller can improve on it by more than {_percent(gap / (1 + gap))}."
+
+
+def local(design: Design, probes: int, gap: float | None) -> Words:
+    return Words(
+        f"A local optimum: no nearby design does better.{_headroom(gap)}{_singular(design)}",
+        f"The first-order conditions hold, and none of {probes} probes in seeded directions gained "
+        f"{_percent(PROBE_GAIN)}. {_recomputed(design)}",
+    )
+
+
+def unproved_objective(design: Design, gap: float | None) -> str:
+    if design.settings.method == "two-step":
+        return "The two-step redesign has stalled here, which need not be even a local optimum."
+    met = (
+        "Every requirement is met"
+        if design.requirements and not design.minimises_ratio
+        else "This is the best design found"
+    )
+    advice = "" if design.refine else " Set solver.refine = true to improve on it."
+    return f"{met}, but the objective was not shown to be at an optimum.{_headroom(gap)}{_singular(design)}{advice}"
+
+
+def contradiction(bound: float, achieved: float) -> str:
+    return (
+        f"A lower bound of {bound:.7g} passed its check, and yet a design achieves {achieved:.7g}. One of the two has "
+        "lost its digits, so no bound is given: confirm the figures with another tool."
+    )
+
+
+def stopped(reason: str, has_design: bool) -> str:
+    held = "This is the best verified design so far" if has_design else "No design had been verified"
+    return f"Stopped: {reason}. {held}."
+
+
+def fixed_mode(design: Design, mode: FixedMode) -> Words:
+    return Words(modes.described(design, mode), "The mode's eigenvector was checked in the plant's own matrices.")
+
+
+def out_of_reach(goals: Sequence[Goal], needed: float, advice: str) -> Words:
+    limits = "limits" if len(goals) > 1 or goals[0].components > 1 else "limit"
+    return Words(
+        f"No controller can meet {_named(goals)}. {advice}",
+        f"A checked dual point shows that every controller, of any order, needs the {limits} at least {needed:.6g} times "
+        "as large.",
+    )
+
+
+def empty_region(goals: Sequence[Goal]) -> Words:
+    message = f"No controller can meet {_named(goals)}. Lower min_decay, or raise max_frequency."
+    return Words(message, "The regions have no point in common.")
+
+
+def failing_plant(plant: Verified, failed: Sequence[Goal]) -> Words:
+    cause = "" if plant.finite else "The plant is unstable, so its norms are infinite. "
+    failing = f"The plant as it stands does not meet {_named(failed).removesuffix(' together')}. " if failed else ""
+    where = next((r.where for r in plant.requirements if r.goal in failed), {})
+    at = ", ".join(f"{name} = {value:.6g}" for name, value in where.items())
+    evidence = f"The goals were computed on the true plant{f' at {at}' * bool(at)}."
+    return Words(f"{cause}{failing}Add a controller, or parameters under [tune].", evidence)
+
+
+def unproved(plant: Verified) -> str:
+    names = _named([r.goal for r in plant.requirements if not r.met]).removesuffix(" together")
+    return f"{names} held at every point tried, but could not be proved for the whole box."
+
+
+def apparent_conflict(goals: Sequence[Goal], advice: str) -> str:
+    return (
+        f"A local search found no design that meets {_named(goals)}; that does not prove there is none. {advice} "
+        "More solver.starts may also help."
+    )
+
+
+def setback(design: Design, cause: Setback | None) -> str:
+    if cause is Setback.ONE_LYAPUNOV_MATRIX:
+        return (
+            "No controller was found that meets the requirements with one Lyapunov matrix for all of them. That is "
+            "conservative, and does not prove the problem infeasible: set solver.refine = true to search further."
+        )
+    if cause is Setback.NOT_PROVED_OVER_BOX:
+        return (
+            "A design meets the requirements at the corners, but that could not be proved for the whole box. "
+            "Narrow the ranges under [uncertain], or relax the limits."
+        )
+    if cause is not Setback.NOT_STABILISED:
+        return "No design was found; that does not prove there is none." + " Try solver.refine = true." * (
+            not design.refine
+        )
+    remedy = "Widen the ranges under [tune], or add a controller."
+    remedy = "Add sensors, raise the controller's order, or raise solver.starts." if design.controlled else remedy
+    return f"A local search found no stable design; that does not prove there is none. {remedy}"
+
+
+def advice(goals: Sequence[Goal], ratio: float | None) -> str:
+    """Limits that a verified design meets. `ratio` is the factor that it needs on the stated ones."""
+    limited = [goal for goal in goals if goal.scalable and goal.limit is not None]
+    if not limited:
+        return "Widen the region of the poles, or lower the rate that is asked for."
+    if ratio is None or not 1 < ratio < np.inf:
+        return "Relax one of the limits."
+    factor = _rounded_up(ratio * 1.001)
+    limits = "; ".join(f'"{g.name}" below {_limit_text(g.limit * factor)}' for g in limited if g.limit is not None)
+    return f"The nearest {'limits' if len(limited) > 1 else 'limit'} that can be met: {limits} ({factor:.4g} times as large)."
+
+
+def _rounded_up(value: float) -> float:
+    unit = 10.0 ** (np.floor(np.log10(value)) - 3)
+    return float(np.ceil(value / unit) * unit)
+
+
+def _limit_text(limit: Array) -> str:
+    numbers = [f"{_rounded_up(value):.4g}" for value in limit]
+    return numbers[0] if len(set(numbers)) == 1 else f"[{', '.join(numbers)}]"
