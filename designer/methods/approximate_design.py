@@ -7,9 +7,10 @@ import numpy as np
 from designer.design import Candidate, Design
 from designer.methods.base import Work
 from designer.synthesis import lagrange
-from designer.synthesis.convex import Synthesis, synthesise
+from designer.synthesis.convex import synthesise
 from designer.synthesis.scaling import scale
 from designer.synthesis.starts import held, model_of
+from designer.synthesis.trail import Synthesis
 from designer.verdict.evaluation import verify
 from designer.verdict.evidence import Findings
 from solver.monitor import monitor

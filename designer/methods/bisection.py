@@ -2,7 +2,7 @@
 
 from designer.methods.base import Work
 from designer.synthesis import central
-from designer.synthesis.convex import findings_of
+from designer.synthesis.convex import findings_of, with_bisection
 from designer.verdict.evidence import Findings
 
 
@@ -13,4 +13,4 @@ def applies(work: Work) -> bool:
 
 def solve(work: Work) -> Findings:
     assert work.scaled is not None
-    return findings_of(central.by_bisection, work.design, work.scaled)
+    return findings_of(with_bisection, work.design, work.scaled)

@@ -3,8 +3,7 @@
 from dataclasses import replace
 
 from designer.methods.base import Work
-from designer.synthesis.convex import coordinates, findings_of
-from designer.synthesis.formulation import by_inequalities
+from designer.synthesis.convex import coordinates, findings_of, with_inequalities
 from designer.verdict.evidence import Findings, Setback
 
 _AFTER_RICCATI_UP_TO = 600  # coordinates; a larger problem that Riccati equations have failed on is not tried again
@@ -19,10 +18,10 @@ def applies(work: Work) -> bool:
 def solve(work: Work) -> Findings:
     design, scaled = work.design, work.scaled
     assert scaled is not None
-    found = findings_of(by_inequalities, design, scaled)
+    found = findings_of(with_inequalities, design, scaled)
     # For sampled poles the inequalities state only the decay. If that is not enough, take a disc inside the region.
     if not found.candidates and not all(goal.is_exact(design.plant.dt is not None, False) for goal in design.goals):
-        found = findings_of(by_inequalities, design, replace(scaled, inscribed=True))
+        found = findings_of(with_inequalities, design, replace(scaled, inscribed=True))
     if not found.candidates and not design.refine and not scaled.exact and found.workings["convex"].attempt.hopeless:
         return replace(found, setback=Setback.ONE_LYAPUNOV_MATRIX)
     earlier = work.standing.best

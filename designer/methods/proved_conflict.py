@@ -11,10 +11,12 @@ from designer.design import Design
 from designer.goals import Goal, HInfinity, Poles, WorstRatio
 from designer.methods.base import Work
 from designer.synthesis import conflicts, lagrange
-from designer.synthesis.convex import Synthesis, coordinates, synthesise
+from designer.synthesis.convex import coordinates, synthesise
 from designer.synthesis.duals import dual_point
 from designer.synthesis.formulation import Attempt
-from designer.synthesis.scaling import Regularisation, scale
+from designer.synthesis.regularisation import Regularisation, regularised
+from designer.synthesis.scaling import scale
+from designer.synthesis.trail import Synthesis
 from designer.tolerances import ROUNDING
 from designer.verdict.evidence import Conflict, DualPoint, Findings
 from designer.verdict.interpolation import least_ratio, proportion
@@ -23,6 +25,7 @@ from plants.system import Array
 from solver.monitor import monitor
 
 _CORNERS = 8
+_REGULARISATIONS = (Regularisation(), Regularisation(1e4, 1e4), Regularisation(1e3, 1e3, state=1e-4))
 _SHARES = (0.5, 0.15, 0.85, 0.02, 0.98)  # of the first of two H∞ goals in their stack
 _INEQUALITIES_UP_TO = 1000  # coordinates
 
@@ -80,8 +83,8 @@ def _weightings(design: Design, goals: Sequence[Goal], at: Parameters) -> list[d
             if coordinates(scaled) <= _INEQUALITIES_UP_TO:
                 found.append(synthesise(replace(wide, objective=WorstRatio()), values, form).weights)
         elif sum(goal.components for goal in goals) > 1:
-            for ε in (0.0, 1e-6, 1e-4):
-                if weights := lagrange.by_balancing(scaled.regularised(Regularisation(ε, ε, ε))):
+            for ε in _REGULARISATIONS:
+                if weights := lagrange.by_balancing(regularised(scaled, ε)):
                     found.append(Synthesis(scaled, Attempt("", weights=weights)).weights)
                     break
     return [weights for weights in found[::-1] if weights]

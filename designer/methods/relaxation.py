@@ -11,9 +11,10 @@ from designer.goals import Goal
 from designer.goals.covariance import Covariance
 from designer.methods.base import Work
 from designer.synthesis import lagrange
-from designer.synthesis.convex import plain_design, solved_by
+from designer.synthesis.convex import with_multipliers
 from designer.synthesis.duals import dual_point
 from designer.synthesis.scaling import scale
+from designer.synthesis.trail import Trail, plain_design
 from designer.verdict.evidence import Evidence, Findings, Yardstick
 from designer.verdict.interpolation import lower_bound, proportion
 from plants.plant import Parameters
@@ -36,7 +37,7 @@ def solve(work: Work) -> Findings:
     points = [dual_point(design, _weights(design, at), at, None) for at in places if not monitor().expired]
     evidence: list[Evidence] = [max(points, key=lambda point: lower_bound(design, point))] if points else []
     if design.form is not None and work.scaled is not None:
-        evidence.append(Yardstick(plain_design(design, design.start, work.scaled)))
+        evidence.append(Yardstick(plain_design(design.start, work.scaled)))
     return Findings(evidence=(*evidence, Yardstick(design.idle())))
 
 
@@ -48,7 +49,7 @@ def _weights(design: Design, at: Parameters) -> dict[Goal, Array]:
         form: Form = "output" if design.controller.has_sensors and not objective.echoes else "state"
         wide = replace(design, requirements=tuple(alike)).approximated(-1).unrestricted(form)
         with suppress(np.linalg.LinAlgError):
-            if lagrange.applies(scaled := scale(wide, values := {**design.start, **at}, form)):
-                if weights := solved_by(lagrange.by_multipliers, wide, values, scaled, 1e-3).weights:
-                    return weights
+            scaled = scale(wide, values := {**design.start, **at}, form)
+            if lagrange.applies(scaled) and (weights := with_multipliers(Trail(wide, values, scaled), False).weights):
+                return weights
     return {objective: np.eye(len(objective.rows))}

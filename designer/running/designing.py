@@ -11,8 +11,9 @@ from designer.design import Candidate, Design
 from designer.methods import METHODS
 from designer.methods.base import Work
 from designer.running.workers import Workers
-from designer.synthesis.convex import Synthesis
+from designer.synthesis import speed
 from designer.synthesis.search import Search
+from designer.synthesis.trail import Synthesis
 from designer.verdict.evidence import Findings
 from designer.verdict.judge import Judge, Verdict
 from solver.monitor import Monitor, monitor
@@ -69,4 +70,6 @@ def solve_design(design: Design, workers: Workers, keep: Callable[[Outcome], Non
     if breakdowns and judge.best is None and not judge.settled:
         note = f"A computation broke down ({breakdowns[0]}). Look for numbers of very different sizes."
         verdict = replace(verdict, warnings=(*verdict.warnings, note))
+    if judge.best is not None and not watch.expired:
+        verdict = replace(verdict, warnings=(*verdict.warnings, *speed.warnings(design, judge.best.candidate)))
     return Outcome(verdict, work.workings.get("convex"), work.workings.get("search"))

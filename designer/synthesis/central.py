@@ -21,6 +21,7 @@ from solver.monitor import monitor
 from solver.problem import Settings, Step
 
 _METHOD = "bisection on Riccati equations"
+UNTRIED = Attempt(_METHOD)
 _ACCURACY = 2e-5  # of the level. The controller is taken as far again above it, since at the optimum it is singular
 _LEVELS = 1e-12, 1e12  # in units of the rough design's
 

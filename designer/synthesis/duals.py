@@ -161,7 +161,8 @@ def _by_points(channel: Channel, level: float, sampled: bool) -> Side:
         for frequency in np.unique(np.abs([0.0, *near, *crossings, *np.sqrt(crossings[1:] * crossings[:-1])])):
             L, U = recursion.null(1j * frequency, EXACT / 10)
             edge += [Directions(np.full((1, 1), 1j * frequency), L, U)] if len(L) else []
-    zeros, points = zeros[zeros.real > 0], points[points.real > EXACT * np.abs(points)]
+    nearest = EXACT * np.abs([*zeros, *points, recursion.rate]).max()  # to the axis; a Gramian would be all rounding
+    zeros, points = zeros[zeros.real > nearest], points[points.real > nearest]
     most = max(1, _MOST_DIRECTIONS // (len(zeros) + len(points) + 1))
     for zero in zeros:
         recursion.add(zero, channel.nz, _NULL)

@@ -10,8 +10,9 @@ from designer.goals.pieces import Dynamics
 from designer.sensitivity.model import Model
 from designer.sensitivity.neighbourhood import Expansion
 from designer.synthesis import lagrange
-from designer.synthesis.convex import Synthesis, is_singular, solved_by
+from designer.synthesis.convex import is_singular, with_multipliers
 from designer.synthesis.scaling import scale
+from designer.synthesis.trail import Synthesis, Trail
 from designer.verdict.evaluation import Verified
 from plants.interconnection import Wiring, gain_of
 from plants.plant import Descriptor, Parameters
@@ -33,7 +34,7 @@ def best_control(design: Design, values: Parameters, nearby: Synthesis | None = 
     """`nearby` solved the same design at other values, and lends its multipliers as a start."""
     scaled = scale(design, values, design.form or "state")
     scaled = scaled if nearby is None else replace(scaled, nearby=nearby.attempt.multipliers)
-    return solved_by(lagrange.by_multipliers, design, values, scaled)
+    return with_multipliers(Trail(design, values, scaled), proof=False)
 
 
 def _slope(design: Design, synthesis: Synthesis, verified: Verified, slopes: list[Descriptor]) -> Array:

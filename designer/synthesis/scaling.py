@@ -23,19 +23,8 @@ from plants.interconnection import connect
 from plants.plant import Parameters
 from plants.system import Array, System, static
 
+_RESCALINGS = 6  # of time
 EFFORT = H2(name="least control effort")
-
-
-@dataclass(frozen=True)
-class Regularisation:
-    """Weights on the controls, noise on the sensors, and both on the states. All are in scaled units."""
-
-    control: float = 0.0
-    sensor: float = 0.0
-    state: float = 0.0
-
-    def __bool__(self) -> bool:
-        return bool(self.control or self.sensor or self.state)
 
 
 @dataclass(frozen=True)
@@ -98,26 +87,6 @@ class Scaled:
         K = despite_feedthrough(controller, channel.Dyu)
         return replace(K, A=self.rate * K.A, B=self.rate * K.B).weighted(self.Su, self.Sy).balanced()
 
-    def regularised(self, ε: Regularisation) -> "Scaled":
-        if not ε:
-            return self
-
-        def padded(channel: Channel, weigh: bool) -> Channel:
-            n, controls, sensors = len(channel.A), channel.Bu.shape[1], len(channel.Cy)
-            noise = np.diag(np.repeat([ε.state, ε.sensor], [n, sensors]))[:, : n + sensors * (self.form == "output")]
-            channel = channel.with_inputs(noise[:n], noise[n:])
-            cost = np.diag(np.repeat([ε.state, ε.control], [n, controls]))
-            return channel.with_outputs(cost[:, :n], cost[:, n:]) if weigh else channel
-
-        def changed(task: Task) -> Task:
-            weigh = task is self.objective or (self.ratio and task.goal.components == 1)
-            if not task.goal.scalable:
-                return task
-            return replace(task, channels=tuple(padded(channel, weigh) for channel in task.channels))
-
-        objective = changed(self.objective) if self.objective else None
-        return replace(self, objective=objective, requirements=tuple(map(changed, self.requirements)))
-
 
 def despite_feedthrough(K: System, Dyu: Array) -> System:
     """The controller that does on a plant with this Dyu what K does on the plant without."""
@@ -136,8 +105,8 @@ def _nonzero(sizes: Array) -> Array:
     return np.where(sizes > 0, sizes, 1.0)
 
 
-def _rough_gain(channels: list[Channel], damped: Array, decay: float) -> tuple[Array, Array]:
-    """(P, K) for all the outputs together, with whatever they leave unweighted given a little weight."""
+def _rough_gain(channels: list[Channel], damped: Array, decay: float) -> tuple[Array, Array, bool]:
+    """(P, K) for all the outputs together, with a little more weight on everything; and whether that outweighs theirs."""
     first = channels[0]
     A, Bu, dt, n = first.A, first.Bu, first.system.dt, len(first.A)
     C, D = np.vstack([c.Cz for c in channels]), np.vstack([c.Dzu for c in channels])
@@ -149,12 +118,13 @@ def _rough_gain(channels: list[Channel], damped: Array, decay: float) -> tuple[A
     weak = np.where((D**2).sum(axis=0) > 0, 1e-6, 1e-2 if C.any() else 1.0)
     extra = np.diag(np.sqrt(np.append(np.full(n, states), weak * effect)))
     shifted = A + decay * np.eye(n) if dt is None else A
+    held_back = bool((((D**2).sum(axis=0) < weak * effect) & D.any(axis=0)).any())
     for dynamics in (shifted, A, damped):
         try:
-            return regulator(dynamics, Bu, np.vstack([C, extra[:, :n]]), np.vstack([D, extra[:, n:]]), dt)
+            return *regulator(dynamics, Bu, np.vstack([C, extra[:, :n]]), np.vstack([D, extra[:, n:]]), dt), held_back
         except np.linalg.LinAlgError:
             continue
-    return np.eye(n), np.zeros(Bu.T.shape)
+    return np.eye(n), np.zeros(Bu.T.shape), False
 
 
 def _floored(X: Array, other: Array) -> Array:
@@ -197,20 +167,25 @@ def scale(design: Design, values: Parameters, form: Form, whiten: bool = True) -
         system = replace(system, A=system.A / rate, B=system.B / rate).transformed(T)
         return [design.channel(goal, system) for goal in goals]
 
-    rough = channels_of(nominal, np.eye(n))
-    damped, idle = _damped(rough[0].A, dt), np.zeros(rough[0].Bu.T.shape)
-    pushes = 1 / _nonzero(np.linalg.norm(rough[0].Bu, axis=0))
-    rough = [channel.scaled(u=pushes) for channel in rough]
-    factors = [_folded(goal, channel, damped, idle, rate) for goal, channel in zip(goals, rough)]
-    rough = [channel.scaled(w=w, z=z if channel.nz else 1.0) for channel, (w, z, _) in zip(rough, factors)]
-    K = _rough_gain(rough, damped, 1.2 * decay / rate)[1]
+    for remaining in range(_RESCALINGS)[::-1]:
+        rough = channels_of(nominal, np.eye(n))
+        damped, idle = _damped(rough[0].A, dt), np.zeros(rough[0].Bu.T.shape)
+        pushes = 1 / _nonzero(np.linalg.norm(rough[0].Bu, axis=0))
+        rough = [channel.scaled(u=pushes) for channel in rough]
+        factors = [_folded(goal, channel, damped, idle, rate) for goal, channel in zip(goals, rough)]
+        rough = [channel.scaled(w=w, z=z if channel.nz else 1.0) for channel, (w, z, _) in zip(rough, factors)]
+        _, K, held_back = _rough_gain(rough, damped, 1.2 * decay / rate)
+        faster = float(np.median(np.abs(np.linalg.eigvals(rough[0].A + rough[0].Bu @ K)))) if held_back else 1.0
+        if dt is not None or faster < 3 or not remaining:
+            break
+        rate *= faster  # the plant's own poles, such as a slow weight's, were no guide to the loop's
     loop = _settled(rough[0].A + rough[0].Bu @ K, dt)
     Bw, Bu = np.hstack([channel.Bw for channel in rough]), rough[0].Bu
     X = _floored(lyapunov(loop, Bw @ Bw.T, dt), lyapunov(loop, Bu @ Bu.T, dt))
     T, spread, L = np.linalg.cholesky(X), np.ones(n), np.zeros((n, 0))
     if form == "output":
         # Balance the covariance against the filter's error, so that X and Y of the change of variables are alike.
-        error, L = _rough_gain([channel.dual() for channel in rough], damped.T, 1.2 * decay / rate)
+        error, L, _ = _rough_gain([channel.dual() for channel in rough], damped.T, 1.2 * decay / rate)
         error = _floored(error, X) + 1e-6 * X
         root = np.linalg.cholesky(X + error)
         U, spread, _ = np.linalg.svd(np.linalg.solve(np.linalg.cholesky(error), root).T)

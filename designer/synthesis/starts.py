@@ -11,8 +11,9 @@ from designer.design import Candidate, Design
 from designer.loop import loop_of
 from designer.sensitivity.neighbourhood import Neighbourhood
 from designer.synthesis import placement
-from designer.synthesis.convex import plain_design, synthesise
+from designer.synthesis.convex import synthesise
 from designer.synthesis.scaling import scale
+from designer.synthesis.trail import plain_design
 from plants.system import System
 
 _QUICK_UP_TO = 14  # states for which an unrestricted design is worth solving by inequalities, merely as a start
@@ -32,7 +33,7 @@ def models(design: Design) -> list[Model]:
         wide = design.approximated().unrestricted(form)
         with suppress(np.linalg.LinAlgError):
             scaled = scale(wide, design.start, form)
-            candidates = [plain_design(wide, design.start, scaled)]
+            candidates = [plain_design(design.start, scaled)]
             if len(scaled.T) <= _QUICK_UP_TO or len(design.goals) == 1 or all(g.needs_gramian for g in design.goals):
                 rough = replace(wide, settings=replace(wide.settings, tolerance=2e-2, method="auto"))
                 verified = synthesise(rough, design.start, form, accuracy=2e-2).verified or placement.placed(wide, form)

@@ -10,6 +10,7 @@ stable system with those values is a lower bound (Nevanlinna and Pick for H∞, 
 but Gramians, so singular plants and poles on the axis need no special care, and no Riccati equation is trusted.
 """
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -72,7 +73,12 @@ class _Values:
 
 
 def _gramian(Λ: Array, W: Array) -> Array:
-    G = scipy.linalg.solve_continuous_lyapunov(Λ, W) if len(Λ) else W
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")  # LAPACK has moved a point that is too near the axis, so the answer is another's
+        try:
+            G = scipy.linalg.solve_continuous_lyapunov(Λ, W) if len(Λ) else W
+        except RuntimeWarning as moved:
+            raise np.linalg.LinAlgError(moved) from None
     return (G + G.conj().T) / 2
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from designer.design import Candidate, Design
 from designer.goals import Goal, Poles, WorstRatio
 from designer.tolerances import ALLOWANCE, CLOSE, GAP, NEGLIGIBLE, PROOF_MARGIN, ROUNDING
-from designer.verdict import interpolation, lagrangian, modes, speed, wording
+from designer.verdict import interpolation, lagrangian, modes, wording
 from designer.verdict.box import guarantee
 from designer.verdict.evaluation import Verified, verify, yardstick
 from designer.verdict.evidence import (
@@ -258,7 +258,7 @@ class Judge:
 
     def _with_design(self, best: Verified) -> Verdict:
         design, lower = self.design, self.lower_bound
-        warnings = speed.warnings(design, best.candidate)
+        warnings = list[str]()
         if self._refutation is not None:
             warnings.append(wording.REFUTED_BUT_FOUND)
         if self._contradicted:

@@ -1,15 +1,25 @@
 """Poles that are too fast to be built."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from designer.analysis.margins import frequency_grid
 from designer.design import Candidate, Design
-from designer.loop import loop_of
+from designer.loop import fastest_pole, loop_of
+from designer.synthesis.scaling import Scaled, scale
 from designer.tolerances import TOO_FAST
 from plants.system import System
 
 _OWN = 1.5  # a pole up to this many times the plant's fastest is the plant's doing
 _HALF_POWER = 0.5**0.5
+
+
+def rough_speed(scaled: Scaled) -> float:
+    """Of the fastest pole of the plant, or of the rough design."""
+    plant = scaled.tasks[0].channels[0]
+    gain = scaled.guess.D if scaled.form == "state" else scaled.guess.C
+    return scaled.rate * max(1.0, *(np.abs(np.linalg.eigvals(A)).max() for A in (plant.A, plant.A + plant.Bu @ gain)))
 
 
 def bandwidth(design: Design, loop: System) -> float:
@@ -25,16 +35,18 @@ def bandwidth(design: Design, loop: System) -> float:
 def warnings(design: Design, candidate: Candidate) -> list[str]:
     if not design.controlled or design.plant.dt is not None:
         return []
-    loop = loop_of(design, candidate)
-    speeds = np.sort(np.abs(loop.poles()))
-    fastest = max(speeds[-1], np.abs(candidate.controller.poles()).max(initial=0.0))
-    own = max(np.abs(design.plant.at(candidate.parameters).poles()).max(), *(goal.decay for goal in design.goals), 0.0)
-    if fastest <= _OWN * own:
+    fastest = fastest_pole(design, candidate)
+    if fastest <= _OWN * np.abs(design.plant.at(candidate.parameters).poles()).max():
         return []
-    # A high gain makes the feedback as wide as its own fastest pole. The rest of the loop then sets the pace.
-    reach = min(bandwidth(design, loop), max(own, speeds[(len(speeds) - 1) // 2]))
-    if fastest < TOO_FAST * reach:
-        return []
+    with suppress(np.linalg.LinAlgError):
+        # A high gain makes the feedback as wide as its own fastest pole. The goals then set the pace that is needed.
+        needed = rough_speed(scale(design.unrestricted("state"), candidate.parameters, "state"))
+        if fastest >= TOO_FAST * (reach := min(bandwidth(design, loop_of(design, candidate)), needed)):
+            return _warning(fastest, reach)
+    return []
+
+
+def _warning(fastest: float, reach: float) -> list[str]:
     return [
         f"The design has a pole at {fastest:.3g} rad/s, {fastest / reach:.0f} times beyond the loop's bandwidth of "
         f"{reach:.3g} rad/s, which hardware will hardly follow. Weight the control more, give the sensors noise, or "
