@@ -154,24 +154,27 @@ def sweep(
     out: Annotated[Path | None, Option(metavar="DIR", help="Where to write; by default <stem>-sweep.")] = None,
     report: Reports = "html,pdf",
     changes: Changes = None,
-    time_limit: TimeLimit = None,
+    time_limit: Annotated[float | None, Option(metavar="S", help="Stop each point after this many seconds.")] = None,
     jobs: Jobs = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Run once for each value, and write sweep.csv with the trade-off curve. Run it again to resume."""
     formats, watch = publishing.report_formats(report), _monitor(time_limit)
+    watch.deadline = math.inf  # each point has its own
     with terminal.stopped_by_ctrl_c(watch):
         from designer.readers.source import open_source
         from designer.running.workers import Workers, cores
-        from designer.sweep import grid, points, table
+        from designer.sweep import grid, output, points, table
 
         source = open_source(file).with_changes(_changes(changes))
         wanted = grid.grid_of(_pairs("--vary", vary))
         folder = out or Path(f"{source.stem}-sweep")
         publishing.require_writable(folder, "sweep.csv")
         with terminal.progress(len(wanted)) as show:
-            done = points.run_sweep(source, wanted, folder, Workers(jobs or cores(), scheduler), show)
-            paths = table.publish(done, folder, formats)
+            done = points.run_sweep(source, wanted, folder, Workers(jobs or cores(), scheduler), show, time_limit)
+            paths = output.publish(done, folder, formats)
+    for warning in done.warnings:
+        say(f"warning: {warning}", error=True)
     say(f"{table.summary(done)}\nwrote {', '.join(map(str, paths))}")
     raise typer.Exit(INTERRUPTED if watch.interrupted else 0 if done.ok else NOT_SOLVED)
 

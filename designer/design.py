@@ -65,7 +65,9 @@ class Goal:
 class Excitation:
     """Inputs for a simulation: one row of `samples` for each step, one column for each of the plant's `columns`.
 
-    A `step` of zero leaves the duration open: the simulation runs until the loop has settled.
+    A `step` of zero leaves the duration open: the simulation runs until the loop has settled. `delays`, if any,
+    say how long after the start each column begins. `record` is what was read from a file, as result.json gives it,
+    and `suite` the position and the name of the table, where that names several files.
     """
 
     name: str
@@ -73,6 +75,9 @@ class Excitation:
     columns: tuple[int, ...]
     step: float
     samples: Array
+    delays: tuple[float, ...] = ()
+    record: Mapping[str, object] | None = None
+    suite: tuple[int, str] | None = None
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Plants given by their matrices: state-space and second-order, with entries affine in named parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import partial
 from operator import itemgetter
 from typing import Any
@@ -12,6 +12,7 @@ from plants.plant import AffineMatrix, Descriptor, ModelError, Parameters, Plant
 from plants.system import Array
 
 Matrices = Mapping[str, AffineMatrix]
+Choice = int | Sequence[bool] | None
 # What the rows and the columns of each matrix count.
 STATE_SPACE = {"A": "xx", "E": "xx", "Bw": "xw", "Bu": "xu", "Cz": "zx", "Cy": "yx"}
 STATE_SPACE |= {"Dzw": "zw", "Dzu": "zu", "Dyw": "yw", "Dyu": "yu"}
@@ -51,28 +52,38 @@ def _completed(given: Matrices, pattern: Mapping[str, str]) -> tuple[dict[str, A
     return absent | matrices, counts
 
 
-def partitioned(given: Matrices, controls: int | None, measurements: int | None) -> dict[str, AffineMatrix]:
+def partitioned(given: Matrices, controls: Choice, measurements: Choice) -> dict[str, AffineMatrix]:
     """B, C and D split as for hinfsyn: the last inputs are the controls, and the last outputs the measurements.
 
-    Without a count, each input is both a disturbance and a control, and each output both z and y.
+    In place of a count, a flag for each input or output may say which they are.
+    With neither, each input is both a disturbance and a control, and each output both z and y.
     """
     if mixed := sorted(given.keys() & STATE_SPACE.keys() - {"A", "E"}):
         raise ModelError(mixed[0], "give either B, C and D, or their parts Bw, Bu, Cz and so on, but not both")
     whole, counts = _completed(given, {"A": "xx", "B": "xu", "C": "yx", "D": "yu"})
-    parts: dict[str, slice] = {}
-    for key, count, size, (first, last) in (
-        ("controls", controls, counts["u"], "wu"),
-        ("measurements", measurements, counts["y"], "zy"),
-    ):
-        if count is not None and count > size:
-            raise ModelError(key, f"the plant has only {size} to choose from; give at most {size}")
-        parts[first], parts[last] = slice(size - (count or 0)), slice(0 if count is None else size - count, size)
+    parts = {"x": np.arange(counts["x"])}
+    parts["w"], parts["u"] = _parted(controls, counts["u"], "controls", "inputs")
+    parts["z"], parts["y"] = _parted(measurements, counts["y"], "measurements", "outputs")
     split = {key: given[key] for key in ("A", "E") if key in given}
-    for key, letters in STATE_SPACE.items():
-        index = tuple(parts.get(letter, slice(None)) for letter in letters)
-        if key[0] in "BCD" and (matrix := whole[key[0]].mapped(itemgetter(index))).constant.size:
+    for key, (rows, columns) in ((key, tuple(letters)) for key, letters in STATE_SPACE.items() if key[0] in "BCD"):
+        if (matrix := whole[key[0]].mapped(itemgetter(np.ix_(parts[rows], parts[columns])))).constant.size:
             split[key] = matrix
     return split
+
+
+def _parted(choice: Choice, size: int, count_key: str, flags_key: str) -> tuple[Array, Array]:
+    """The others, and the chosen."""
+    every = np.arange(size)
+    if choice is None:
+        return every, every
+    if isinstance(choice, int):
+        if choice > size:
+            raise ModelError(count_key, f"the plant has only {size} to choose from; give at most {size}")
+        return every[: size - choice], every[size - choice :]
+    if len(choice) != size:
+        raise ModelError(flags_key, f"there are {len(choice)} labels for {size} {flags_key}; give one for each")
+    flags = np.array(choice, bool)
+    return every[~flags], every[flags]
 
 
 def _is_singular(matrix: Array) -> bool:

@@ -42,7 +42,11 @@ def test_a_first_run_after_installing(source, packaged):
     subprocess.run([*PIP, "install", *OFFLINE, "--target", site, packaged(source)], check=True)
     shutil.rmtree(source)
     environment = os.environ | {"PYTHONPATH": str(site), "PATH": f"{site / 'bin'}{os.pathsep}{os.environ['PATH']}"}
-    where = [sys.executable, "-c", "import designer.commands.examples, reports; print(designer.__file__, reports.__file__)"]
+    where = [
+        sys.executable,
+        "-c",
+        "import designer.commands.examples, reports; print(designer.__file__, reports.__file__)",
+    ]
     assert subprocess.check_output(where, env=environment, text=True).count(str(site)) == 2
     subprocess.run("designer new suspension && designer run suspension.toml", shell=True, env=environment, check=True)
     assert sorted(os.listdir("suspension-report")) == ["report.html", "report.pdf", "result.json"]

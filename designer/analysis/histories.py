@@ -1,32 +1,59 @@
 """Time histories of the designed loop beside the passive plant."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby
 
 import numpy as np
 
 from designer.design import Candidate, Design, Excitation
 from designer.loop import loop_of
-from plants.plant import Plant
+from plants.plant import Parameters, Plant
 from plants.simulation import simulate
-from plants.system import Array, System
+from plants.system import Array, System, continuous
 
 _POINTS = 1000  # in a step response
 _MOST_ENTRIES = 5e6  # substeps are added only while a history stays below this
 _MOST_SUBSTEPS = 8
+_KEPT = 4000  # instants of each history of a suite
 
 
 @dataclass(frozen=True)
 class History:
-    """`outputs` has a column for each of the plant's `rows`, for each system by its label."""
+    """`outputs` has a column for each of the plant's `rows`, for each system by its label.
+
+    `periods` are those of the structure's modes, without control. A history that was thinned keeps its `true_rms`.
+    """
 
     excitation: Excitation
     times: Array
     inputs: Array
     rows: tuple[int, ...]
     outputs: dict[str, Array]
+    periods: dict[str, Array] = field(default_factory=dict)
+    true_rms: dict[str, Array] = field(default_factory=dict)
 
     def peaks(self, label: str) -> Array:
         return np.nan_to_num(np.abs(self.outputs[label]), nan=np.inf, posinf=np.inf).max(axis=0)
+
+    def rms(self, label: str) -> Array:
+        if label in self.true_rms:
+            return self.true_rms[label]
+        squares = self.outputs[label] ** 2
+        mean = (squares[1:] + squares[:-1]).mean(axis=0) / 2
+        return np.nan_to_num(np.sqrt(mean), nan=np.inf, posinf=np.inf)
+
+    def thinned(self) -> "History":
+        """With enough instants to draw it, among them those of every peak. A suite could not keep them all."""
+        peaks = [np.abs(y).argmax(axis=0) for y in (self.inputs, *self.outputs.values())]
+        kept = np.unique(np.concatenate([np.arange(0, len(self.times), -(-len(self.times) // _KEPT)), *peaks]))
+        outputs, rms = {label: y[kept] for label, y in self.outputs.items()}, {k: self.rms(k) for k in self.outputs}
+        return replace(self, times=self.times[kept], inputs=self.inputs[kept], outputs=outputs, true_rms=rms)
+
+
+def by_table(histories: Sequence[History]) -> list[list[History]]:
+    """Those of one suite together, and each other one alone."""
+    return [list(members) for _, members in groupby(histories, lambda h: h.excitation.suite or id(h))]
 
 
 def named_rows(plant: Plant) -> tuple[int, ...]:
@@ -58,12 +85,36 @@ def settling_time(system: System) -> float:
 def history(design: Design, candidate: Candidate, excitation: Excitation, **others: System) -> History:
     rows = named_rows(design.plant)
     systems = {k: s.part(rows, excitation.columns) for k, s in (compared(design, candidate) | others).items()}
-    given = len(excitation.samples)
-    duration = excitation.step * (given - 1) or settling_time(systems["designed"])
-    times = _grid(list(systems.values()), duration, given, len(rows))
-    inputs = np.column_stack([np.interp(times, np.linspace(0, duration, given), c) for c in excitation.samples.T])
+    times, inputs = sampled_inputs(excitation, list(systems.values()), len(rows))
     outputs = {label: simulate(system, times[1], inputs) for label, system in systems.items()}
-    return History(excitation, times, inputs, rows, outputs)
+    structures = {"passive": design.plant.parameters} | ({"designed": candidate.parameters} if design.tuned else {})
+    periods = {label: _periods(design.plant, values) for label, values in structures.items() if excitation.record}
+    whole = History(excitation, times, inputs, rows, outputs, periods)
+    return whole.thinned() if excitation.suite else whole
+
+
+def sampled_inputs(excitation: Excitation, systems: list[System], width: int) -> tuple[Array, Array]:
+    """The instants to simulate, and the inputs at each. The first system's settling ends an open excitation.
+
+    A column that is delayed is zero until it begins, and the others hold their last values until it ends.
+    """
+    given, delays = len(excitation.samples), excitation.delays or (0.0,) * len(excitation.columns)
+    if excitation.step and given > 2:
+        count = given + int(np.ceil(max(delays) / excitation.step))
+        duration, span = excitation.step * (count - 1), excitation.step * (given - 1)
+    else:
+        count, span = given, excitation.step or settling_time(systems[0])
+        duration = span + max(delays)
+    times, own = _grid(systems, duration, count, width), np.linspace(0, span, given)
+    columns = [np.interp(times - delay, own, column, left=0.0) for delay, column in zip(delays, excitation.samples.T)]
+    return times, np.column_stack(columns)
+
+
+def _periods(plant: Plant, values: Parameters) -> Array:
+    """Longest first. The states of filters come after the structure's own."""
+    n = len(plant.states)
+    poles = continuous(np.linalg.eigvals(plant.at(values).A[:n, :n]), plant.dt)
+    return 2 * np.pi / np.sort(np.abs(poles[poles.imag > 0]))
 
 
 def _grid(systems: list[System], duration: float, given: int, width: int) -> Array:

@@ -1,11 +1,16 @@
 """Where the files that an input names come from: a folder on disk, or copies that travelled with it."""
 
+import glob
+import os
+import re
 import stat
 from dataclasses import dataclass, field
+from fnmatch import fnmatchcase
+from itertools import islice
 from pathlib import Path
 
 from designer.errors import ReadError, nearest
-from designer.files.limits import MAX_FILE_BYTES
+from designer.files.limits import MAX_FILE_BYTES, MAX_SUITE_FILES
 
 
 def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
@@ -54,3 +59,39 @@ class Folder:
                     raise
                 self.files[name] = read_bytes(self.path / name.replace("\\", "/"))  # written on Windows
         return self.files[name]
+
+    def is_pattern(self, name: str) -> bool:
+        """A name with *, ? or [...] in it, unless a file is called just that."""
+        if not re.search(r"[*?\[]", name) or name in self.files:
+            return False
+        return self.path is None or not os.path.isfile(self.path / name.replace("\\", "/"))
+
+    def matching(self, pattern: str) -> list[str]:
+        """The names of the files that fit, in any letter case, with those that are numbered in order."""
+        parts = re.sub(r"[\\/]+", "/", pattern).split("/")
+        if self.path is None:
+            names = [name for name in self.files if _fits(name.split("/"), parts)]
+        else:
+            try:
+                found = glob.iglob("/".join(map(_in_any_case, parts)), root_dir=self.path)
+                files = (name.replace(os.sep, "/") for name in found if os.path.isfile(self.path / name))
+                names = list(islice(files, MAX_SUITE_FILES + 1))
+            except (ValueError, OSError, re.error):
+                raise ReadError("this is not a valid path") from None
+        if not names:
+            where = f"; it was tried in {self.path.absolute()}" if self.path else ""
+            raise ReadError(f"no file fits this pattern{where}")
+        if len(names) > MAX_SUITE_FILES:
+            raise ReadError(f"the pattern fits more than the limit of {MAX_SUITE_FILES} files; narrow it")
+        return sorted(names, key=lambda name: (re.sub("[0-9]+", lambda digits: digits[0].zfill(20), name), name))
+
+
+def _fits(parts: list[str], patterns: list[str]) -> bool:
+    return len(parts) == len(patterns) and all(map(fnmatchcase, parts, map(_in_any_case, patterns)))
+
+
+def _in_any_case(part: str) -> str:
+    """Agencies write both .AT2 and .at2, and a suite must be the same on every system."""
+    if not glob.has_magic(part):
+        return part
+    return re.sub(r"(\[[^\]]*\])|[a-zA-Z]", lambda found: found[1] or f"[{found[0].lower()}{found[0].upper()}]", part)

@@ -3,7 +3,6 @@
 import io
 import warnings
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
@@ -13,14 +12,14 @@ from typing import IO, Any
 import numpy as np
 
 from designer.errors import ReadError, quoted, suggestion
-from designer.files.limits import MAX_ENTRIES, MAX_MAGNITUDE, require_shape
+from designer.files import mat_elements
+from designer.files.limits import MAX_MAGNITUDE, require_shape
 from designer.files.tables import read_table
-from designer.files.text import decode
+from designer.files.text import table_text, unpacked
 from plants.system import Array
 
 Archive = Mapping[str, Callable[[], Array]]
-_MAX_UNPACKED = 32 * MAX_ENTRIES
-_MAT_HEADER, _MAT_COMPRESSED = 128, 15
+_REAL_FIELDS = ("real", "double", "integer", "unsigned-integer")
 _MAT_NUMERIC = {
     "double",
     "single",
@@ -79,18 +78,6 @@ def _npz(data: bytes) -> Archive:
         return {name.removesuffix(".npy"): partial(member, name) for name in archive.namelist()}
 
 
-def _require_modest(data: bytes) -> None:
-    """A compressed MATLAB variable may unpack to any size at all."""
-    position, order = _MAT_HEADER, "little" if data[126:128] == b"IM" else "big"
-    while 0 not in data[:4] and position + 8 <= len(data):
-        kind, size = (int.from_bytes(data[position + i : position + i + 4], order) for i in (0, 4))  # type: ignore[arg-type]
-        if kind == _MAT_COMPRESSED:
-            start = zlib.decompressobj().decompress(data[position + 8 : position + 8 + min(size, 4096)], 8)
-            if int.from_bytes(start[4:8], order) > _MAX_UNPACKED:  # type: ignore[arg-type]
-                raise ReadError(f"a variable in it is too large: the limit is {MAX_ENTRIES:,} entries")
-        position += 8 + size
-
-
 def _mat(data: bytes) -> Archive:
     import scipy.io
     import scipy.sparse
@@ -98,12 +85,16 @@ def _mat(data: bytes) -> Archive:
     if data.startswith((b"MATLAB 7.3", b"\x89HDF")) or data[512:516] == b"\x89HDF":
         raise ReadError("this is a MATLAB 7.3 (HDF5) file; save it again in MATLAB with save('name.mat', '-v7')")
 
-    def variable(name: str, shape: tuple[int, ...], kind: str) -> Array:
+    if data.startswith(b"# Created by Octave"):
+        raise ReadError("this is Octave's own text format; save it again with save('-v7', 'name.mat')")
+
+    def variable(alone: bytes, name: str, shape: tuple[int, ...], kind: str) -> Array:
         if kind not in _MAT_NUMERIC:
             raise ReadError(f"{name} is a MATLAB {kind}; save plain matrices, as from [A, B, C, D] = ssdata(sys)")
         require_shape(shape)
         with _unpacking("MATLAB"):
-            value = scipy.io.loadmat(io.BytesIO(data), variable_names=[name])[name]
+            mat_elements.require_modest(alone)
+            value = scipy.io.loadmat(io.BytesIO(alone), variable_names=[name])[name]
             if scipy.sparse.issparse(value):
                 value = value.tocsc()
                 value.check_format()
@@ -112,8 +103,13 @@ def _mat(data: bytes) -> Archive:
             return checked(np.moveaxis(value, 2, 0) if value.ndim == 3 else value)
 
     with _unpacking("MATLAB"):
-        _require_modest(data)
-        return {entry[0]: partial(variable, *entry) for entry in scipy.io.whosmat(io.BytesIO(data))}
+        archive = {}
+        for alone in mat_elements.separated(data):
+            name = mat_elements.object_name(alone)
+            for entry in scipy.io.whosmat(io.BytesIO(alone)) if name is None else [(name, (), "object")]:
+                if not entry[0].startswith("__"):  # the objects' contents, which MATLAB keeps under no name
+                    archive[entry[0]] = partial(variable, alone, *entry)
+        return archive
 
 
 def _matrix_market(text: str) -> Array:
@@ -121,7 +117,7 @@ def _matrix_market(text: str) -> Array:
     if len(banner) < 5 or banner[2] not in ("coordinate", "array"):
         raise ReadError('it must start with a line like "%%MatrixMarket matrix coordinate real general"')
     layout, field, symmetry = banner[2:5]
-    if field not in ("real", "integer", "double") or symmetry not in ("general", "symmetric", "skew-symmetric"):
+    if field not in _REAL_FIELDS or symmetry not in ("general", "symmetric", "skew-symmetric"):
         raise ReadError(f"a {field} {symmetry} matrix cannot be used; it must hold real values")
     table = read_table(text)
     size, body = table.rows[0], table.rows[1:]
@@ -155,14 +151,18 @@ def _matrix_market(text: str) -> Array:
     return matrix + (1 if symmetry == "symmetric" else -1) * beside.T
 
 
+def _suffix(name: str) -> str:
+    return PurePath(name.lower().removesuffix(".gz")).suffix
+
+
 def read_archive(name: str, data: bytes) -> Archive | None:
     """The named matrices of a .mat or .npz file, each read on demand; None for any other kind of file."""
-    reader = {".mat": _mat, ".npz": _npz}.get(PurePath(name).suffix.lower())
-    return reader(data) if reader else None
+    reader = {".mat": _mat, ".npz": _npz}.get(_suffix(name))
+    return reader(unpacked(data)) if reader else None
 
 
 def read_matrix(name: str, data: bytes, key: str | None = None) -> Array:
-    suffix, archive = PurePath(name).suffix.lower(), read_archive(name, data)
+    suffix, archive = _suffix(name), read_archive(name, data)
     if archive is not None:
         if key is None and len(archive) != 1:
             raise ReadError(f'say which matrix with key = "…"; {suggestion("", archive)}')
@@ -172,10 +172,10 @@ def read_matrix(name: str, data: bytes, key: str | None = None) -> Array:
     if key is not None:
         raise ReadError("it holds one matrix only, so remove key")
     if suffix == ".npy":
-        return _npy(io.BytesIO(data))
+        return _npy(io.BytesIO(unpacked(data)))
     if suffix in (".xls", ".xlsx", ".ods"):
         raise ReadError("spreadsheets are not read; save the sheet as CSV")
-    text = decode(data)
+    text = table_text(data)
     if suffix == ".mtx" or text.lstrip().lower().startswith("%%matrixmarket"):
         return _matrix_market(text)
     table = read_table(text)

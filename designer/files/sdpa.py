@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from designer.errors import ReadError
+from designer.errors import ReadError, quoted
 from designer.files.limits import MAX_ENTRIES, require_shape
-from designer.files.text import is_number, number, plain
+from designer.files.text import NUMBER, number, plain
 from plants.system import Array
 
 _MAX_BLOCKS = 2000
+_NUMBERS = re.compile(rf"(?:(?>{NUMBER})(?:\s+|(?![-+.0-9])))*+")
 
 
 @dataclass(frozen=True)
@@ -21,26 +22,49 @@ class Sdpa:
     blocks: list[Array]
 
 
-def _rows(text: str) -> list[tuple[int, list[float]]]:
-    rows: list[tuple[int, list[float]]] = []
+@dataclass(frozen=True)
+class _Row:
+    """The numbers that begin a line, and the text that follows them."""
+
+    line: int
+    values: list[float]
+    remark: str
+    spaced: bool
+
+
+def _rows(text: str) -> list[_Row]:
+    rows: list[_Row] = []
     for index, line in enumerate(plain(text).split("\n"), 1):
-        fields = re.sub(r"[,;(){}]", " ", line.partition("=")[0]).split()
-        if not fields or fields[0][0] in '"*#' or (not rows and not is_number(fields[0])):
+        line = re.sub(r"[,;(){}]", " ", line).strip()
+        numbers = _NUMBERS.match(line)
+        assert numbers is not None  # it matches nothing, if need be
+        if not line or line[0] in '"*#' or (not rows and not numbers[0]):
             continue
-        if len(rows) < 3:  # the sizes may be followed by a remark
-            fields = fields[: next((i for i, field in enumerate(fields) if not is_number(field)), None)]
         try:
-            rows.append((index, [number(field) for field in fields]))
+            rows.append(
+                _Row(
+                    index,
+                    [number(field) for field in numbers[0].split()],
+                    line[numbers.end() :],
+                    numbers[0].endswith((" ", "\t")),
+                )
+            )
         except ReadError as error:
             raise ReadError(f"line {index}: {error}") from None
     return rows
 
 
-def _whole(row: tuple[int, list[float]], count: int, what: str) -> list[int]:
-    line, values = row
+def _whole(row: _Row, count: int, what: str) -> list[int]:
+    """The format lets any text follow the numbers of a header line."""
+    values = row.values[:count] if row.remark else row.values
     if len(values) != count or any(value != int(value) or not value for value in values):
-        raise ReadError(f"line {line} must give {what}")
+        raise ReadError(f"line {row.line} must give {what}")
     return [int(value) for value in values]
+
+
+def _is_spoilt(row: _Row) -> bool:
+    """Whether its remark may be the rest of a mistyped number."""
+    return bool(row.remark) and row.remark[0] not in '"*#=%!' and not row.spaced
 
 
 def read_sdpa(text: str) -> Sdpa:
@@ -50,7 +74,7 @@ def read_sdpa(text: str) -> Sdpa:
     [m], [count] = _whole(rows[0], 1, "the number of unknowns"), _whole(rows[1], 1, "the number of blocks")
     sizes = _whole(rows[2], count, f"the sizes of {count} blocks")
     if m < 1:
-        raise ReadError(f"line {rows[0][0]} must give a positive number of unknowns")
+        raise ReadError(f"line {rows[0].line} must give a positive number of unknowns")
     require_shape((m, 1))
     pieces = [size if size > 0 else min(-size, 16) for size in sizes]
     counts = [-(-abs(size) // piece) for size, piece in zip(sizes, pieces)]
@@ -59,16 +83,19 @@ def read_sdpa(text: str) -> Sdpa:
     cost: list[float] = []
     position = 3
     while len(cost) < m and position < len(rows):
-        cost += rows[position][1]
+        if _is_spoilt(row := rows[position]) or not row.values:
+            raise ReadError(f"line {row.line}: {quoted(row.remark)} is not a finite number")
+        cost += row.values
         position += 1
     if len(cost) != m:
-        raise ReadError(f"line {rows[3][0]} must give the costs of {m} unknowns")
+        raise ReadError(f"line {rows[3].line} must give the costs of {m} unknowns")
     blocks = [
         [np.zeros((m + 1, *[min(piece, abs(size) - start)] * 2)) for start in range(0, abs(size), piece)]
         for size, piece in zip(sizes, pieces)
     ]
-    for line, entry in rows[position:]:
-        if len(entry) != 5 or any(index != int(index) for index in entry[:4]):
+    for row in rows[position:]:
+        line, entry = row.line, row.values
+        if len(entry) != 5 or _is_spoilt(row) or any(index != int(index) for index in entry[:4]):
             raise ReadError(
                 f"line {line} must give a matrix, a block, a row, a column and a value with a decimal point"
             )

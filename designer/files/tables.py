@@ -22,11 +22,15 @@ _RUN_TOGETHER = re.compile(r"(\.[0-9]+(?:[eEdD][-+]?[0-9]+)?)(?=-[0-9]*\.)")
 
 @dataclass(frozen=True)
 class Table:
-    """`lines` gives each row's line in the file. `header` is the text above the first row."""
+    """`lines` gives each row's line in the file. `header` is the text above the first row.
+
+    `delimiter` is empty for white space.
+    """
 
     rows: list[list[float]]
     lines: list[int]
     header: str
+    delimiter: str = ""
 
     def matrix(self) -> Array:
         self.require_even(len(self.rows))
@@ -133,7 +137,8 @@ def read_table(text: str, remark: re.Pattern[str] | None = None) -> Table:
             raise _fault(index, fields)
     rows = rows[first : last + 1]
     _require_one_mark(rows, delimiter)
-    return Table([_numbers(*row) for row in rows], [index for index, _ in rows], "\n".join(lines[: rows[0][0] - 1]))
+    header = "\n".join(lines[: rows[0][0] - 1])
+    return Table([_numbers(*row) for row in rows], [index for index, _ in rows], header, delimiter)
 
 
 def _numbers(line: int, fields: list[str]) -> list[float]:

@@ -1,11 +1,14 @@
 """From bytes to text, and from text to one number. Every reader of text goes through here."""
 
 import codecs
+import gzip
+import io
 import math
 import re
+import zlib
 
 from designer.errors import ReadError, quoted
-from designer.files.limits import MAX_MAGNITUDE
+from designer.files.limits import MAX_FILE_BYTES, MAX_MAGNITUDE
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -18,6 +21,8 @@ _TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009", "--   ")
 NUMBER = r"[-+]?(?:[0-9]+(?:[.,][0-9]+)*[.]?|[.,][0-9]+)(?:[eEdD][-+]?[0-9]+)?"
 _NUMBER = re.compile(NUMBER)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(\{mark}[0-9]{{3}})+") for mark in ".,"}
+_GZIP = b"\x1f\x8b"
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _EXPONENT = str.maketrans("dD", "ee")
 
 
@@ -34,6 +39,29 @@ def decode(data: bytes) -> str:
         if "\0" not in text:
             return _unix(text.lstrip("\ufeff").removesuffix("\x1a"))
     raise ReadError("this is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8 text")
+
+
+def unpacked(data: bytes) -> bytes:
+    """The content of a gzip file; any other data as they are."""
+    if not data.startswith(_GZIP):
+        return data
+    try:
+        content = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
+    except (OSError, EOFError, zlib.error):
+        raise ReadError("this gzip file is damaged; fetch it again") from None
+    if len(content) > MAX_FILE_BYTES:
+        raise ReadError(f"the file is too large once unpacked: the limit is {MAX_FILE_BYTES / 1e6:.0f} MB")
+    return content
+
+
+def table_text(data: bytes) -> str:
+    """The text of a data file, which may be gzipped."""
+    data = unpacked(data)
+    if data.startswith(_WORKBOOKS):
+        raise ReadError("spreadsheets and zip archives are not read; save the sheet as CSV, or unpack the archive")
+    if data.startswith((b"MATLAB ", b"\x93NUMPY")) and 0 in data[:200]:
+        raise ReadError("this is a MATLAB or NumPy file, and text is needed here; save the columns as CSV")
+    return decode(data)
 
 
 def _unix(text: str) -> str:

@@ -15,7 +15,7 @@ from designer.readers.plant import read_plant
 from designer.readers.ranges import read_ranges
 from designer.readers.schema import design as schema
 from designer.readers.settings import settings_of
-from designer.readers.simulations import read_simulation
+from designer.readers.simulations import read_simulations
 from designer.readers.source import Place
 from designer.readers.tables import read, refuse, repeated
 from designer.synthesis.convex import form_of
@@ -44,10 +44,8 @@ def read_design(root: Place) -> Design:
         doubtful = any(mistake.key.startswith("controller.structure") for mistake in root.mistakes)
         sensing = read_sensing(controller, model.plant, noisy, root / "controller", doubtful)
         noise = read_noise(file.noise, sensing.plant, root / "noise")
-    excitations = [
-        read_simulation(raw, sensing.plant if sensing else None, noise, root / "simulate" / index)
-        for index, raw in enumerate(repeated(file.simulate, root / "simulate"))
-    ]
+    simulated = repeated(file.simulate, root / "simulate")
+    excitations = read_simulations(simulated, sensing.plant if sensing else None, noise, root / "simulate")
     if model is None or sensing is None:
         root.raise_if_mistaken()
     assert model is not None and sensing is not None

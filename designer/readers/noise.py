@@ -1,10 +1,14 @@
 """The [noise] table: intensities of the disturbances, a road's roughness, and noise on the sensors."""
 
+import math
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from designer.errors import ReadError
-from designer.files.units import quantity
+from designer.errors import ReadError, quoted
+from designer.files.text import bounded
+from designer.files.units import in_decibels, parsed, physical, split, unit_of
 from designer.readers.schema import inputs as schema
 from designer.readers.signals import named
 from designer.readers.source import Place
@@ -13,6 +17,8 @@ from plants.plant import Plant
 from plants.roads import Road
 
 ROAD_NOISE = "road noise"  # the inputs that drive the road's shaping filter
+_PER_ROOT_HERTZ = re.compile(r"(.*?) ?/ ?(?:sqrt ?\(?Hz\)?|√\(?Hz\)?|rt ?Hz|Hz\^(?:0?\.5|\(1/2\)))", re.IGNORECASE)
+_PER_RADIAN = re.compile(r"/ ?\(rad/s(ec)?\)|s(ec)?(\^?[0-9]|[²³])?\)? ?/ ?rad\b|/ ?\(?rad[ *·]s")
 
 
 @dataclass(frozen=True)
@@ -23,10 +29,35 @@ class Noise:
     road: Road | None = None
 
 
-def intensities(value: Any, count: int) -> list[float]:
-    found = [quantity(entry) for entry in value] if isinstance(value, list) else [quantity(value)] * count
-    if len(found) != count or min(found) < 0:
-        raise ReadError(f"give one intensity, or one for each of the {count} components, none negative")
+def intensity(value: Any, unit: str, dt: float | None, place: Place) -> float:
+    """Of white noise on a signal in this unit, or in discrete time its variance. The unit is empty if not known."""
+    parts = split(value)
+    if parts is None or not parts[1]:
+        return physical(value)
+    size, text = physical(parts[0]), parts[1]
+    if root := _PER_ROOT_HERTZ.fullmatch(text):
+        size, text = math.copysign(size**2, size), f"({root[1] or 1})^2/Hz"
+    if _PER_RADIAN.search(text):
+        raise ReadError("a density per rad/s follows several conventions; give it per Hz, or give the intensity itself")
+    if in_decibels(value):
+        raise ReadError("decibels need a reference; give the intensity, or a density per Hz")
+    own = parsed(text, gravity=True) if unit else unit_of(text, None, gravity="Hz" in text)
+    if unit and own.dimension != parsed(f"({unit})^2*s").dimension:
+        advice = f'give an intensity in ({unit})²·s, or a one-sided density, as in "1 ({unit})^2/Hz"'
+        if own.dimension != parsed(f"({unit})^2").dimension:
+            raise ReadError(f"the unit {quoted(parts[1])} has the wrong dimension; {advice}")
+        place.warn(f"{quoted(value)} has the unit of a variance, and was taken as the intensity; {advice}")
+    if own.hertz >= 0:
+        return bounded(size * own.to_si)
+    # A density per hertz is one-sided. Sampled, it spreads up to half the sampling rate.
+    return bounded(size * own.to_si / 2 / (dt or 1.0))
+
+
+def intensities(value: Any, columns: Sequence[int], plant: Plant, place: Place) -> list[float]:
+    entries = value if isinstance(value, list) else [value] * len(columns)
+    found = [intensity(entry, plant.inputs.units[column], plant.dt, place) for entry, column in zip(entries, columns)]
+    if len(entries) != len(columns) or min(found) < 0:
+        raise ReadError(f"give one intensity, or one for each of the {len(columns)} components, none negative")
     return found
 
 
@@ -41,7 +72,7 @@ def read_noise(raw: Any, plant: Plant, place: Place) -> Noise:
                 )
             columns = named(plant.inputs, name)
             if not isinstance(value, dict):
-                found |= dict(zip(columns, intensities(value, len(columns))))
+                found |= dict(zip(columns, intensities(value, columns, plant, place / name)))
             elif name != "road" or not plant.wheels:
                 raise ReadError("give an intensity; only a vehicle's road has a class and a speed")
             elif table := read(schema.RoadNoise, value, place / name):

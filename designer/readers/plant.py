@@ -1,22 +1,20 @@
 """The [plant] and [parameters] tables."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
-
-import numpy as np
 
 from designer.design import StiffnessFit
 from designer.errors import ReadError
 from designer.files.limits import MAX_STATES
 from designer.files.matrices import MatrixReader
-from designer.files.matrix_files import read_archive
-from designer.files.units import quantity
+from designer.readers.parameters import entries_in_si, parameter_names, parameter_values, warn_of_doubtful_units
+from designer.readers.partition import WHOLE, in_parts
+from designer.readers.plant_files import in_file
 from designer.readers.schema import plant as schema
 from designer.readers.source import Place
-from designer.readers.tables import Table, choice, entries, read, refuse
+from designer.readers.tables import Table, choice, entries, read
 from plants import matrices, structures, vehicles
 from plants.plant import AffineMatrix, ModelError, Plant
-from solver.algebra.parser import NAME, RESERVED
 
 MODELS: dict[str, type[Table]] = {
     "quarter-car": schema.QuarterCar,
@@ -27,9 +25,6 @@ MODELS: dict[str, type[Table]] = {
     "second-order": schema.SecondOrder,
     "state-space": schema.StateSpace,
 }
-_WHOLE = ("B", "C", "D")
-# The other common names for the parts of a generalized plant, as files from MATLAB have them.
-_NUMBERED = {"B1": "Bw", "B2": "Bu", "C1": "Cz", "C2": "Cy", "D11": "Dzw", "D12": "Dzu", "D21": "Dyw", "D22": "Dyu"}
 
 
 @dataclass(frozen=True)
@@ -41,7 +36,8 @@ class Model:
 
 def read_plant(raw: Any, raw_parameters: Any, root: Place) -> Model | None:
     place, name = root / "plant", None
-    raw, parameters = entries(raw, place), _parameters(raw_parameters, root / "parameters")
+    raw, parameters = entries(raw, place), parameter_names(raw_parameters, root / "parameters")
+    warn_of_doubtful_units(root.source.data, root.root)
     with (place / "model").trying():
         if "model" not in raw:
             raise ReadError(f"this key is missing; choose from {', '.join(MODELS)}")
@@ -69,18 +65,6 @@ def _stand_ins(kind: type[Table], raw: dict[str, Any]) -> dict[str, Any]:
     return dict.fromkeys(required, 1.0) if issubclass(kind, schema.QuarterCar) else {}
 
 
-def _parameters(raw: Any, place: Place) -> dict[str, float]:
-    values = dict.fromkeys(entries(raw, place), 1.0)
-    for name in values:
-        with (place / name).trying():
-            if not NAME.fullmatch(name) or name in RESERVED:
-                raise ReadError(
-                    "this cannot name a parameter; use letters, digits and _, and not I or a function's name"
-                )
-            values[name] = quantity(raw[name])
-    return values
-
-
 def _car(table: schema.QuarterCar) -> Plant:
     pitch = (
         (table.pitch_inertia, table.front_distance, table.rear_distance) if isinstance(table, schema.HalfCar) else None
@@ -102,61 +86,35 @@ def _chain(table: schema.Chain) -> Plant:
 
 
 def _from_matrices(
-    table: schema.SecondOrder | schema.StateSpace, parameters: dict[str, float], place: Place, before: int
+    table: schema.SecondOrder | schema.StateSpace, stated: dict[str, Any], place: Place, before: int
 ) -> Model | None:
-    reader, fit = MatrixReader(place.source.folder, parameters), None
-    given, dt = _in_file(table, place) if isinstance(table, schema.StateSpace) and table.file else ({}, None)
-    for key in table.given(*matrices.STATE_SPACE, *matrices.SECOND_ORDER, *_WHOLE):
+    reader, fit = MatrixReader(place.source.folder, stated), None
+    given, dt = in_file(table, place) if isinstance(table, schema.StateSpace) and table.file else ({}, None)
+    mechanical = isinstance(table, schema.SecondOrder)
+    for key in table.given(*matrices.STATE_SPACE, *matrices.SECOND_ORDER, *WHOLE):
         value = getattr(table, key)
         with (place / key).trying():
             if key == "K" and isinstance(value, dict) and value.keys() & {"forces", "displacements"}:
                 if fit := _fitted(value, place / key):
                     given[key] = AffineMatrix(fit.passive)
-            elif len((matrix := reader.affine(value)).shape) == 3:
+            elif len((matrix := reader.affine(entries_in_si(value, key, stated) if mechanical else value)).shape) == 3:
                 raise ReadError("this is a list of matrices; give one")
             else:
                 given[key] = matrix
+    parameters, units = parameter_values(stated, given if mechanical else {}, place.root / "parameters")
     if len(place.mistakes) > before:
         return None
     for name in parameters.keys() - {name for matrix in given.values() for name in matrix.slopes}:
         (place.root / "parameters" / name).error("no matrix of the plant uses it; use it or remove it")
     if isinstance(table, schema.SecondOrder):
         _require_order("M", 2 * given["M"].shape[0])
-        return Model(table.model, matrices.structure(given, parameters), fit)
-    if "A" not in given:
-        raise ModelError("A", "this key is missing; give the matrix, or a file that holds it")
-    _require_order("A", given["A"].shape[0])
-    if given.keys() & set(_WHOLE):
-        given = matrices.partitioned(given, table.controls, table.measurements)
+        plant = matrices.structure(given, parameters)
     else:
-        refuse(table, ("controls", "measurements"), place, "unless the plant is given as A, B, C and D")
-    return Model(table.model, matrices.state_space(given, parameters, table.dt or dt))
-
-
-def _in_file(table: schema.StateSpace, place: Place) -> tuple[dict[str, AffineMatrix], float | None]:
-    """The matrices that the table does not give itself, and the sample time."""
-    name = table.file or ""
-    try:
-        archive = read_archive(name, place.source.folder.read(name))
-        if archive is None:
-            raise ReadError('it must be a .mat or .npz file; for one matrix write A = { file = "A.csv" }')
-        names = {key: key for key in matrices.STATE_SPACE} | _NUMBERED
-        if "B1" in archive or "C1" in archive:
-            names |= {"B": "Bu", "C": "Cy"}
-        elif not any(key in archive or table.given(key) for key in ("Bw", "Bu", "Cz", "Cy")):
-            names |= {key: key for key in _WHOLE}
-        found = {key: archive[own]() for own, key in names.items() if own in archive and not table.given(key)}
-        steps = [archive[key]().ravel() for key in ("dt", "Ts") if key in archive]
-        if any(matrix.ndim > 2 for matrix in found.values()) or any(len(step) != 1 or step[0] < 0 for step in steps):
-            raise ReadError("it must hold plain matrices, and at most one positive sample time")
-    except ReadError as error:
-        raise ModelError("file", f"{name}: {error}") from None
-    given = {
-        key: AffineMatrix(matrix if matrix.ndim else np.atleast_2d(matrix))
-        for key, matrix in found.items()
-        if matrix.size
-    }
-    return given, float(steps[0][0]) or None if steps else None
+        if "A" not in given:
+            raise ModelError("A", "this key is missing; give the matrix, or a file that holds it")
+        _require_order("A", given["A"].shape[0])
+        plant = matrices.state_space(in_parts(given, table, place), parameters, table.dt or dt)
+    return Model(table.model, replace(plant, parameter_units=units), fit)
 
 
 def _fitted(raw: dict[str, Any], place: Place) -> StiffnessFit | None:

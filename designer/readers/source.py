@@ -56,16 +56,18 @@ class Source:
     def bundled(self) -> "Source":
         """With copies of the files that it names, for a machine that cannot see them."""
         files = {}
-        for name in _file_names(self.data):
+        for key, given in _file_names(self.data):
             with suppress(ReadError):
-                files[name] = self.folder.read(name)
+                for name in self.folder.matching(given) if key != "file" and self.folder.is_pattern(given) else [given]:
+                    files[name] = self.folder.read(name)
         return replace(self, folder=Folder(None, files))
 
 
-def _file_names(value: Any) -> Iterator[str]:
+def _file_names(value: Any) -> Iterator[tuple[str, str]]:
+    """With the keys that give them."""
     for key, part in value.items() if isinstance(value, dict) else enumerate(value) if isinstance(value, list) else ():
-        if key in ("file", "record") and isinstance(part, str):
-            yield part
+        if key in ("file", "record", "profile") and isinstance(part, str):
+            yield key, part
         elif not isinstance(part, float):
             yield from _file_names(part)
 
@@ -135,7 +137,8 @@ class Place:
             self.raise_if_mistaken()
 
     def warn(self, message: str) -> None:
-        self.warnings.append(str(self._mistake(message)))
+        if (warning := str(self._mistake(message))) not in self.warnings:
+            self.warnings.append(warning)
 
     @contextmanager
     def trying(self) -> Iterator[None]:

@@ -11,7 +11,7 @@ def is_system(value: Any) -> bool:
 
 
 def system_table(system: Any) -> dict[str, Any]:
-    """If some inputs are labelled w… or some outputs z…, the rest are the controls and the measurements."""
+    """With its labels, which may say how its inputs and outputs are parted."""
     import control
 
     try:
@@ -20,15 +20,6 @@ def system_table(system: Any) -> dict[str, Any]:
         raise ReadError(f"the system has no state-space form: {error}") from None
     if system.dt is True:
         raise ReadError("the discrete system has no sample time; give it a number as dt")
-    table = {"model": "state-space", "A": system.A} | ({"dt": system.dt} if system.dt else {})
-    w = [i for i, label in enumerate(system.input_labels) if label.startswith("w")]
-    z = [i for i, label in enumerate(system.output_labels) if label.startswith("z")]
-    if not w and not z:
-        return table | {"B": system.B, "C": system.C, "D": system.D}
-    inputs = {"w": w, "u": [i for i in range(system.ninputs) if i not in w]}
-    outputs = {"z": z, "y": [i for i in range(system.noutputs) if i not in z]}
-    matrices = {f"B{v}": system.B[:, columns] for v, columns in inputs.items()}
-    for output, rows in outputs.items():
-        matrices[f"C{output}"] = system.C[rows]
-        matrices |= {f"D{output}{v}": system.D[rows][:, columns] for v, columns in inputs.items()}
-    return table | {key: matrix for key, matrix in matrices.items() if matrix.size}
+    table = {"model": "state-space", "inputs": system.input_labels, "outputs": system.output_labels}
+    matrices = {key: matrix for key in "ABCD" if (matrix := getattr(system, key)).size or key == "A"}
+    return table | matrices | ({"dt": system.dt} if system.dt else {})

@@ -8,7 +8,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, Wi
 
 from designer.errors import ReadError, nearest, quoted, suggestion
 from designer.files.limits import MAX_MAGNITUDE
-from designer.files.units import quantity
+from designer.files.units import physical, quantity
 from designer.readers.source import Place
 
 _NUMBER = {"type": ["number", "string"]}
@@ -34,7 +34,7 @@ Kind = TypeVar("Kind", bound=Table)
 
 
 def _measured(unit: str | None, sign: str, value: Any) -> float:
-    found = quantity(value, unit)
+    found = (physical if unit else quantity)(value, unit)
     if (sign == "positive" and found <= 0) or (sign == "zero or positive" and found < 0):
         raise ReadError(f"it must be {sign}, not {quoted(value)}")
     if sign == "positive" and found < 1 / MAX_MAGNITUDE:

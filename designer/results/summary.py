@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from pathlib import PurePath
 from typing import Any
 
 from designer.results.plain import Record
@@ -16,7 +17,7 @@ def summary(record: Record) -> str:
         record.get("title", "")[:_WIDTH],
         *textwrap.wrap(f"{record['status']}: {record.get('message', '')}", _WIDTH),
     ]
-    for part in (_objective, _requirements, _parameters, _controller, _unknowns):
+    for part in (_objective, _requirements, _parameters, _controller, _unknowns, _simulations, _warnings):
         lines += part(record)
     counts = record.get("iterations", {})
     spent = [
@@ -96,3 +97,29 @@ def _unknowns(record: Record) -> list[str]:
         else:
             rows.append(f"  {name} = {_values(value)}")
     return rows[:_ROWS] + ["  …"] * (len(rows) > _ROWS)
+
+
+def _simulations(record: Record) -> list[str]:
+    """What was read from each file, so that a misreading is seen."""
+    read = [
+        one["record"]
+        for entry in record.get("simulations", ())
+        for one in entry.get("members", [entry])
+        if "record" in one
+    ]
+    rows = [
+        [
+            PurePath(one["file"]).name,
+            one.get("channel", "-")[:20],
+            str(one["points"]),
+            f"{number(one['spacing'], 4)} m" if "spacing" in one else f"{number(one['step'], 4)} s",
+            f"{number(one['peak'], 5)} {one['unit']}",
+        ]
+        for one in read
+    ]
+    return table([["read from", "channel", "points", "step", "peak"], *rows]) if rows else []
+
+
+def _warnings(record: Record) -> list[str]:
+    count = len(record.get("warnings", ()))
+    return [f'{count} warning{"s" * (count > 1)}, under "warnings" in the result'] if count else []

@@ -9,11 +9,13 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from designer.errors import InputError
+from designer.running.cluster import Cluster, ClusterLostError, is_cut_off, mismatch
+from designer.running.identity import identity
 from solver.monitor import Monitor, monitor
 from solver.threads import one_thread, stay_on_one_thread
 
@@ -38,8 +40,10 @@ def _start_worker() -> None:
     signal.signal(signal.SIGINT, interrupt)
 
 
-def _counted(job: Callable[[Item], Answer], item: Item, ends: float) -> tuple[Answer, int, int]:
+def _counted(job: Callable[[Item], Answer], item: Item, ends: float, sender: str) -> tuple[Answer, int, int]:
     """Runs in a worker. `ends` is by the wall clock, which machines share."""
+    if identity() != sender:  # it joined the cluster after the others were checked
+        raise mismatch("a worker", identity(), sender)
     stay_on_one_thread()
     watch = Monitor(time.monotonic() + ends - time.time(), interrupted=_interrupted.interrupted)
     with watch.active(), one_thread(), np.errstate(all="ignore"):
@@ -54,6 +58,10 @@ class Workers:
     def gather(self, job: Callable[[Item], Answer], items: Sequence[Item]) -> list[Answer]:
         """The answers in order, without those of jobs that were lost or broke down numerically."""
         answers = dict(self.stream(job, items))
+        left = [index for index, answer in answers.items() if isinstance(answer, ClusterLostError)]
+        if left:  # a cluster that closes changes where the jobs run, not the answer
+            here = dict(Workers(self.jobs).stream(job, [items[index] for index in left]))
+            answers |= {index: here.get(position, WorkerLostError()) for position, index in enumerate(left)}
         failures = [answer for answer in answers.values() if isinstance(answer, Exception)]
         for failure in failures:
             if not isinstance(failure, WorkerLostError | np.linalg.LinAlgError):
@@ -71,27 +79,40 @@ class Workers:
                 except Exception as error:
                     yield index, error
             return
-        pending = list(range(len(items)))
+        unanswered = dict.fromkeys(range(len(items)))
+        try:
+            for index, answer in self._in_pools(job, items):
+                del unanswered[index]
+                yield index, answer
+        except ClusterLostError as error:
+            for index in unanswered:
+                yield index, error
+
+    def _in_pools(
+        self, job: Callable[[Item], Answer], items: Sequence[Item]
+    ) -> Iterator[tuple[int, Answer | Exception]]:
+        pending, first = list(range(len(items))), True
         while pending and not monitor().expired:
             suspects: list[int] = []
-            yield from self._pooled(job, items, pending, suspects)
+            yield from self._pooled(job, items, pending, suspects, first)
+            first = False
             # A dead process takes the whole pool with it. Each job that was running gets a pool of its own.
             for index in suspects:
                 again: list[int] = []
-                yield from self._pooled(job, items, [index], again)
+                yield from self._pooled(job, items, [index], again, first)
                 if again:
                     yield index, WorkerLostError("the process that ran it died, twice")
 
     def _pooled(
-        self, job: Callable[[Item], Answer], items: Sequence[Item], pending: list[int], suspects: list[int]
+        self, job: Callable[[Item], Answer], items: Sequence[Item], pending: list[int], suspects: list[int], first: bool
     ) -> Iterator[tuple[int, Answer | Exception]]:
         watch, running, told = monitor(), dict[Future, int](), np.inf
-        with self._executor(len(pending)) as (executor, width):
+        with self._executor(len(pending), first) as (executor, width):
             while (running or (pending and not watch.expired and not suspects)) and time.monotonic() < told + _GRACE:
                 while pending and len(running) < width and not watch.expired and not suspects:
                     try:
                         ends = time.time() + watch.deadline - time.monotonic()
-                        running[executor.submit(_counted, job, items[pending[0]], ends)] = pending[0]
+                        running[executor.submit(_counted, job, items[pending[0]], ends, identity())] = pending[0]
                     except BrokenExecutor:
                         suspects.append(pending[0])
                     pending.pop(0)
@@ -99,7 +120,7 @@ class Workers:
                     told = time.monotonic()
                     _signal(executor, signal.SIGINT)
                 done: set[Future] = wait(running, 0.1, FIRST_COMPLETED).done
-                for future in done:
+                for future in (future for future in done if not is_cut_off(future)):
                     index, error = running.pop(future), future.exception()
                     if isinstance(error, BrokenExecutor) or type(error).__name__ == "KilledWorker":
                         suspects.append(index)
@@ -110,38 +131,31 @@ class Workers:
                         watch.newton_steps += steps
                         watch.subproblems += subproblems
                         yield index, answer
+                if running and isinstance(executor, Cluster) and (executor.closed or any(map(is_cut_off, running))):
+                    raise ClusterLostError
             if running:
                 _signal(executor, signal.SIGTERM)
 
     @contextmanager
-    def _executor(self, count: int) -> Iterator[tuple[Executor, int]]:
-        """And how many jobs to hand it at a time."""
+    def _executor(self, count: int, first: bool) -> Iterator[tuple[Executor, int]]:
+        """And how many jobs to hand it at a time. A cluster that cannot be reached at `first` is a mistake."""
         if self.scheduler is None:
             # Forking spares each worker the imports, which take longer than a small design.
             context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
             with ProcessPoolExecutor(min(self.jobs, count), context, _start_worker) as pool:
                 yield pool, 2 * self.jobs
             return
-        client = _connected(self.scheduler)
         try:
-            yield client.get_executor(pure=False), 2 * max(sum(client.nthreads().values()), 1)
-        finally:
-            client.close()
+            cluster = Cluster(self.scheduler)
+        except InputError:
+            if first:
+                raise
+            raise ClusterLostError from None
+        with cluster:
+            yield cluster, 2 * cluster.threads
 
 
 def _signal(executor: Executor, number: int) -> None:
     for process in getattr(executor, "_processes", None) or ():
         with suppress(OSError):
             os.kill(process, number)
-
-
-def _connected(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        advice = 'needs dask.distributed: install the project with its extra, as in pip install ".[cluster]"'
-        raise InputError.at("--scheduler", "", advice) from None
-    try:
-        return Client(address, timeout=10, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError.at("--scheduler", "", f"cannot reach a scheduler at {address}: {error}") from None

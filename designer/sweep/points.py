@@ -2,11 +2,13 @@
 
 import hashlib
 import json
+import math
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
-from designer import __version__
 from designer.errors import InputError
 from designer.readers.kinds import read_source
 from designer.readers.source import Source
@@ -15,9 +17,13 @@ from designer.results.plain import Record
 from designer.results.record import as_json, record_of, succeeded
 from designer.results.result import read_record
 from designer.running import job
+from designer.running.cluster import ClusterLostError
+from designer.running.identity import identity
 from designer.running.workers import Workers
 from designer.sweep.grid import Point
 from solver.monitor import monitor
+
+CLUSTER_CLOSED = "The cluster closed before all points had run. Repeat the command to resume."
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,21 @@ class Sweep:
         finished = all(record["status"] not in ("error", "stopped") for record in self.records)
         return finished and any(map(succeeded, self.records))
 
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(warning for record in self.records for warning in record.get("warnings", ())))
+
+
+def _within(seconds: float, source: Source) -> tuple[Record, bool]:
+    """The point has a deadline of its own. It is set on the active monitor, which is the one that hears Ctrl-C."""
+    watch = monitor()
+    outer, watch.deadline = watch.deadline, min(watch.deadline, time.monotonic() + seconds)
+    try:
+        with watch.active():
+            return _solved(source)
+    finally:
+        watch.deadline = outer
+
 
 def _solved(source: Source) -> tuple[Record, bool]:
     """And whether it ran to its end."""
@@ -46,7 +67,7 @@ def _key(source: Source, digests: dict[str, str]) -> str:
     for name in source.folder.files.keys() - digests.keys():
         digests[name] = hashlib.sha256(source.folder.files[name]).hexdigest()
     files = {name: digests[name] for name in sorted(source.folder.files)}
-    return hashlib.sha256(json.dumps([__version__, source.data, files], default=str).encode()).hexdigest()[:20]
+    return hashlib.sha256(json.dumps([identity(), source.data, files], default=str).encode()).hexdigest()[:20]
 
 
 def _require_one_valid(sources: list[Source]) -> None:
@@ -63,8 +84,14 @@ def _require_one_valid(sources: list[Source]) -> None:
 
 
 def run_sweep(
-    source: Source, points: list[Point], folder: Path, workers: Workers, show: Callable[[str, int], None]
+    source: Source,
+    points: list[Point],
+    folder: Path,
+    workers: Workers,
+    show: Callable[[str, int], None],
+    time_limit: float | None = None,
 ) -> Sweep:
+    """`time_limit` is for each point."""
     sources = [source.with_changes(point) for point in points]
     _require_one_valid(sources)
     sources, digests = [one.bundled() for one in sources], dict[str, str]()
@@ -72,9 +99,11 @@ def run_sweep(
     records = {i: record for i, path in enumerate(paths) if (record := _saved(path))}
     pending, resumed = [i for i in range(len(points)) if i not in records], len(records)
     show("sweeping", resumed)
-    for position, answer in workers.stream(_solved, [sources[i] for i in pending]):
+    for position, answer in workers.stream(partial(_within, time_limit or math.inf), [sources[i] for i in pending]):
         index = pending[position]
-        if isinstance(answer, Exception):
+        if isinstance(answer, ClusterLostError):
+            records[index] = {"status": "stopped", "message": CLUSTER_CLOSED}
+        elif isinstance(answer, Exception):
             cause = str(answer) if isinstance(answer, InputError) else f"{type(answer).__name__}: {answer}"
             records[index] = {"status": "error", "message": cause}
         else:

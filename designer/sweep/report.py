@@ -1,5 +1,6 @@
 """The report on a sweep: the trade-off curves and the table of points."""
 
+import re
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,7 @@ from designer.sweep.table import Row, cell_text, rows_of, tally
 from reports.content import Block, Cell, Figure, Panel, Paragraph, Report, Section, Series, Table, Tone
 
 _MOST_CURVES, _MOST_PANELS, _MOST_ROWS, _MOST_COLUMNS = 16, 6, 400, 7
+_TELLING = (".drift", ".stretch", ".stroke", ".acceleration", ".body_acceleration", ".force", ".z", ".u")
 _TONES: dict[str, Tone] = {"optimal": "good", "local": "good", "feasible": "good", "stopped": "caution"}
 
 
@@ -22,13 +24,21 @@ def sweep_report(sweep: Sweep) -> Report:
     first = next((record for record in sweep.records if "title" in record), {})
     names = {f"require.{i}.achieved": r["name"] for i, r in enumerate(first.get("requirements", ()))}
     measured = [key for key in rows[0] if key not in keys and key.startswith(("require.", "tuned."))]
+    measured += _simulated_peaks(rows, keys)
+    simulated = {f"simulate.{i}.peaks.": one["name"] for i, one in enumerate(first.get("simulations", ()))}
+    names |= {
+        key: f"peak {key.removeprefix(start)}" + f", {name}" * (len(simulated) > 1)
+        for start, name in simulated.items()
+        for key in measured
+        if key.startswith(start)
+    }
     sections = [
         Section("Trade-off", _figures(rows, keys, measured, names)),
         Section(
             "Points",
             _table(rows, [*keys, "status", "objective", *measured][: max(_MOST_COLUMNS, len(keys) + 2)], names),
         ),
-        provenance(sweep.source),
+        provenance(sweep.source, sweep.warnings),
     ]
     subtitle = f"Sweep · {Path(sweep.source.name).name}"
     message = f"One run for each value of {' and '.join(keys)}. sweep.csv has every point, in full precision."
@@ -40,6 +50,16 @@ def sweep_report(sweep: Sweep) -> Report:
         message,
         sections,
     )
+
+
+def _simulated_peaks(rows: list[Row], keys: list[str]) -> list[str]:
+    """For each simulation and each group of signals, the column with the highest peak. The telling groups go first."""
+    groups: dict[str, list[str]] = {}
+    for key in rows[0]:
+        if key not in keys and re.match(r"simulate\.[0-9]+\.peaks\.", key) and any(row[key] for row in rows):
+            groups.setdefault(key.rstrip("0123456789"), []).append(key)
+    ranked = sorted(groups, key=lambda group: not group.endswith(_TELLING))
+    return [max(groups[group], key=lambda key: max(row[key] or 0 for row in rows)) for group in ranked]
 
 
 def _numeric(value: Any) -> float:

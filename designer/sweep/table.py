@@ -4,18 +4,13 @@ import csv
 import io
 import json
 from collections import Counter
-from collections.abc import Sequence
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-from designer.results import publishing
 from designer.results.plain import Record
+from designer.results.simulations import FIGURES
 from designer.results.summary import table
-from designer.sweep.points import Sweep
+from designer.sweep.points import CLUSTER_CLOSED, Sweep
 from reports.text import number, printable
-
-if TYPE_CHECKING:
-    from reports.content import Report
 
 Row = dict[str, Any]
 
@@ -30,7 +25,13 @@ def _measures(record: Record) -> Row:
         for name, value in figures.items():
             column = f"require.{index}.{name}" + "_achieved" * (name != "achieved")
             row[column] = max(map(float, value)) if isinstance(value, list) else value
-    return row | {f"tuned.{name}": record["parameters"][name] for name in record.get("tuned", ())}
+    row |= {f"tuned.{name}": record["parameters"][name] for name in record.get("tuned", ())}
+    for index, simulation in enumerate(record.get("simulations", ())):
+        for prefix, holder in (("", simulation), ("mean.", simulation.get("mean", {}))):
+            for figure in FIGURES:
+                values = holder.get(figure, {}).get("designed", {})
+                row |= {f"simulate.{index}.{prefix}{figure}.{name}": float(value) for name, value in values.items()}
+    return row
 
 
 def rows_of(sweep: Sweep) -> list[Row]:
@@ -65,15 +66,6 @@ def as_csv(rows: list[Row]) -> str:
     return stream.getvalue()
 
 
-def publish(sweep: Sweep, folder: Path, formats: Sequence[str]) -> list[Path]:
-    def content() -> "Report":
-        from designer.sweep.report import sweep_report
-
-        return sweep_report(sweep)
-
-    return publishing.publish(folder, "sweep.csv", as_csv(rows_of(sweep)), formats, content)
-
-
 def tally(sweep: Sweep) -> str:
     counts = ", ".join(f"{count} {status}" for status, count in Counter(r["status"] for r in sweep.records).items())
     return f"{len(sweep.points)} points: {counts}"
@@ -84,4 +76,7 @@ def summary(sweep: Sweep) -> str:
     lines = [tally(sweep) + f" ({sweep.resumed} resumed)" * bool(sweep.resumed)]
     lines += table([columns, *([cell_text(row[key], 6) for key in columns] for row in rows_of(sweep))], 16)
     errors = [record["message"] for record in sweep.records if record["status"] == "error"]
-    return "\n".join(map(printable, lines + [f"first error: {error}" for error in errors[:1]]))
+    lines += [f"first error: {error}" for error in errors[:1]]
+    return "\n".join(
+        map(printable, lines + [CLUSTER_CLOSED] * any(r["message"] == CLUSTER_CLOSED for r in sweep.records))
+    )

@@ -1,12 +1,22 @@
 """What drives a plant: a road under [noise], and the [[simulate]] tables."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, SkipValidation
+from pydantic import BeforeValidator, Field, SkipValidation
 
+from designer.errors import ReadError, quoted
 from designer.readers.schema.values import Roughness, Seed, Size, Speed
 from designer.readers.tables import Measured, Numbers, OneOf, Seconds, Table
 from plants.roads import ROUGHNESS
+
+
+def _channels(value: Any) -> Any:
+    if not all(type(one) in (int, str) for one in (value if isinstance(value, list) else [value])):
+        raise ReadError(f'it must be a whole number, or a name in quotes such as "NS", not {quoted(value)}')
+    return value
+
+
+Channels = Annotated[int | str | list[int | str] | None, BeforeValidator(_channels)]
 
 
 class RoadNoise(Table):
@@ -33,9 +43,16 @@ class Simulation(Table):
     input: str | None = None
     duration: Seconds = None
     record: str | None = None
+    profile: str | None = None
+    speed: Speed = None
     units: str | None = None
+    distance_units: str | None = None
     dt: Seconds = None
+    spacing: Annotated[float | None, Measured("m", "positive")] = None
+    channel: Channels = None
     column: Size | None = None
+    wrapped: bool | None = None
+    time_scale: Annotated[float, Measured("", "positive")] = 1.0
     scale: Annotated[float, Measured("")] = 1.0
     step: Numbers = None
     bump: SkipValidation[Bump | float | str | None] = None

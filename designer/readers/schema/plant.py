@@ -75,3 +75,5 @@ class StateSpace(Table):
     D: Matrix = None
     controls: Count | None = None
     measurements: Count | None = None
+    inputs: list[str] | None = None
+    outputs: list[str] | None = None

@@ -1,16 +1,20 @@
 """Figures of the loop in time: step responses and simulations."""
 
+from pathlib import PurePath
+
 import numpy as np
 
-from designer.analysis.histories import History, history
+from designer.analysis.histories import History, by_table, history
 from designer.design import Candidate, Design, Excitation
 from designer.results.content.common import labelled
+from designer.results.content.records import response_spectra, what_was_read
 from designer.results.content.responses import MOST_PANELS, Systems, curve, shown_rows
+from designer.results.simulations import FIGURES, across
 from plants.system import Array
 from reports.content import Block, Figure, Panel, Series, Table
 from reports.text import number
 
-_MOST_PEAKS = 60
+_MOST_PEAKS, _MOST_ACROSS = 60, 5
 _KERB = 0.05  # m: the step under a vehicle
 
 
@@ -50,22 +54,76 @@ def steps(design: Design, candidate: Candidate, systems: Systems) -> list[Block]
 
 
 def simulations(design: Design, histories: tuple[History, ...]) -> list[Block]:
-    blocks: list[Block] = []
-    inputs, outputs = design.plant.inputs, design.plant.outputs
-    for h in histories:
-        name, column = h.excitation.name, h.excitation.columns[0]
-        labels = list(h.outputs) if design.controlled or design.tuned else ["passive"]
-        excitation = Panel(
-            "time (s)", inputs.units[column], [Series("", h.times, h.inputs[:, 0], colour=6)], inputs.components[column]
-        )
-        blocks.append(Figure(f"{name}: {h.excitation.description}.", [excitation, *_histories(design, h, labels)]))
-        peaks = {label: dict(zip(h.rows, h.peaks(label))) for label in labels}
-        shown = [row for rows in shown_rows(design) for row in rows]
-        if len(shown) > _MOST_PEAKS:
-            shown = [max(rows, key=peaks[labels[0]].__getitem__) for rows in shown_rows(design)]
-        rows = [
-            [labelled(outputs.components[r], outputs.units[r]), *(number(peaks[label][r], 4) for label in labels)]
-            for r in shown
-        ]
-        blocks.append(Table(f"Peaks: {name}", ["Signal", *(label.capitalize() for label in labels)], rows))
+    blocks: list[Block] = [*what_was_read(histories)]
+    for members in by_table(histories):
+        first = members[0]
+        labels = list(first.outputs) if design.controlled or design.tuned else ["passive"]
+        shown = _tabled_rows(design, members, labels[0])
+        if first.excitation.suite is None:
+            name = first.excitation.name
+            blocks += [_in_time(design, first, labels, name), _figures(design, first, labels, shown)]
+        else:
+            name, lead = first.excitation.suite[1], _leading_row(design, members, labels[0])
+            worst = members[int(across(members, "peaks", labels[0])[:, first.rows.index(lead)].argmax())]
+            title = f"{name}, the worst for {design.plant.outputs.components[lead]}"
+            blocks += [_in_time(design, worst, labels, title), *_suite(design, name, members, labels, shown)]
+        blocks += response_spectra(name, members)
     return blocks
+
+
+def _in_time(design: Design, h: History, labels: list[str], title: str) -> Figure:
+    inputs, column = design.plant.inputs, h.excitation.columns[0]
+    series = [Series("", h.times, h.inputs[:, 0], colour=6)]
+    excitation = Panel("time (s)", inputs.units[column], series, inputs.components[column])
+    return Figure(f"{title}: {h.excitation.description}.", [excitation, *_histories(design, h, labels)])
+
+
+def _largest_of_each(design: Design, members: list[History], label: str) -> list[int]:
+    """From each group of signals that the report shows, the row with the highest peak."""
+    peaks = dict(zip(members[0].rows, across(members, "peaks", label).max(axis=0)))
+    return [max(rows, key=peaks.__getitem__) for rows in shown_rows(design)]
+
+
+def _leading_row(design: Design, members: list[History], label: str) -> int:
+    """A structure is judged by its drift, and a vehicle by its stroke."""
+    rows, names = _largest_of_each(design, members, label), design.plant.outputs.components
+    return next((row for row in rows if names[row].startswith(("drift", "stroke"))), rows[0])
+
+
+def _tabled_rows(design: Design, members: list[History], label: str) -> list[int]:
+    shown = [row for rows in shown_rows(design) for row in rows]
+    return shown if len(shown) <= _MOST_PEAKS else _largest_of_each(design, members, label)
+
+
+def _signal_table(design: Design, h: History, caption: str, columns: dict[str, Array], shown: list[int]) -> Table:
+    outputs = design.plant.outputs
+    rows = [
+        [labelled(outputs.components[r], outputs.units[r]), *(number(c[h.rows.index(r)], 4) for c in columns.values())]
+        for r in shown
+    ]
+    return Table(caption, ["Signal", *columns], rows)
+
+
+def _figures(design: Design, h: History, labels: list[str], shown: list[int]) -> Table:
+    columns = {f"Peak, {label}": h.peaks(label) for label in labels} | {
+        f"RMS, {label}": h.rms(label) for label in labels
+    }
+    return _signal_table(design, h, f"Peaks and rms: {h.excitation.name}", columns, shown)
+
+
+def _suite(design: Design, name: str, members: list[History], labels: list[str], shown: list[int]) -> list[Block]:
+    blocks: list[Block] = []
+    for figure, title in zip(FIGURES, ("Peaks", "RMS")):
+        columns = {
+            f"{word}, {label}": combine(across(members, figure, label), axis=0)
+            for word, combine in (("Mean", np.mean), ("Worst", np.max))
+            for label in labels
+        }
+        blocks.append(_signal_table(design, members[0], f"{title} over {len(members)} files: {name}", columns, shown))
+    outputs, leading = design.plant.outputs, _largest_of_each(design, members, labels[0])[:_MOST_ACROSS]
+    rows = [
+        [PurePath(h.excitation.name).name, *(number(h.peaks(labels[0])[h.rows.index(r)], 4) for r in leading)]
+        for h in members
+    ]
+    header = ["File", *(labelled(outputs.components[r], outputs.units[r]) for r in leading)]
+    return [*blocks, Table(f"Peaks in each file, {labels[0]}: {name}", header, rows)]

@@ -1,0 +1,113 @@
+"""A measured road: distances, and the elevation of one track or more."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from designer.errors import ReadError, quoted
+from designer.files import units as unit_reader
+from designer.files.records import converted, times
+from designer.files.records.channel import UNSTATED, Channel, chosen
+from designer.files.records.checks import checked_count
+from designer.files.records.header import read_header
+from designer.files.records.labels import Label, labels_of
+from designer.files.records.spellings import is_length
+from designer.files.tables import Table, read_table
+from designer.files.text import table_text
+from plants.system import Array
+
+_SIDES = [re.compile(rf"{word}|(?<![a-z]){word[0]}(wp|wt|hs)?(?![a-z])|^z{word[0]}$|^{word[0]}elev|{other}", re.I)
+          for word, other in (("left", "links"), ("right", "rechts"))]  # fmt: skip
+_METRIC = (1e-3, 1e-2, 1.0)  # beside elevations in these units, distances are in metres by custom
+
+
+@dataclass(frozen=True)
+class Profile:
+    """In metres, as the file has them. `elevations` has a column for each track: one, or the left and the right."""
+
+    distances: Array
+    elevations: Array
+    tracks: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
+def read_profile(
+    data: bytes,
+    tracks: int,
+    units: str | None = None,
+    distance_units: str | None = None,
+    spacing: float | None = None,
+    channel: int | str | Sequence[int | str] | None = None,
+) -> Profile:
+    """`tracks` is how many the vehicle has. The others are the keys of [[simulate]]."""
+    table = read_table(table_text(data))
+    matrix, labels, header = table.matrix(), labels_of(table), read_header(table.header)
+    axis = _distance_column(matrix, labels, table, spacing)
+    places = range(0 if axis is None else axis + 1, len(labels))
+    stated = [unit for unit in header.declared or header.mentioned if is_length(unit)]
+    # One unit in the text serves for all columns, unless it is some column's own.
+    common = stated[0] if len(stated) == 1 and not any(label.unit for label in labels) else None
+    channels = [
+        Channel(
+            matrix[:, place], (labels[place].text, labels[place].name), {}, labels[place].unit or common, header.count
+        )
+        for place in places
+    ]
+    picked = _tracks(channels, tracks, channel)
+    notes = checked_count(picked[0])
+    factors = [converted(track.unit, units, "m", UNSTATED, notes).to_si for track in picked]
+    if axis is None:
+        distances = (spacing or 0.0) * np.arange(len(matrix))
+    else:
+        distances = matrix[:, axis] * _metres(distance_units or labels[axis].unit, labels[axis], factors[0], notes)
+    elevations = np.column_stack([track.values * factor for track, factor in zip(picked, factors)])
+    return Profile(distances, elevations, tuple(track.name for track in picked), tuple(dict.fromkeys(notes)))
+
+
+def _distance_column(matrix: Array, labels: list[Label], table: Table, spacing: float | None) -> int | None:
+    if len(matrix) < 2:
+        raise ReadError("it holds one row; a profile needs at least two")
+    if spacing is not None:
+        if len(labels) > 1 and len(matrix) > 3 and times.rises(matrix[:, 0]):
+            raise ReadError("its first column rises like a distance; remove spacing, or that column")
+        return None
+    if len(labels) < 2:
+        raise ReadError('it has no column of distances; give the distance between rows, as in spacing = "25 mm"')
+    counted = len(labels) > 2 and times.counts_rows(matrix[:, 0]) and not labels[0].is_distance
+    axis = int(counted and (labels[0].is_index or labels[1].is_distance) and times.rises(matrix[:, 1]))
+    if labels[axis].is_time:
+        raise ReadError(f"its first column is {quoted(labels[axis].text)}, a time; give the file as record")
+    if (gaps := np.diff(matrix[:, axis])).min() <= 0:
+        at = int(np.argmax(gaps <= 0)) + 1
+        raise ReadError(
+            f"the distance must rise from row to row, but line {table.lines[at]} has {matrix[at, axis]:.10g} after "
+            f"{matrix[at - 1, axis]:.10g}; sort the rows, or give spacing if the file holds elevations only"
+        )
+    return axis
+
+
+def _tracks(channels: list[Channel], tracks: int, wanted: int | str | Sequence[int | str] | None) -> list[Channel]:
+    if isinstance(wanted, list | tuple):
+        if not 1 <= len(wanted) <= tracks:
+            raise ReadError(f"the vehicle runs on {tracks} track(s), and channel names {len(wanted)}")
+        return [chosen(channels, one) for one in wanted]
+    assert wanted is None or isinstance(wanted, int | str)
+    if wanted is None and tracks == len(channels) == 2:
+        left, right = ([track for track in channels if side.search(track.names[1])] for side in _SIDES)
+        if len(left) == len(right) == 1 and left[0] is not right[0]:
+            return left + right
+        if len({re.sub("[0-9]", "", track.names[1]) for track in channels}) == 1:  # unnamed, or numbered
+            return channels
+    return [chosen(channels, wanted, ", or channel = [1, 2] for the left and the right track" * (tracks == 2))]
+
+
+def _metres(unit: str | None, label: Label, elevation: float, notes: list[str]) -> float:
+    if unit is not None:
+        return unit_reader.unit_of(unit, "m").to_si
+    if label.unreadable or not np.isclose(elevation, _METRIC).any():
+        raise ReadError('the unit of its distances is not known; give it, as in distance_units = "ft"')
+    if elevation != 1:
+        notes.append('its distances have no unit, and were taken as metres; confirm with distance_units = "m"')
+    return 1.0

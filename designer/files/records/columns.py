@@ -1,0 +1,199 @@
+"""Any other text: PEER's AT2 files, and columns from agencies, loggers and spreadsheets.
+
+The layout is taken from what the file shows, and a reading that its header contradicts is refused.
+"""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from designer.errors import ReadError, quoted
+from designer.files import units
+from designer.files.records import times
+from designer.files.records.channel import Channel
+from designer.files.records.checks import count_fits, peak_fits
+from designer.files.records.header import Header, read_header
+from designer.files.records.labels import Label, labels_of
+from designer.files.records.spellings import signal_unit
+from designer.files.tables import Table, read_table
+from plants.system import Array
+
+_STATEMENT = re.compile(r"NPTS|^\W{0,3}(dt|fs|pga|units?|sampl[a-z]+|time step|number of)\b", re.IGNORECASE)
+_NEW_BLOCK = re.compile(r"chan|comp|npts|\bacc|veloc|displ|\b(dt|n-?s|e-?w|u-?d)\b", re.IGNORECASE)
+_SMOOTHER = 0.6  # one way of reading is plainly the smoother if its jumps are this much smaller
+_FEWEST_ACROSS, _FEWEST_ROWS = 4, 20  # with fewer, the shape of the numbers shows nothing
+WRAP_ADVICE = "; or wrapped = true if one series runs along the rows"
+
+
+@dataclass(frozen=True)
+class Columns:
+    """`places` gives each channel's column in the file, from one; it is empty if they wrap.
+
+    `bare_times` says that only its rising shows a column to be times, and nothing says that they are seconds.
+    """
+
+    channels: list[Channel]
+    places: list[int]
+    bare_times: bool = False
+
+
+def read_columns(text: str, expected: str | None, dt: float | None, wrapped: bool | None) -> Columns:
+    text, clocked = times.without_clock(text)
+    table = read_table(text, _STATEMENT)
+    header, labels = read_header(table.header), labels_of(table)
+    if clocked:
+        labels[0] = Label("time", "time", seconds=1.0)
+    _require_no_counts(table)
+    known = header.steps | ({} if dt is None else {"the key dt": dt})
+    if wrapped is not False and (pairs := _wrapped_pairs(table)):
+        table, labels, wrapped = pairs, labels[:2], False
+    if wrapped:
+        return _series(text, table, header, expected, ())
+    if wrapped is None and len(labels) > 1 and (notes := _wrap(table, header, labels)) is not None:
+        return _series(text, table, header, expected, notes)
+    matrix = table.matrix()
+    axes, step, bare = _time_axis(matrix, table, header, labels, known)
+    if step is None:
+        _require_one_block(text, table)
+    steps = ({} if step is None else {"its column of times": step}) | header.steps
+    places = [place for place in range(len(labels)) if place not in axes]
+    channels = [_channel(matrix[:, place], labels[place], header, steps, expected) for place in places]
+    if len(header.peaks) < len(channels):  # it does not say whose they are, so they need only be someone's
+        owned = [peak_fits(channel) for channel in channels]
+        channels = [c if own or not any(owned) else replace(c, peaks=()) for c, own in zip(channels, owned)]
+    return Columns(channels, [place + 1 for place in places], bare)
+
+
+def _series(text: str, table: Table, header: Header, expected: str | None, notes: tuple[str, ...]) -> Columns:
+    width = len(table.rows[0])
+    table.require_even(len(table.rows) - (len(table.rows[-1]) <= width))
+    _require_one_block(text, table)
+    channel = _channel(np.concatenate(table.rows), Label(), header, header.steps, expected)
+    return Columns([replace(channel, padding=width - 1, notes=notes)], [])
+
+
+def _wrap(table: Table, header: Header, labels: list[Label]) -> tuple[str, ...] | None:
+    """None unless the file shows that one series runs along its rows; then what to say about that."""
+    width, rows, total = len(labels), len(table.rows), sum(map(len, table.rows))
+    if any(label.is_time for label in labels) and times.rises(_first_column(table)):
+        return None
+    if header.count is not None and count_fits(total, header.count, width - 1):
+        return ()
+    if header.count is not None and count_fits(rows, header.count):
+        return None
+    if rows > 3 and times.rises(_first_column(table)):
+        return None
+    if header.wraps:
+        return ()
+    if width < _FEWEST_ACROSS or sum(label.unit is not None for label in labels) > 1:
+        return None
+    full = np.array([row for row in table.rows if len(row) == width])
+    down, seam = np.abs(np.diff(full, axis=0)).sum() / width, np.abs(full[1:, 0] - full[:-1, -1]).sum()
+    along = np.abs(np.diff(full[1:], axis=1)).sum(axis=0).max()
+    if len(table.rows[-1]) < width:  # a logger that was cut off leaves a short row too, but its columns are smooth
+        if down < _SMOOTHER * along:
+            return None
+        shown = "its last row is short"
+    elif rows >= _FEWEST_ROWS and max(seam, along) < _SMOOTHER * down:
+        shown = "each row carries on from the one before"
+    else:
+        return None
+    return (f"its {width} columns were read along the rows as one series, since {shown}; confirm with wrapped = true",)
+
+
+def _wrapped_pairs(table: Table) -> Table | None:
+    """Rows of time, value, time, value, as a table of two columns."""
+    if len(table.rows[0]) < 4 or any(len(row) % 2 for row in table.rows):
+        return None
+    pairs = np.concatenate(table.rows).reshape(-1, 2)
+    gaps = np.diff(pairs[:, 0])
+    if not times.rises(pairs[:, 0]) or times.rises(pairs.ravel()) or np.median(gaps) < np.mean(gaps) / 2:
+        return None
+    lines = [line for row, line in zip(table.rows, table.lines) for _ in row[::2]]
+    return replace(table, rows=pairs.tolist(), lines=lines)
+
+
+def _time_axis(
+    matrix: Array, table: Table, header: Header, labels: list[Label], known: dict[str, float]
+) -> tuple[list[int], float | None, bool]:
+    """The columns that are not channels, the step that they give, and whether its unit is only presumed."""
+    rows, width = matrix.shape
+    if width < 2 or rows < 2:
+        return [], None, False
+    timed = [
+        place for place, label in enumerate(labels) if label.is_time and (not place or times.rises(matrix[:, place]))
+    ]
+    counted = times.counts_rows(matrix[:, 0]) and not (labels[0].is_time or labels[0].is_distance or labels[0].unit)
+    timed_otherwise = timed or known or (width > 2 and times.rises(matrix[:, 1]))
+    axes = [0] if counted and (labels[0].is_index or timed_otherwise) else []
+    place = min(timed, key=lambda place: labels[place].seconds is None) if timed else len(axes)
+    enough = rows > 3 or (width == 2 and not known)
+    if not timed and not (
+        place < width - 1 and enough and times.rises(matrix[:, place]) and _may_be_axis(labels[place])
+    ):
+        return axes, None, False
+    times.require_time(labels[place])
+    step = times.even_step(matrix[:, place], table.lines)
+    unit = labels[place].seconds or header.time_unit or times.unit_by_agreement(step, known)
+    if len(axes := sorted({*axes, *timed, place})) == width:
+        raise ReadError("it holds times and no signal; add a column of values")
+    return axes, step * (unit or 1.0), unit is None and (not timed or step >= 1)
+
+
+def _may_be_axis(label: Label) -> bool:
+    return label.unit is None or label.is_distance
+
+
+def _channel(values: Array, label: Label, header: Header, steps: dict[str, float], expected: str | None) -> Channel:
+    names = tuple(filter(None, (label.text, label.name, re.split(r"[ _]", label.name)[-1])))
+    channel = Channel(values, names, steps, None, header.count, header.peaks)
+    if label.unreadable:
+        return replace(channel, no_unit=f"heads the column {quoted(label.text)}, which gives no physical unit")
+    if header.multiplier:
+        return replace(channel, no_unit=f"says {quoted(header.multiplier)}, which may call for the key scale")
+    if label.unit:
+        return replace(channel, unit=label.unit)
+    if unknown := [unit for unit in header.declared if not signal_unit(unit)]:
+        return replace(channel, no_unit=f"gives its units as {quoted(unknown[0])}, which cannot be converted")
+    fitting = [unit for unit in header.declared if _fits(unit, expected)] or list(header.declared)
+    fitting = fitting or [unit for unit in header.mentioned if _fits(unit, expected)]
+    # A peak that has a unit, and is that of the numbers as they stand, shows theirs.
+    fitting = fitting or [p.unit for p in header.peaks if p.unit and peak_fits(replace(channel, peaks=(p,)))]
+    if len({units.parsed(unit, True) for unit in fitting}) > 1:
+        return replace(channel, no_unit=f"mentions the units {' and '.join(fitting)}")
+    return replace(channel, unit=fitting[0] if fitting else None)
+
+
+def _fits(unit: str, expected: str | None) -> bool:
+    return expected is None or units.parsed(unit, True).dimension == units.parsed(expected).dimension
+
+
+def _require_no_counts(table: Table) -> None:
+    """A first row such as "1560 0.02" is a header without words."""
+    if len(table.rows) < _FEWEST_ROWS or len(table.rows[0]) > 3:
+        return
+    largest = max(abs(row[-1]) for row in table.rows[2:])
+    sizes = {size for rest in (table.rows[1:], table.rows[2:]) for size in (len(rest), sum(map(len, rest)))}
+    for row, line in zip(table.rows[:2], table.lines):
+        if any(value in sizes and value > 2 * largest for value in row) and not times.rises(_first_column(table)[:4]):
+            raise ReadError(
+                f"line {line} seems to give the number of points, not a value; start the lines above the values "
+                "with #, and give the time step as dt"
+            )
+
+
+def _first_column(table: Table) -> Array:
+    return np.array([row[0] for row in table.rows])
+
+
+def _require_one_block(text: str, table: Table) -> None:
+    """Without times, nothing else would show that a second series had been joined to the first."""
+    lines = text.split("\n")
+    for before, after in zip(table.lines, table.lines[1:]):
+        for index in range(before, after - 1):
+            if _NEW_BLOCK.search(lines[index]):
+                raise ReadError(
+                    f"line {index + 1}, {quoted(lines[index].strip())}, seems to begin another series; put each in a "
+                    "file or a column of its own"
+                )

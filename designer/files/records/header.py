@@ -1,0 +1,147 @@
+"""What free text above a table states: the number of points, the time step, the peak and the units."""
+
+import re
+from dataclasses import dataclass
+
+from designer.errors import ReadError, quoted
+from designer.files.records.channel import Peak
+from designer.files.records.spellings import SIGNAL_UNIT, TIME_UNIT, seconds_in, signal_unit
+from designer.files.text import may_be_thousands, number
+
+_FLAGS = re.IGNORECASE | re.MULTILINE
+_MAX_LINES, _MAX_LINE = 400, 400  # more of a header is not searched
+_VALUE = r"(?P<value>[-+]?(?:[0-9]{1,12}(?:[.,][0-9]{1,20})?|[.,][0-9]{1,20})(?:[ED][-+]?[0-9]{1,3})?)"
+_WHOLE = r"(?P<value>[1-9][0-9]{0,2}(?:,[0-9]{3}){1,3}(?![0-9.])|[0-9]{1,12})(?![0-9]|\.[0-9])"
+_IS = r"""[ \t"]{0,60}(?:[=:,;]|\b(?:of|is)\b)?[ \t",;]{0,60}"""
+_WORD = r"(?<![a-z])"
+_COUNTS = (
+    rf"{_WORD}(?:npts|ndata|n_?points|n_?samples|(?:number|no\.?|num\.?|total)[ _]?(?:of)?[ _]?(?:data[ _]?)?"
+    rf"(?:points|samples|values|data)){_IS}{_WHOLE}",
+    rf"^[\W_]{{0,5}}(?:data )?(?:points|samples|count)[ \t]*[=:,;]{_IS}{_WHOLE}",
+    r"\b(?P<value>[0-9]{1,12})[\s,;]{1,60}[0-9.,ED+-]{1,30}[\s,;]{1,60}NPTS",
+    rf"(?<![0-9.,]){_WHOLE} (?:data |accelerogram )?(?:points|samples) at\b",
+)
+
+
+def _named(names: str, unit: str) -> str:
+    """A name, then a value. Its unit may stand before the value or after it."""
+    before = rf"(?:(?:[ _]?[(\[]|_| in )(?P<before>{unit})(?![a-z])[)\]]?)?"
+    return rf"{_WORD}(?:{names}){before}{_IS}{_VALUE}(?:[ \t,;]{{0,9}}[(\[]?(?P<after>{unit})(?![a-z/]))?"
+
+
+_RATE_UNIT = r"k?hz|sps|(?:samples|pts|points) ?(?:/|per) ?s(?:ec(?:ond)?)?"
+_STEPS = (
+    _named(
+        r"dt|delta[ _]?t|Δt|time[ _]?(?:step|increment|interval)|sampl(?:e|ing)[ _]?(?:interval|period|time|step)"
+        r"|spacing of|intervals of|spaced at|^[\W_]{0,5}(?:step|interval|delta)(?= ?[=:(\[])",
+        TIME_UNIT,
+    ),
+    rf"[0-9][\s;]{{1,60}}{_VALUE}[\s,;]{{1,60}}NPTS",
+)
+_RATES = (
+    _named(r"sampl(?:e|ing)[ _]?(?:rate|freq(?:uency|\.)?)|sampled at|fs(?= ?[=:(\[])|samples per second", _RATE_UNIT),
+    rf"(?<![\w.,]){_VALUE} ?(?:sps|(?:samples|pts|points) ?(?:/|per) ?s(?:ec(?:ond)?)?)\b",
+)
+_PEAK = _named(
+    r"pga|(?:peak|max(?:imum|\.)?)[ _]?(?:ground[ _])?(?:acc[a-z]*\.?|value|amplitude)"
+    r"|amplitude ?max\.?(?: [a-z]{1,2}(?=:))?|^[\W_]{0,5}peak",
+    SIGNAL_UNIT,
+)
+_OTHER_EXTREME = rf"(?: *~ *{_VALUE.replace('value', 'other')})?"
+_MULTIPLIER = rf"{_WORD}(?:(?:scal(?:e|ing)|calibration|conversion)[ _]?factor|(?:multiply|divide)[a-z ]{{0,20}} by)"
+_DECLARED = r"(?:units?(?: +(?:of|are|is|in)\b| *[:=,;\t])+[ \t\"]*|\bunits? *(?=[(\[]))(?P<text>[^\n]{1,40})"
+_MENTIONED = r"(?:[(\[]|\bin +|acc[a-z]*_)(?P<text>[^\n]{1,40})"
+# A unit on such a line is that of something other than the data.
+_ASIDE = re.compile(
+    r"scale|range|sensitiv|resolution|trigger|threshold|peak|max|min\b|pg[avd]|rms|offset|noise|depth|height|"
+    r"altitude|elevation *[(\[].*[0-9]|itude *\([NE]\)|distance.*[0-9]|vs30",
+    re.IGNORECASE,
+)
+_TIME_UNIT = rf"{_WORD}times?(?: (?:is|are))?(?: in |[ _]units?{_IS}| ?[(\[]|_)(?P<unit>{TIME_UNIT})(?![-\w^/⁻])"
+_WRAPS = r"\bNPTS\b|(?:points|values|samples) (?:across|per (?:line|row))|row[- ]?wise|left to right"
+
+
+@dataclass(frozen=True)
+class Header:
+    """`declared` are said to be the data's units, and `mentioned` may be. `multiplier` is a line that scales the data.
+
+    `wraps` says that the text describes one series running along the rows.
+    """
+
+    count: int | None
+    steps: dict[str, float]
+    peaks: tuple[Peak, ...]
+    declared: tuple[str, ...]
+    mentioned: tuple[str, ...]
+    multiplier: str | None
+    time_unit: float | None
+    wraps: bool
+
+
+def read_header(text: str) -> Header:
+    lines = [line[:_MAX_LINE] for line in text.split("\n")]
+    text = "\n".join(lines if len(lines) <= _MAX_LINES else lines[: _MAX_LINES // 2] + lines[-_MAX_LINES // 2 :])
+    count = next((found for pattern in _COUNTS if (found := re.search(pattern, text, _FLAGS))), None)
+    multiplier = re.search(
+        rf"{_MULTIPLIER}[^\n0-9]{{0,30}}+(?!1(?:[.,]0*)?(?:[ \t,;]|$))[0-9][^\n]{{0,20}}", text, _FLAGS
+    )
+    time_unit = re.search(rf"{_TIME_UNIT}(?![)\]]?{_IS}[.0-9])", text, _FLAGS)
+    return Header(
+        int(count["value"].replace(",", "")) if count else None,
+        _steps(text),
+        tuple(_peaks(text)),
+        _units(_DECLARED, text, keep_unknown=True),
+        _units(_MENTIONED, text, keep_unknown=False),
+        multiplier[0] if multiplier else None,
+        seconds_in(time_unit["unit"]) if time_unit else None,
+        re.search(_WRAPS, text, _FLAGS) is not None,
+    )
+
+
+def _steps(text: str) -> dict[str, float]:
+    steps = {}
+    for pattern in (*_STEPS, *_RATES):
+        for found in re.finditer(pattern, text, _FLAGS):
+            parts, rest = found.groupdict(), text[found.end() : found.end() + 20]
+            unit, said = parts.get("before") or parts.get("after"), " ".join(found[0].split())
+            if not unit and re.match(r"[-:/][0-9]| ?(?:[ckm]?m|ft|hz)\b", rest, re.IGNORECASE):
+                continue  # a date, a fraction or a length
+            if pattern in _RATES and may_be_thousands(found["value"]):
+                raise ReadError(f"in {quoted(said)} the comma is ambiguous; write the rate without it")
+            if not (value := number(found["value"], comma_is_decimal=True)) > 1e-30:
+                raise ReadError(f"its header has {quoted(said)}, which must be positive; mend it")
+            if pattern in _RATES:
+                step = 1 / value / (1000 if (unit or "").lower() == "khz" else 1)
+            else:
+                step = value * (seconds_in(unit or "s") or 1.0)
+            steps[f"its header's {quoted(said)}"] = step
+    return steps
+
+
+def _peaks(text: str) -> list[Peak]:
+    peaks = []
+    for found in re.finditer(_PEAK + _OTHER_EXTREME, text, _FLAGS):
+        if re.search(r"time\W*(of|at)?\W*$", text[max(found.start() - 12, 0) : found.start()].split("\n")[-1], _FLAGS):
+            continue  # the time at which it came
+        unit = signal_unit(found["before"] or found["after"] or "")
+        extremes = [Peak.written(written, unit) for written in (found["value"], found["other"]) if written]
+        peaks.append(max(extremes, key=lambda peak: peak.size))
+    return peaks
+
+
+def _units(pattern: str, text: str, keep_unknown: bool) -> tuple[str, ...]:
+    """A unit that a factor follows, as in "g x 100", is not known."""
+    units = []
+    for found in re.finditer(f"(?=({pattern}))", text, _FLAGS):
+        before = re.split(r"[\n,;]", text[max(found.start() - _MAX_LINE, 0) : found.start()])[-1]
+        written = found["text"].lstrip('([" ')
+        if _ASIDE.search(before + found[1].split(",")[0] * (not keep_unknown)) or re.search(
+            r"time\W*$", before, _FLAGS
+        ):
+            continue
+        known = re.match(rf"(?:{SIGNAL_UNIT})(?![\w/^])(?![)\]]? *(?:[*/×]|x ?[0-9]|times\b))", written, _FLAGS)
+        if known and (unit := signal_unit(known[0])):
+            units.append(unit)
+        elif keep_unknown and written and not re.match(rf"(?:{TIME_UNIT})\b", written, _FLAGS):
+            units.append(written.strip('()[]" \t,;.'))
+    return tuple(dict.fromkeys(filter(None, units)))
