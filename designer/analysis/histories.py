@@ -106,6 +106,8 @@ def sampled_inputs(excitation: Excitation, systems: list[System], width: int) ->
         count, span = given, excitation.step or settling_time(systems[0])
         duration = span + max(delays)
     times, own = _grid(systems, duration, count, width), np.linspace(0, span, given)
+    if excitation.delays:
+        times = times[: max(2, round((span + max(delays)) / times[1]) + 1)]
     columns = [np.interp(times - delay, own, column, left=0.0) for delay, column in zip(delays, excitation.samples.T)]
     return times, np.column_stack(columns)
 

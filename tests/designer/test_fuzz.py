@@ -1,5 +1,6 @@
 """Whatever goes in, only our own errors come out."""
 
+import gzip
 import io
 from contextlib import suppress
 
@@ -15,6 +16,7 @@ from designer.files import toml
 from designer.files.folder import Folder
 from designer.files.matrices import MatrixReader
 from designer.files.matrix_files import read_matrix
+from designer.files.profiles import read_profile
 from designer.files.records import read_record
 from designer.files.sdpa import read_sdpa
 from designer.files.units import quantity
@@ -26,6 +28,7 @@ from solver.algebra import known, unknown
 from solver.algebra.parser import Parser
 from solver.errors import ExpressionError
 from tests.support.inputs import EXAMPLES, example
+from tests.support.records import AGENCIES
 
 NUMBERS = ["0", "1", "2.5", "-3", "1e308", "1e-400", "1D3", "1,5", "−1", "nan", "inf", "9" * 30, "."]
 
@@ -121,6 +124,10 @@ def test_the_checker(text):
             "²",
             "·",
             "degC",
+            "dB",
+            "Hz",
+            "G",
+            "lb",
             "[",
             "]",
             ";",
@@ -150,6 +157,9 @@ SAMPLES = {
     "a.at2": b"PEER\nquake\nACCELERATION IN UNITS OF G\nNPTS= 4, DT= .01 SEC\n.1 .2 -.3\n.4\n",
     "a.dat-s": b'"title\n2\n2\n{2, -1}\n1.0 2.0\n0 1 1 1 1.0\n1 1 1 2 1.0\n2 2 1 1 3.0\n',
     "a.mtx": b"%%MatrixMarket matrix coordinate real symmetric\n2 2 2\n1 1 1.5\n2 1 -1\n",
+    "road.csv": b"Units: mm\nx (m);left;right\n0;1,5;2\n0,25;-1;3\n0,6;2;1\n",
+    "log.csv": b"Sample rate: 2 Hz\nPGA = 0.3 g\nstamp,a (g)\n12:00:00.0,0.1\n12:00:00.5,0.3\n12:00:01.0,-0.2\n",
+    "a.mtx.gz": gzip.compress(b"%%MatrixMarket matrix array unsigned-integer general\n1 1\n3\n", mtime=0),
     "a.npy": saved(np.save, np.eye(2)),
     "a.npz": saved(np.savez, np.eye(2)),
     "a.mat": saved(scipy.io.savemat, {"A": np.eye(2)}),
@@ -163,15 +173,31 @@ DAMAGE = st.lists(
 )
 
 
+def damaged(data, damage):
+    for place, length, insert in damage:
+        data = data[: int(place * len(data))] + insert + data[int(place * len(data)) + length :]
+    return data
+
+
+@pytest.mark.parametrize("name", AGENCIES)
+@settings(max_examples=60)
+@given(damage=DAMAGE, reach=st.sampled_from([300, 1500, 10**5]), end=st.sampled_from([1, 1, 1, 0.5, 0.1]))
+def test_damaged_agency_records(name, damage, reach, end):
+    data = AGENCIES[name].encode()
+    data = damaged(data[:reach], damage) + data[reach : int(end * len(data))]
+    with suppress(ReadError):
+        record = read_record(data, "m/s²", channel=1)
+        assert record.step > 0 and np.isfinite(record.values).all()
+
+
 @pytest.mark.parametrize("name", SAMPLES)
 @given(damage=DAMAGE)
 def test_damaged_files(name, damage):
-    data = SAMPLES[name]
-    for place, length, insert in damage:
-        data = data[: int(place * len(data))] + insert + data[int(place * len(data)) + length :]
+    data = damaged(SAMPLES[name], damage)
     for read in (
         lambda: read_matrix(name, data),
         lambda: read_record(data, "m/s²"),
+        lambda: read_profile(data, 2),
         lambda: read_sdpa(data.decode("latin-1")),
     ):
         with suppress(ReadError):

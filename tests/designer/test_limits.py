@@ -1,5 +1,6 @@
 """Past a limit the refusal is clear and needs little memory; and no input runs code."""
 
+import gzip
 import io
 import os
 import resource
@@ -39,6 +40,9 @@ def test_refusals_under_a_cap_on_memory():
         archive.writestr("A.npy", header.getvalue() + bytes(10**6))
     with open("huge.csv", "wb") as stream:
         stream.truncate(4 * 10**9)
+    Path("huge.gz").write_bytes(gzip.compress(bytes(10**7)) * 300)
+    for index in range(201):
+        Path(f"{index}.at2").touch()
     chain = '[plant]\nmodel = "shear-building"\nmasses = {0}\nstiffnesses = {0}\ndampings = {0}\n'
     chain += '[minimize]\nkind = "h2"\nto = "drift"\n'
     files = {
@@ -60,8 +64,9 @@ def test_refusals_under_a_cap_on_memory():
             "vertices",
         ),
         "samples.toml": (chain.format([1]) + "[[simulate]]\nrandom = { peak = 1 }\nduration = 1e12", "limit"),
+        "suite.toml": (chain.format([1]) + '[[simulate]]\nrecord = "*.at2"', "limit"),
         "blocks.dat-s": ("1\n1\n900000\n1.0\n1 1 1 1 1.0\n", "limit"),
-        **{f"{kind}.toml": (with_data(f"huge.{kind}"), "limit") for kind in ("npy", "npz", "mtx", "csv")},
+        **{f"{kind}.toml": (with_data(f"huge.{kind}"), "limit") for kind in ("npy", "npz", "mtx", "csv", "gz")},
     }
     for name, (text, _) in files.items():
         Path(name).write_text(text)

@@ -1,6 +1,7 @@
 import csv
 import os
 import shutil
+import time
 from pathlib import Path
 
 import pytest
@@ -11,6 +12,7 @@ from designer.running.workers import WorkerLostError, Workers
 from designer.sweep import points
 from designer.sweep.grid import grid_of
 from solver.monitor import monitor
+from tests.support import records
 from tests.support.inputs import EXAMPLES, command, process
 
 SUSPENSION = EXAMPLES / "suspension.toml"
@@ -110,3 +112,63 @@ def test_a_cluster_whose_workers_cannot_see_the_files(monkeypatch):
     assert (
         designer.load("starts").objective == designer.run("tuned-mass-damper.toml", set={"solver.starts": 2}).objective
     )
+
+
+def test_the_time_limit_is_for_each_point(monkeypatch):
+    clock, allowed, solve = [time.monotonic()], [], points._solved
+
+    def slow(source):
+        allowed.append(monitor().deadline - clock[0])
+        clock[0] += 150 if len(allowed) == 2 else 60
+        return solve(source)
+
+    monkeypatch.setattr(points, "_solved", slow)
+    monkeypatch.setattr(time, "monotonic", lambda: clock[0])
+    varied = "--vary", "plant.sprung_mass=250:270:3", "--time-limit", 100
+    assert command("sweep", SUSPENSION, *varied, "--out", "out", "--jobs", 1, "--report", "none").exit_code == 1
+    assert allowed == approx([100] * 3) and [row["status"] == "stopped" for row in rows("out")] == [False, True, False]
+
+
+def test_simulation_figures_and_warnings_reach_the_table():
+    Path("a.AT2").write_text(records.peer())
+    Path("b.AT2").write_text(records.peer(records.MOTIONS[1]))
+    plant = '[plant]\nmodel = "shear-building"\nmasses = ["1 ton"]\nstiffnesses = [4e4]\ndampings = [600]\n'
+    Path("hut.toml").write_text(plant + '[controller]\nstructure = "none"\n[[simulate]]\nrecord = "*.AT2"\n')
+    done = command(
+        "sweep", "hut.toml", "--vary", "simulate.0.scale=1,2", "--out", "out", "--jobs", 1, "--report", "html"
+    )
+    [alone], table = designer.run("hut.toml")["simulations"], rows("out")
+    for column, figures in (("peaks", alone["peaks"]), ("rms", alone["rms"]), ("mean.peaks", alone["mean"]["peaks"])):
+        drift = figures["designed"]["drift1"]
+        assert [float(row[f"simulate.0.{column}.drift1"]) for row in table] == approx([drift, 2 * drift])
+    assert done.output.count("short ton") == 1 and "peak drift1" in Path("out/report.html").read_text("utf-8")
+
+
+@pytest.fixture
+def cluster():
+    distributed = pytest.importorskip("distributed")
+    with distributed.LocalCluster(
+        n_workers=1, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as started:
+        yield started
+
+
+def test_a_cluster_that_closes_leaves_a_table_and_a_sweep_to_resume(cluster, monkeypatch):
+    def closing(files):
+        write(files)
+        cluster.close()
+
+    write, arguments = points.publishing.write, ("sweep", SUSPENSION, "--vary", "plant.sprung_mass=250:300:6")
+    arguments += "--out", "out", "--report", "none"
+    with monkeypatch.context() as patch:
+        patch.setattr(points.publishing, "write", lambda files, outdated=(): closing(files))
+        done = command(*arguments, "--scheduler", cluster.scheduler_address)
+    statuses = [row["status"] for row in rows("out")]
+    assert done.exit_code == 1 and "cluster closed" in done.output and set(statuses) == {"optimal", "stopped"}
+    assert f"({statuses.count('optimal')} resumed)" in command(*arguments, "--jobs", 1).output
+
+
+def test_a_worker_with_another_version_is_refused(cluster, monkeypatch):
+    monkeypatch.setattr(designer, "__version__", "0.0.1")
+    with pytest.raises(designer.InputError, match=r"the worker at .* but this is designer 0\.0\.1"):
+        command("sweep", SUSPENSION, "--vary", "plant.sprung_mass=250,300", "--scheduler", cluster.scheduler_address)

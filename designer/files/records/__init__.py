@@ -56,7 +56,7 @@ def read_record(
         name, bare_times = "text", table.bare_times
         if column is not None and column not in table.places:
             raise ReadError(f"column {column} holds no signal; give channel instead, which does not count the times")
-        unlabelled = len(table.places) > 1 and table.places[0] == 1
+        unlabelled = len(table.places) > 1 and table.places[0] == 1 and not table.channels[0].name
         wanted = channel if column is None else table.places.index(column) + 1
         found = chosen(table.channels, wanted, WRAP_ADVICE * unlabelled)
     notes = [*found.notes, *checked_count(found)]

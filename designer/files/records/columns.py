@@ -54,11 +54,14 @@ def read_columns(text: str, expected: str | None, dt: float | None, wrapped: boo
         return _series(text, table, header, expected, notes)
     matrix = table.matrix()
     axes, step, bare = _time_axis(matrix, table, header, labels, known)
-    if step is None:
-        _require_one_block(text, table)
+    notes = _breaks(text, table, header) if step is None else ()
     steps = ({} if step is None else {"its column of times": step}) | header.steps
     places = [place for place in range(len(labels)) if place not in axes]
-    channels = [_channel(matrix[:, place], labels[place], header, steps, expected) for place in places]
+    channels = [
+        replace(_channel(matrix[:, place], labels[place], header, steps, expected), notes=notes) for place in places
+    ]
+    if not channels:
+        raise ReadError("it holds times and no signal; add a column of values")
     if len(header.peaks) < len(channels):  # it does not say whose they are, so they need only be someone's
         owned = [peak_fits(channel) for channel in channels]
         channels = [c if own or not any(owned) else replace(c, peaks=()) for c, own in zip(channels, owned)]
@@ -68,7 +71,7 @@ def read_columns(text: str, expected: str | None, dt: float | None, wrapped: boo
 def _series(text: str, table: Table, header: Header, expected: str | None, notes: tuple[str, ...]) -> Columns:
     width = len(table.rows[0])
     table.require_even(len(table.rows) - (len(table.rows[-1]) <= width))
-    _require_one_block(text, table)
+    notes += _breaks(text, table, header)
     channel = _channel(np.concatenate(table.rows), Label(), header, header.steps, expected)
     return Columns([replace(channel, padding=width - 1, notes=notes)], [])
 
@@ -84,18 +87,18 @@ def _wrap(table: Table, header: Header, labels: list[Label]) -> tuple[str, ...] 
         return None
     if rows > 3 and times.rises(_first_column(table)):
         return None
-    if header.wraps:
+    if header.wraps or rows == 1:
         return ()
-    if width < _FEWEST_ACROSS or sum(label.unit is not None for label in labels) > 1:
+    if sum(label.unit is not None for label in labels) > 1:
         return None
     full = np.array([row for row in table.rows if len(row) == width])
     down, seam = np.abs(np.diff(full, axis=0)).sum() / width, np.abs(full[1:, 0] - full[:-1, -1]).sum()
     along = np.abs(np.diff(full[1:], axis=1)).sum(axis=0).max()
     if len(table.rows[-1]) < width:  # a logger that was cut off leaves a short row too, but its columns are smooth
-        if down < _SMOOTHER * along:
+        if down < _SMOOTHER * along or (width < _FEWEST_ACROSS and not max(seam, along) < down):
             return None
         shown = "its last row is short"
-    elif rows >= _FEWEST_ROWS and max(seam, along) < _SMOOTHER * down:
+    elif width >= _FEWEST_ACROSS and rows >= _FEWEST_ROWS and max(seam, along) < _SMOOTHER * down:
         shown = "each row carries on from the one before"
     else:
         return None
@@ -133,12 +136,12 @@ def _time_axis(
         place < width - 1 and enough and times.rises(matrix[:, place]) and _may_be_axis(labels[place])
     ):
         return axes, None, False
+    if labels[place].unreadable and known:  # the step is known without it
+        return sorted({*axes, *timed, place}), None, False
     times.require_time(labels[place])
     step = times.even_step(matrix[:, place], table.lines)
     unit = labels[place].seconds or header.time_unit or times.unit_by_agreement(step, known)
-    if len(axes := sorted({*axes, *timed, place})) == width:
-        raise ReadError("it holds times and no signal; add a column of values")
-    return axes, step * (unit or 1.0), unit is None and (not timed or step >= 1)
+    return sorted({*axes, *timed, place}), step * (unit or 1.0), unit is None and (not timed or step >= 1)
 
 
 def _may_be_axis(label: Label) -> bool:
@@ -146,13 +149,12 @@ def _may_be_axis(label: Label) -> bool:
 
 
 def _channel(values: Array, label: Label, header: Header, steps: dict[str, float], expected: str | None) -> Channel:
-    names = tuple(filter(None, (label.text, label.name, re.split(r"[ _]", label.name)[-1])))
-    channel = Channel(values, names, steps, None, header.count, header.peaks)
+    channel = Channel(values, label.names, steps, None, header.count, header.peaks)
     if label.unreadable:
         return replace(channel, no_unit=f"heads the column {quoted(label.text)}, which gives no physical unit")
     if header.multiplier:
         return replace(channel, no_unit=f"says {quoted(header.multiplier)}, which may call for the key scale")
-    if label.unit:
+    if label.unit and (label.unit != "N" or _fits("N", expected)):  # else it is north
         return replace(channel, unit=label.unit)
     if unknown := [unit for unit in header.declared if not signal_unit(unit)]:
         return replace(channel, no_unit=f"gives its units as {quoted(unknown[0])}, which cannot be converted")
@@ -187,13 +189,18 @@ def _first_column(table: Table) -> Array:
     return np.array([row[0] for row in table.rows])
 
 
-def _require_one_block(text: str, table: Table) -> None:
-    """Without times, nothing else would show that a second series had been joined to the first."""
+def _breaks(text: str, table: Table, header: Header) -> tuple[str, ...]:
+    """Without times, only a break would show that a value is missing, or that a second series follows the first."""
     lines = text.split("\n")
     for before, after in zip(table.lines, table.lines[1:]):
         for index in range(before, after - 1):
-            if _NEW_BLOCK.search(lines[index]):
+            if _NEW_BLOCK.search(lines[index]) or _STATEMENT.search(lines[index]):
                 raise ReadError(
                     f"line {index + 1}, {quoted(lines[index].strip())}, seems to begin another series; put each in a "
                     "file or a column of its own"
                 )
+    gaps = np.diff(table.lines)
+    if header.count is not None or not len(gaps) or gaps.min() == gaps.max():
+        return ()
+    line = table.lines[int(np.argmax(gaps > gaps.min()))] + 1
+    return (f"its numbers break off at line {line}, and what follows was read as the same series, with no gap",)

@@ -19,7 +19,8 @@ _COUNTS = (
     rf"(?:points|samples|values|data)){_IS}{_WHOLE}",
     rf"^[\W_]{{0,5}}(?:data )?(?:points|samples|count)[ \t]*[=:,;]{_IS}{_WHOLE}",
     r"\b(?P<value>[0-9]{1,12})[\s,;]{1,60}[0-9.,ED+-]{1,30}[\s,;]{1,60}NPTS",
-    rf"(?<![0-9.,]){_WHOLE} (?:data |accelerogram )?(?:points|samples) at\b",
+    rf"(?<![0-9.,]){_WHOLE} (?:data )?(?:points|samples)(?: at\b|, *[0-9.]+ sps)",
+    rf"total de muestras{_IS}{_WHOLE}",
 )
 
 
@@ -39,17 +40,24 @@ _STEPS = (
     rf"[0-9][\s;]{{1,60}}{_VALUE}[\s,;]{{1,60}}NPTS",
 )
 _RATES = (
-    _named(r"sampl(?:e|ing)[ _]?(?:rate|freq(?:uency|\.)?)|sampled at|fs(?= ?[=:(\[])|samples per second", _RATE_UNIT),
+    _named(
+        r"sampl(?:e|ing)[ _]?(?:rate|freq(?:uency|\.)?)|sampled at|tasa de muestreo|fs(?= ?[=:(\[])|samples per second",
+        _RATE_UNIT,
+    ),
     rf"(?<![\w.,]){_VALUE} ?(?:sps|(?:samples|pts|points) ?(?:/|per) ?s(?:ec(?:ond)?)?)\b",
 )
 _PEAK = _named(
-    r"pga|(?:peak|max(?:imum|\.)?)[ _]?(?:ground[ _])?(?:acc[a-z]*\.?|value|amplitude)"
+    r"pga|peak value|(?:peak|max(?:imum|\.)?)[ _]?(?:ground[ _])?(?:acc[a-z]*\.?|amplitude)"
     r"|amplitude ?max\.?(?: [a-z]{1,2}(?=:))?|^[\W_]{0,5}peak",
     SIGNAL_UNIT,
 )
+_PEAKS_BY_NAME = rf"pga values \((?P<unit>{SIGNAL_UNIT})\) *:(?P<values>.*)"  # as Turkey's AFAD lists them
 _OTHER_EXTREME = rf"(?: *~ *{_VALUE.replace('value', 'other')})?"
 _MULTIPLIER = rf"{_WORD}(?:(?:scal(?:e|ing)|calibration|conversion)[ _]?factor|(?:multiply|divide)[a-z ]{{0,20}} by)"
-_DECLARED = r"(?:units?(?: +(?:of|are|is|in)\b| *[:=,;\t])+[ \t\"]*|\bunits? *(?=[(\[]))(?P<text>[^\n]{1,40})"
+_DECLARED = (
+    r"(?:(?:units?(?:_label)?|unidades)(?: +(?:of|are|is|in)\b| *[:=,;\t])+[ \t\"]*|\bunits? *(?=[(\[]))"
+    r"(?P<text>[^\n]{1,40})"
+)
 _MENTIONED = r"(?:[(\[]|\bin +|acc[a-z]*_)(?P<text>[^\n]{1,40})"
 # A unit on such a line is that of something other than the data.
 _ASIDE = re.compile(
@@ -126,6 +134,10 @@ def _peaks(text: str) -> list[Peak]:
         unit = signal_unit(found["before"] or found["after"] or "")
         extremes = [Peak.written(written, unit) for written in (found["value"], found["other"]) if written]
         peaks.append(max(extremes, key=lambda peak: peak.size))
+    for found in re.finditer(_PEAKS_BY_NAME, text, _FLAGS):
+        peaks += [
+            Peak.written(one, signal_unit(found["unit"])) for one in re.findall(rf"\) *{_VALUE}", found["values"])
+        ]
     return peaks
 
 

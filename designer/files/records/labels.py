@@ -13,6 +13,9 @@ _BRACKETED = re.compile(r"[(\[{]((?:[^()\[\]{}]|[({][^(){}]*[)}])*)[)\]}]")
 _TRAILING = re.compile(rf"(?:^|[ _/,]+)(?:in[ _])?({SIGNAL_UNIT}|{TIME_UNIT})$", re.IGNORECASE)
 _RAW = re.compile(r"(?<![a-z])(counts?|lsb|raw|adc|volts?)(?![a-z])|[(\[]m?V[)\]]", re.IGNORECASE)
 _FACTOR = re.compile(r"(?:[*×/]|\bx) ?10|1e-?[0-9]|10\^", re.IGNORECASE)
+_STRANGE_UNIT = re.compile(r"^(?!(N/S|E/W|U/D)$).*([/^²]|[0-9] ?[a-z]|[a-z] ?\* ?[0-9])(?<![0-9] d)(?<![0-9]d)")
+_STRANGE_TIME = re.compile(r"^(?!UTC|GMT|local|rel|abs)", re.IGNORECASE)
+_CAMEL_CASE = re.compile(r"((?i:time|stamp|acc|accel|acceleration))(?=[A-Z][a-z]*$)(?<=[a-z])")
 _WORD = re.compile(r"(?:[^\s,;(\[]+|[(\[][^)\]]*[)\]])+(?: +[(\[][^)\]]*[)\]]| in [^\s,;]+)?")
 _COMPASS = ("N", "S", "NS", "H")  # alone or at the end of a label, these are directions and not units
 _TIME = re.compile(r"t|.*(time|zeit|temps|tiempo|tempo|elapsed).*", re.IGNORECASE)
@@ -30,6 +33,12 @@ class Label:
     unit: str | None = None
     seconds: float | None = None
     unreadable: bool = False
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """By which it may be asked for: "acc x (g)" also as "acc x" and "x"."""
+        last_word = re.split(r"[ _]", self.name)[-1]
+        return tuple(filter(None, (self.text, self.name, last_word, *_BRACKETED.findall(self.text))))
 
     @property
     def is_time(self) -> bool:
@@ -92,15 +101,16 @@ def _is_suffix_a_unit(stem: str, suffix: str, bracketed: bool) -> bool:
 
 
 def label(text: str) -> Label:
-    name = " ".join(_BRACKETED.sub(" ", text).split())
-    written = [re.sub("^in ", "", inside.strip()) for inside in _BRACKETED.findall(text)]
-    trailing = _TRAILING.search(name)
+    name = " ".join(_CAMEL_CASE.sub(r"\1 ", _BRACKETED.sub(" ", text)).split())
+    bracketed = [re.sub("^in ", "", inside.strip()) for inside in _BRACKETED.findall(text)]
+    written, trailing = list(bracketed), _TRAILING.search(name)
     if trailing and _is_suffix_a_unit(name[: trailing.start()], trailing[1], bool(written)):
         written.append(trailing[1])
         name = name[: trailing.start()]
-    unit = next(filter(None, map(signal_unit, written)), None)
+    unit = next(filter(None, map(signal_unit, reversed(written))), None)
     seconds = next((seconds_in(one) for one in written if seconds_in(one) and one != "NS"), None)
-    scaled = any(re.search(r"[0-9].*[a-z]|[a-z] ?[*/] ?[0-9]", one) for one in written) and not unit and not seconds
-    if scaled or _FACTOR.search(text) or (not unit and _RAW.search(text)):
+    strange = _STRANGE_TIME if _TIME.fullmatch(name) else _STRANGE_UNIT
+    foreign = not unit and not seconds and (_RAW.search(text) or any(map(strange.search, bracketed)))
+    if foreign or _FACTOR.search(text):
         return Label(text, name, unreadable=True)
     return Label(text, name, unit, None if unit else seconds)

@@ -11,14 +11,22 @@ _SECONDS = {
     r"h(?:(?:ou)?rs?)?": 3600.0,
 }
 TIME_UNIT = "|".join(_SECONDS)
-_S = r"s(?:ec(?:ond)?)?"
+_S = r"s(?:e[cg](?:ond)?)?"
 _LENGTH = r"(?:milli|centi|kilo)?met(?:er|re)s?|inch(?:es)?|feet|miles?|[cmkuµμ]?m|in|ft|mi"
 _PER_SECOND_SQUARED = (
-    rf" ?(?:/|_| per ) ?{_S}(?: ?(?:/|_| per ) ?{_S}|\^?2|\*\*2|²|s| squared)|[ .*·]?s(?:\^?-2|⁻²|\^[({{]-2[)}}])|ps2"
+    rf" ?(?:/|_| per ) ?{_S}(?: ?(?:/|_| per ) ?{_S}|\^?2|\*\*2|²|s| squared)|[ .*·]?s(?:\^?-2|⁻²|\^[({{]-2[)}}])|p?s2"
 )
 _PER_SECOND = rf" ?(?:/|_| per ) ?{_S}|[ .*·]?s(?:\^?-1|⁻¹)"
 _OTHERS = {r"g(?:['’]?s)?": "g", "gals?": "gal", "mgal": "mGal", "mg|milli-?g": "mg", "[uµμ]g|micro-?g": "ug"}
-_OTHERS |= {"% ?g": "%g", "n|newtons?": "N", "kn": "kN", "(?-i:MN)": "MN", "lbf": "lbf", "kips?": "kip", "kgf": "kgf"}
+_OTHERS |= {
+    "% ?g": "%g",
+    "n|newtons?": "N",
+    "kn": "kN",
+    "(?-i:MN)": "MN",
+    "lb[fs]?": "lbf",
+    "kips?": "kip",
+    "kgf": "kgf",
+}
 SIGNAL_UNIT = "|".join([rf"(?:{_LENGTH})(?:{_PER_SECOND_SQUARED}|{_PER_SECOND})", *reversed(_OTHERS), _LENGTH])
 
 

@@ -59,7 +59,8 @@ def even_step(times: Array, lines: Sequence[int]) -> float:
             f"the time step is uneven: line {lines[at + 1]} is {gaps[at]:.6g} after the row before, where the "
             f"usual step is {typical:.6g}; fill the gap, or resample the record evenly"
         )
-    return step
+    # Rounded times give their step better all together than by the two ends.
+    return float(np.polyfit(np.arange(len(times)), times - times[0], 1)[0]) if drift > _UNEVEN * step else step
 
 
 def unit_by_agreement(step: float, known: Mapping[str, float]) -> float | None:
