@@ -87,7 +87,7 @@ def history(design: Design, candidate: Candidate, excitation: Excitation, **othe
     systems = {k: s.part(rows, excitation.columns) for k, s in (compared(design, candidate) | others).items()}
     times, inputs = sampled_inputs(excitation, list(systems.values()), len(rows))
     outputs = {label: simulate(system, times[1], inputs) for label, system in systems.items()}
-    structures = {"passive": design.plant.parameters} | ({"designed": candidate.parameters} if design.tuned else {})
+    structures = {"passive": design.plant.parameters} | ({"redesigned": candidate.parameters} if design.tuned else {})
     periods = {label: _periods(design.plant, values) for label, values in structures.items() if excitation.record}
     whole = History(excitation, times, inputs, rows, outputs, periods)
     return whole.thinned() if excitation.suite else whole

@@ -16,7 +16,7 @@ from reports.text import number
 _DAMPING = 0.05
 _SHORTEST, _LONGEST, _PERIODS = 0.02, 10.0, 90  # s: the range of the usual spectra
 _MOST_MARKED = 6  # of a structure's longest periods
-_MEMBER, _GROUND, _MARKS = 5, 6, {"passive": 2, "designed": COLOURS["designed"]}  # colours
+_MEMBER, _GROUND, _MARKS = 5, 6, {"passive": 2, "redesigned": COLOURS["redesigned passive"]}  # colours
 
 
 def what_was_read(histories: Sequence[History]) -> list[Block]:
