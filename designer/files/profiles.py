@@ -14,12 +14,14 @@ from designer.files.records.checks import checked_count
 from designer.files.records.header import read_header
 from designer.files.records.labels import Label, labels_of
 from designer.files.records.spellings import is_length
-from designer.files.tables import Table, read_table
+from designer.files.tables import Table, read_table, without_word_column
 from designer.files.text import table_text
 from plants.system import Array
 
 _SIDES = [re.compile(rf"{word}|(?<![a-z]){word[0]}(wp|wt|hs)?(?![a-z])|^z{word[0]}$|^{word[0]}elev|{other}", re.I)
           for word, other in (("left", "links"), ("right", "rechts"))]  # fmt: skip
+_HEAD = 5000  # characters above the numbers that are searched for units
+_MOST_TWIST = 3.0  # m: no change of crossfall moves one track this far from the other
 _METRIC = (1e-3, 1e-2, 1.0)  # beside elevations in these units, distances are in metres by custom
 
 
@@ -42,16 +44,15 @@ def read_profile(
     channel: int | str | Sequence[int | str] | None = None,
 ) -> Profile:
     """`tracks` is how many the vehicle has. The others are the keys of [[simulate]]."""
-    table = read_table(table_text(data))
+    table = read_table(without_word_column(table_text(data)))
     matrix, labels, header = table.matrix(), labels_of(table), read_header(table.header)
     axis = _distance_column(matrix, labels, table, spacing)
-    places = range(0 if axis is None else axis + 1, len(labels))
-    stated = [unit for unit in header.declared or header.mentioned if is_length(unit)]
-    # One unit in the text serves for all columns, unless it is some column's own.
-    common = stated[0] if len(stated) == 1 and not any(label.unit for label in labels) else None
+    counter = 0 if axis == 1 and times.counts_rows(matrix[:, 0]) else None
+    places = [place for place in range(len(labels)) if place not in (axis, counter)]
+    along, height = _stated_units(table.header, labels)
     channels = [
         Channel(
-            matrix[:, place], (labels[place].text, labels[place].name), {}, labels[place].unit or common, header.count
+            matrix[:, place], (labels[place].text, labels[place].name), {}, labels[place].unit or height, header.count
         )
         for place in places
     ]
@@ -61,9 +62,28 @@ def read_profile(
     if axis is None:
         distances = (spacing or 0.0) * np.arange(len(matrix))
     else:
-        distances = matrix[:, axis] * _metres(distance_units or labels[axis].unit, labels[axis], factors[0], notes)
+        distances = matrix[:, axis] * _metres(
+            distance_units or labels[axis].unit or along, labels[axis], factors[0], notes
+        )
     elevations = np.column_stack([track.values * factor for track, factor in zip(picked, factors)])
+    if channel is None and np.ptp(elevations[:, 0] - elevations[:, -1]) > _MOST_TWIST:
+        raise ReadError(
+            "its two columns part too far to be the tracks of one road; check units, and say which is the elevation, "
+            "as in channel = 2"
+        )
     return Profile(distances, elevations, tuple(track.name for track in picked), tuple(dict.fromkeys(notes)))
+
+
+def _stated_units(text: str, labels: list[Label]) -> tuple[str | None, str | None]:
+    """Of the distances and of the elevations, as the text above the headings gives them."""
+    for label in labels:
+        text = text.replace(label.text, "") if label.unit else text
+    found: dict[bool, set[str]] = {True: set(), False: set()}
+    for clause in re.split(r"\n|[,;] (?=[a-zA-Z]{4})| and ", text[-_HEAD:]):
+        header = read_header(clause)
+        found[Label(name=clause).names_distance] |= set(filter(is_length, header.declared or header.mentioned))
+    along, height = (found[key].pop() if len(found[key]) == 1 else None for key in (True, False))
+    return along, height
 
 
 def _distance_column(matrix: Array, labels: list[Label], table: Table, spacing: float | None) -> int | None:
@@ -77,6 +97,8 @@ def _distance_column(matrix: Array, labels: list[Label], table: Table, spacing: 
         raise ReadError('it has no column of distances; give the distance between rows, as in spacing = "25 mm"')
     counted = len(labels) > 2 and times.counts_rows(matrix[:, 0]) and not labels[0].is_distance
     axis = int(counted and (labels[0].is_index or labels[1].is_distance) and times.rises(matrix[:, 1]))
+    if not times.rises(matrix[:, axis]):
+        axis = next((i for i, label in enumerate(labels) if label.names_distance and times.rises(matrix[:, i])), axis)
     if labels[axis].is_time:
         raise ReadError(f"its first column is {quoted(labels[axis].text)}, a time; give the file as record")
     if (gaps := np.diff(matrix[:, axis])).min() <= 0:

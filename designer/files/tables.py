@@ -107,6 +107,22 @@ def _require_one_mark(rows: list[tuple[int, list[str]]], delimiter: str) -> None
         raise ReadError(f"line {line}: the comma in {quoted(field)} may be a decimal comma or not; {advice}")
 
 
+def without_word_column(text: str) -> str:
+    """Less a last column that holds no number in any row, such as a logger's status, and less its heading."""
+    last = text.rstrip()[-2000:].rpartition("\n")[2]
+    found = re.fullmatch(r'"?[-+.0-9].*([,;\t])([^,;\t0-9]*[^\W\d][^,;\t0-9]*)', last)
+    if not found or _MISSING.fullmatch(found[2].strip(' "')):
+        return text
+    lines, mark = text.split("\n"), found[1]
+    full = [index for index, line in enumerate(lines) if line.count(mark) == last.count(mark)]
+    for index in full:
+        kept, _, word = lines[index].rpartition(mark)
+        if re.match(r'"?[-+.0-9]', kept) and re.search("[0-9]", word):
+            return text
+        lines[index] = kept if re.match(r'"?[-+.0-9]', kept) or last.count(mark) > 1 else lines[index]
+    return "\n".join(lines)
+
+
 def read_table(text: str, remark: re.Pattern[str] | None = None) -> Table:
     """Titles above the numbers, remarks and blank rows are passed over, and so is any line that `remark` finds."""
     if text.count("\n") > 2 * MAX_SAMPLES or sum(map(text.count, ",;\t")) > 2 * MAX_ENTRIES:

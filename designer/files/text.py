@@ -17,7 +17,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009", "--   ")
+_TYPOGRAPHY = str.maketrans("−–\u00a0\u202f\u2009（）", "--   ()")
 NUMBER = r"[-+]?(?:[0-9]+(?:[.,][0-9]+)*[.]?|[.,][0-9]+)(?:[eEdD][-+]?[0-9]+)?"
 _NUMBER = re.compile(NUMBER)
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9][0-9]{{0,2}}(\{mark}[0-9]{{3}})+") for mark in ".,"}
@@ -69,7 +69,7 @@ def _unix(text: str) -> str:
 
 
 def plain(text: str) -> str:
-    """With typographic minus signs and spaces made ordinary."""
+    """With typographic minus signs, spaces and brackets made ordinary."""
     return text if text.isascii() else text.translate(_TYPOGRAPHY)
 
 

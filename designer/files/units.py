@@ -21,13 +21,14 @@ _SPELLINGS = {"°": "degree", "%": "percent", "M": "m", "S": "s", "mgal": "mGal"
 _ANY_CASE = {name.lower(): name for name in ("cm", "km", "kg", "kN", "in", "ft", "lb", "lbf", "sec", "mph", "Gal")}
 _ANY_CASE |= {"kph": "kilometer_per_hour", "kmh": "kilometer_per_hour", "kmph": "kilometer_per_hour"}
 _ANY_CASE |= {"gals": "Gal", "lbm": "pound", "lbs": "lb", "tonf": "force_ton", "cps": "Hz"}
+_ANY_CASE |= {"ton": "ton", "tons": "ton", "tonne": "t", "tonnes": "t"}
 _GRAVITIES = {"": 1.0, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "µ": 1e-6, "μ": 1e-6, "micro": 1e-6, "%": 1e-2}
 _PRODUCTS = re.compile(r"\b([kKM]?N|kg)(m?s|s?m)(?![a-z])")
 _LENGTH_PER_TIME = re.compile(r"\b([cm]?m)(s\^?-[12])")
 _DECIBELS = re.compile(r"db|decibels?", re.IGNORECASE)
 _GAIN = re.compile(r"(\(.+\)|[A-Za-z]+)/(?!s$)(\(.+\)|[A-Za-z]+)")  # one signal's unit over another's
 _POUND = re.compile(r"(?<![a-z_])(lbs?|pounds?)(?![a-z_])", re.IGNORECASE)
-_TON = re.compile(r"(?<![a-z_])(k?tons?|tonf|ton_force|force_ton)(?![a-z_])")
+_TON = re.compile(r"(?<![a-z_])(k?tons?|tonf|ton_force|force_ton)(?![a-z_])", re.IGNORECASE)
 _BASE_UNITS = {"[mass]": "kg", "[length]": "m", "[time]": "s", "[current]": "A", "[temperature]": "K"}
 _BASE_UNITS |= {"[substance]": "mol", "[luminosity]": "cd"}
 _FAMILIAR = ("m/s", "m/s²", "kg·m²", "N", "N/m", "N·s/m", "N·m", "N·m·s", "1/s")
@@ -100,7 +101,7 @@ def _named(name: str, gravity: bool) -> Unit:
 
 def _spelt_out(text: str) -> str:
     text = _BRACED_POWER.sub(r"^\1", text.translate(_SUPERSCRIPTS))
-    text = re.sub(r"(milli|micro|%)[- ](?=[gG]\b)", r"\1", re.sub(r"(?<=\b[gG])['’]s\b", "", text))
+    text = re.sub(r"(milli|micro|%)[- ](?=[gG]\b)", r"\1", re.sub(r"(?<=\b[gG])['’]?s\b", "", text))
     text = _PRODUCTS.sub(lambda found: f"{found[1]}*{'*'.join(found[2])}", text)
     return _LENGTH_PER_TIME.sub(r"\1*\2", text).strip()
 

@@ -16,7 +16,7 @@ from plants.system import Array
 # The other common names for the parts of a generalized plant, as files from MATLAB have them.
 _NUMBERED = {"B1": "Bw", "B2": "Bu", "C1": "Cz", "C2": "Cy", "D11": "Dzw", "D12": "Dzu", "D21": "Dyw", "D22": "Dyu"}
 _KNOWN = {key: key for key in STATE_SPACE} | _NUMBERED
-_LOOKS_LIKE = re.compile(r"[A-E](_?([a-z0-9]{1,3}|[A-Z0-9]{1,2})|_\w+)?|[a-e](_?[wuzy0-9]{1,2})?")
+_LOOKS_LIKE = re.compile(r"[A-E](_?([a-z0-9]{1,5}|[A-Z0-9]{1,2})|_\w+)?|[a-e](_?[wuzy0-9]{1,2})?")
 _SAMPLE_TIMES = ("dt", "Ts")
 
 
@@ -70,9 +70,9 @@ def _unused(archive: Archive, roles: dict[str, str], table: schema.StateSpace, n
     claimed = {value.get("key") for value in values if isinstance(value, dict) and isinstance(value.get("key"), str)}
     filled, left = {*roles.values(), *table.given(*STATE_SPACE, *WHOLE)}, []
     for own in archive:
-        if own in roles or own in claimed or not _LOOKS_LIKE.fullmatch(own) or not _holds_numbers(archive, own):
+        if own in roles or own in claimed or not _LOOKS_LIKE.fullmatch(own) or _is_zero(archive, own):
             continue
-        if (places := _open_places(own, filled)) and archive[own]().any():
+        if places := _open_places(own, filled):
             raise ReadError(
                 f"it holds {own}, which would be left out though the plant has no {' or '.join(places)}; say what it "
                 f'is, as in {places[-1]} = {{ file = "{name}", key = "{own}" }}, or set {places[-1]} = 0'
@@ -82,9 +82,10 @@ def _unused(archive: Archive, roles: dict[str, str], table: schema.StateSpace, n
     return [f"the plant leaves out {', '.join(left[:20])}; {how}"] if left else []
 
 
-def _holds_numbers(archive: Archive, own: str) -> bool:
+def _is_zero(archive: Archive, own: str) -> bool:
+    """Or empty. Nothing is lost by leaving that out."""
     try:
-        return archive[own]().size > 0
+        return not archive[own]().any()
     except ReadError:
         return False
 

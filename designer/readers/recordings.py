@@ -23,6 +23,7 @@ _COARSEST_ROAD = 0.1  # s: nor the motion of a wheel
 _OFFSET = 0.5  # a mean of this much of the rms is gravity or a sensor's bias, since the ground ends at rest
 _DATUM = 0.5  # m: a road that starts higher than this, and than its own rise and fall, is measured from elsewhere
 _STEEPEST_ROAD = 0.5  # rms slope
+_WIDEST_GAP = 10.0  # m: more is a hole in the survey, or a wrong unit
 _HIGHEST_ROAD = 10.0  # m, in a record
 
 
@@ -119,6 +120,8 @@ def driven_over(name: str, table: schema.Simulation, speed: float, wheels: Wheel
         raise ReadError(f"evenly spaced, it would pass the limit of {MAX_SAMPLES:,} samples; cut it at its widest gap")
     slope = abs(table.scale) * np.sqrt(np.mean((np.diff(profile.elevations, axis=0) / gaps[:, None]) ** 2))
     doubts = [f"an rms slope of {slope:.0%} is implausible for a road; check the units"] * bool(slope > _STEEPEST_ROAD)
+    if gaps.max() > _WIDEST_GAP:
+        doubts.append(f"two of its points are {gaps.max():.4g} m apart, and the road between was taken as straight")
     for note in (*profile.notes, *doubts):
         place.warn(f"{name}: {note}")
     rises, mean_gap = profile.elevations - profile.elevations[0], length / len(gaps)

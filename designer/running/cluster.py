@@ -1,5 +1,6 @@
 """A dask.distributed cluster as an executor, whose workers are checked and whose closing is noticed."""
 
+import logging
 from collections.abc import Callable
 from concurrent.futures import CancelledError, Executor, Future
 from contextlib import suppress
@@ -38,6 +39,9 @@ class Cluster(Executor):
         except ImportError:
             advice = 'needs dask.distributed: install the project with its extra, as in pip install ".[cluster]"'
             raise InputError.at("--scheduler", "", advice) from None
+        # It would log a traceback for a lost connection, also after the client has closed. We report that ourselves.
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         try:
             self._client = Client(address, timeout=_PATIENCE, set_as_default=False)
             self.threads = max(sum(self._client.nthreads().values()), 1)

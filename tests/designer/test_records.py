@@ -96,6 +96,8 @@ LAYOUTS = {
     "an index": (",time (s),acc (g)\n" + columns(range(200), TIMES, A), {}),
     "an index and dt": (columns(range(1, 201), A), {"dt": STEP, "units": "g"}),
     "milliseconds and dt": (columns(1000 * TIMES, A), {"dt": STEP, "units": "g"}),
+    "a column of words": ("time (s),acc (g),status\n" + columns(TIMES, A).replace("\n", ",OK\n"), {}),
+    "quoted cells": ('"Sample rate","100"\n"Units","g"\n"Recording unit","SMA-1"\n' + columns(A), {}),
     "time last": ("acc (g),time (s)\n" + columns(A, TIMES), {}),
     "a clock": ("stamp,acc (g)\n" + STAMPS, {}),
     "pairs along the rows": ("acceleration in g\n" + wrapped(np.c_[TIMES, A].ravel(), 8, "%10.5f"), {}),

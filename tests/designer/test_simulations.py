@@ -117,10 +117,12 @@ def test_an_uneven_profile_with_a_datum():
     [
         (columns(DISTANCES, LEFT, RIGHT + 3), {"units": "m"}),
         ("x (m),Right (mm),Left (mm)\n" + columns(DISTANCES, 1000 * RIGHT, 1000 * LEFT), {}),
+        ("right (m),left (m),distance (m)\n" + columns(RIGHT, LEFT, DISTANCES), {}),
+        ("Distance units: km\nElevation units: mm\n" + columns(DISTANCES / 1000, 1000 * LEFT, 1000 * RIGHT), {}),
         ("x,a,b,c\n" + columns(DISTANCES, RIGHT, DISTANCES, LEFT), {"units": "m", "channel": ["c", "a"]}),
         (columns(LEFT, RIGHT), {"units": "m", "spacing": "25 cm"}),
     ],
-    ids=["in order", "by heading", "by channel", "by spacing"],
+    ids=["in order", "by heading", "distance last", "units in the text", "by channel", "by spacing"],
 )
 def test_two_tracks(text, keys):
     Path("road.csv").write_text(text)
@@ -137,11 +139,12 @@ def test_two_tracks(text, keys):
         (QUARTER, columns(DISTANCES, LEFT), {"speed": 20, "units": "in"}, "distance_units"),
         (QUARTER, columns(DISTANCES, LEFT, RIGHT), {"speed": 20, "units": "m"}, "channel"),
         (FULL, "x,y,z\n" + columns(DISTANCES, LEFT, RIGHT), {"speed": 20, "units": "m"}, "channel"),
+        (FULL, columns(range(161), DISTANCES, LEFT), {"speed": 20, "units": "m"}, "channel"),
         (QUARTER, columns([0, 1, 1, 2], LEFT), {"speed": 20, "units": "m"}, "line 3"),
         (QUARTER, "time (s),z (m)\n" + columns(DISTANCES, LEFT), {"speed": 20}, "record"),
         (OSCILLATOR, columns(DISTANCES, LEFT), {"speed": 20, "units": "m"}, "vehicle"),
     ],
-    ids=range(8),
+    ids=range(9),
 )
 def test_a_doubtful_profile_is_refused(plant, text, keys, words):
     Path("road.csv").write_text(text)

@@ -17,7 +17,6 @@ from plants.system import Array
 
 _FORMATS = (knet, esm, smc, csmip, geonet, cosmos, asa)
 _HEAD = 20_000  # characters in which a format must show itself
-_MAX_CHANNELS = 1000
 
 
 @dataclass(frozen=True)
@@ -48,8 +47,6 @@ def read_record(
         if wrapped is not None:
             raise ReadError(f"this is a {agency.NAME} file, whose layout is known; remove wrapped")
         name, bare_times, channels = agency.NAME, False, agency.channels(text.split("\n"))
-        if not 0 < len(channels) <= _MAX_CHANNELS:
-            raise ReadError(f"it holds {len(channels)} channels; it needs one, and the limit is {_MAX_CHANNELS}")
         found = chosen(channels, column if channel is None else channel)
     else:
         table = read_columns(text, expected, dt, False if column and wrapped is None else wrapped)

@@ -16,7 +16,7 @@ from designer.files.records.checks import count_fits, peak_fits
 from designer.files.records.header import Header, read_header
 from designer.files.records.labels import Label, labels_of
 from designer.files.records.spellings import signal_unit
-from designer.files.tables import Table, read_table
+from designer.files.tables import Table, read_table, without_word_column
 from plants.system import Array
 
 _STATEMENT = re.compile(r"NPTS|^\W{0,3}(dt|fs|pga|units?|sampl[a-z]+|time step|number of)\b", re.IGNORECASE)
@@ -40,7 +40,7 @@ class Columns:
 
 def read_columns(text: str, expected: str | None, dt: float | None, wrapped: bool | None) -> Columns:
     text, clocked = times.without_clock(text)
-    table = read_table(text, _STATEMENT)
+    table = read_table(without_word_column(text), _STATEMENT)
     header, labels = read_header(table.header), labels_of(table)
     if clocked:
         labels[0] = Label("time", "time", seconds=1.0)

@@ -19,7 +19,7 @@ def recognises(head: str) -> bool:
 
 
 def channels(lines: Sequence[str]) -> list[Channel]:
-    ends, found, top = starts(_END, lines), [], 0
+    ends, found, top = starts(_END, lines, per_channel=5), [], 0
     for start in starts(_ACCELERATION, lines):
         stop = next((end for end in ends if end > start), len(lines))
         found.append(_channel("\n".join(lines[max(top, start - 100) : start]), lines, start, stop))
@@ -31,6 +31,7 @@ def _channel(header: str, lines: Sequence[str], start: int, stop: int) -> Channe
     opening = stated(_ACCELERATION, lines[start], "the number of points")
     unit = optional(r"(?:UNITS:|\bin(?: units of)?) *([A-Z][A-Z/^2]*)", lines[start][opening.end() :])
     fortran = optional(r"\([0-9]+[FE][0-9.]+\)", lines[start])
+    header = "\n".join(reversed(header.split("\n")))  # the nearest lines are this channel's
     own = optional(r"^ *CHAN +([0-9]{1,4}): *(\S+(?: DEG)?)", header)
     peak = optional(rf"PEAK ACCELERATION *= *({NUMBER}) +([A-Z][A-Z/^2]*)", header)
     return Channel(

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from designer.errors import ReadError, quoted
+from designer.files.limits import MAX_CHANNELS
 from designer.files.text import is_number, number
 from plants.system import Array
 
@@ -57,6 +58,10 @@ def positive(text: str, what: str) -> float:
     return value
 
 
-def starts(pattern: str, lines: Sequence[str]) -> list[int]:
+def starts(pattern: str, lines: Sequence[str], per_channel: int = 1) -> list[int]:
+    """The lines that begin so, of which a channel has at most `per_channel`."""
     compiled = re.compile(pattern, re.IGNORECASE)
-    return [index for index, line in enumerate(lines) if compiled.match(line)]
+    found = [index for index, line in enumerate(lines) if compiled.match(line)]
+    if len(found) > per_channel * MAX_CHANNELS:
+        raise ReadError(f"it holds more than the limit of {MAX_CHANNELS} channels")
+    return found

@@ -55,9 +55,10 @@ _PEAKS_BY_NAME = rf"pga values \((?P<unit>{SIGNAL_UNIT})\) *:(?P<values>.*)"  # 
 _OTHER_EXTREME = rf"(?: *~ *{_VALUE.replace('value', 'other')})?"
 _MULTIPLIER = rf"{_WORD}(?:(?:scal(?:e|ing)|calibration|conversion)[ _]?factor|(?:multiply|divide)[a-z ]{{0,20}} by)"
 _DECLARED = (
-    r"(?:(?:units?(?:_label)?|unidades)(?: +(?:of|are|is|in)\b| *[:=,;\t])+[ \t\"]*|\bunits? *(?=[(\[]))"
+    r"(?:(?:units?(?:_label)?|unidades)(?: +(?:of|are|is|in)\b|\"? *[:=,;\t])+[ \t\"]*|\bunits? *(?=[(\[]))"
     r"(?P<text>[^\n]{1,40})"
 )
+_SOME_UNIT = rf"[.0-9]|(?:{SIGNAL_UNIT}|counts?|lsb|m?v|volts?|raw)\b|\w+/"  # and not, say, a recording unit's name
 _MENTIONED = r"(?:[(\[]|\bin +|acc[a-z]*_)(?P<text>[^\n]{1,40})"
 # A unit on such a line is that of something other than the data.
 _ASIDE = re.compile(
@@ -154,6 +155,6 @@ def _units(pattern: str, text: str, keep_unknown: bool) -> tuple[str, ...]:
         known = re.match(rf"(?:{SIGNAL_UNIT})(?![\w/^])(?![)\]]? *(?:[*/×]|x ?[0-9]|times\b))", written, _FLAGS)
         if known and (unit := signal_unit(known[0])):
             units.append(unit)
-        elif keep_unknown and written and not re.match(rf"(?:{TIME_UNIT})\b", written, _FLAGS):
+        elif keep_unknown and re.match(_SOME_UNIT, written, _FLAGS):
             units.append(written.strip('()[]" \t,;.'))
     return tuple(dict.fromkeys(filter(None, units)))

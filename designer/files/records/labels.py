@@ -21,6 +21,7 @@ _COMPASS = ("N", "S", "NS", "H")  # alone or at the end of a label, these are di
 _TIME = re.compile(r"t|.*(time|zeit|temps|tiempo|tempo|elapsed).*", re.IGNORECASE)
 _DISTANCE = re.compile(r".*(dist|station|chainage|odomet|milepost|strecke).*", re.IGNORECASE)
 _INDEX = re.compile(r"[ikn#]|no\.?|nr\.?|id|idx|index|row|step|point|(sample|scan)s?\W?(no\.?|number)?", re.IGNORECASE)
+_REMARKS = re.compile(r"(comment|note|remark|event|marker)s?", re.IGNORECASE)
 _SPECTRAL = re.compile(r"(period|freq).*", re.IGNORECASE)
 
 
@@ -46,7 +47,11 @@ class Label:
 
     @property
     def is_distance(self) -> bool:
-        return not self.is_time and (is_length(self.unit) or _DISTANCE.fullmatch(self.name) is not None)
+        return not self.is_time and (is_length(self.unit) or self.names_distance)
+
+    @property
+    def names_distance(self) -> bool:
+        return _DISTANCE.fullmatch(self.name) is not None
 
     @property
     def is_index(self) -> bool:
@@ -77,7 +82,7 @@ def _is_unit(cell: str) -> bool:
 
 
 def _cells(line: str, table: Table, width: int) -> list[str] | None:
-    if len(line) > _MAX_LABEL * width:
+    if len(line) > min(_MAX_LABEL * width, csv.field_size_limit()):
         return None
     line = re.sub(r"^ *(?:[%!]+|#+(?![,;\t])|//) *(?:(?:data ?sequence|columns?|fields?) *: *)?", "", line, flags=re.I)
     if re.search(r"[:=] *[-+.0-9]", line) or (width == 1 and re.search("[:=,;]| .* .* ", line.strip(" ,;"))):
@@ -89,6 +94,8 @@ def _cells(line: str, table: Table, width: int) -> list[str] | None:
         cells = [cell.strip(' \t"') for cell in cells]
         while len(cells) > width and not (cells[-1] and cells[0]):
             cells.pop(0 if cells[-1] else -1)
+        if len(cells) == width + 1 and _REMARKS.fullmatch(cells[-1]):
+            cells.pop()  # it heads a column that is empty
         if len(cells) == width and max(map(len, cells)) <= _MAX_LABEL:
             return cells
     return None
