@@ -1,7 +1,7 @@
 """A result in one screen of plain text."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import PurePath
 from typing import Any
 
@@ -99,6 +99,13 @@ def _unknowns(record: Record) -> list[str]:
     return rows[:_ROWS] + ["  …"] * (len(rows) > _ROWS)
 
 
+def reading_cells(read: Mapping[str, Any]) -> list[str]:
+    """The file, the channel, the points, the step and the peak."""
+    step = f"{number(read['spacing'], 4)} m" if "spacing" in read else f"{number(read['step'], 4)} s"
+    peak = f"{number(read['peak'], 5)} {read['unit']}"
+    return [PurePath(read["file"]).name, read.get("channel") or "-", str(read["points"]), step, peak]
+
+
 def _simulations(record: Record) -> list[str]:
     """What was read from each file, so that a misreading is seen."""
     read = [
@@ -107,16 +114,7 @@ def _simulations(record: Record) -> list[str]:
         for one in entry.get("members", [entry])
         if "record" in one
     ]
-    rows = [
-        [
-            PurePath(one["file"]).name,
-            one.get("channel", "-")[:20],
-            str(one["points"]),
-            f"{number(one['spacing'], 4)} m" if "spacing" in one else f"{number(one['step'], 4)} s",
-            f"{number(one['peak'], 5)} {one['unit']}",
-        ]
-        for one in read
-    ]
+    rows = [reading_cells(one) for one in read]
     return table([["read from", "channel", "points", "step", "peak"], *rows]) if rows else []
 
 

@@ -3,6 +3,7 @@
 The layout is taken from what the file shows, and a reading that its header contradicts is refused.
 """
 
+import math
 import re
 from dataclasses import dataclass, replace
 
@@ -155,6 +156,11 @@ def _channel(values: Array, label: Label, header: Header, steps: dict[str, float
     if header.multiplier:
         return replace(channel, no_unit=f"says {quoted(header.multiplier)}, which may call for the key scale")
     if label.unit and (label.unit != "N" or _fits("N", expected)):  # else it is north
+        rivals = [unit for unit in header.declared if signal_unit(unit) and _fits(unit, label.unit)]
+        if rivals and not any(_same(unit, label.unit) for unit in rivals):
+            return replace(
+                channel, no_unit=f"gives its units as {rivals[0]}, but heads the column {quoted(label.text)}"
+            )
         return replace(channel, unit=label.unit)
     if unknown := [unit for unit in header.declared if not signal_unit(unit)]:
         return replace(channel, no_unit=f"gives its units as {quoted(unknown[0])}, which cannot be converted")
@@ -162,13 +168,17 @@ def _channel(values: Array, label: Label, header: Header, steps: dict[str, float
     fitting = fitting or [unit for unit in header.mentioned if _fits(unit, expected)]
     # A peak that has a unit, and is that of the numbers as they stand, shows theirs.
     fitting = fitting or [p.unit for p in header.peaks if p.unit and peak_fits(replace(channel, peaks=(p,)))]
-    if len({units.parsed(unit, True) for unit in fitting}) > 1:
+    if not all(_same(unit, fitting[0]) for unit in fitting):
         return replace(channel, no_unit=f"mentions the units {' and '.join(fitting)}")
     return replace(channel, unit=fitting[0] if fitting else None)
 
 
+def _same(unit: str, other: str) -> bool:
+    return _fits(unit, other) and math.isclose(units.parsed(unit, True).factor, units.parsed(other, True).factor)
+
+
 def _fits(unit: str, expected: str | None) -> bool:
-    return expected is None or units.parsed(unit, True).dimension == units.parsed(expected).dimension
+    return expected is None or units.parsed(unit, True).dimension == units.parsed(expected, True).dimension
 
 
 def _require_no_counts(table: Table) -> None:

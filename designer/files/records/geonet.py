@@ -30,7 +30,7 @@ def _channel(lines: Sequence[str], start: int, stop: int) -> Channel:
     header = "\n".join(lines[start : start + _TEXT_LINES])
     count = int(stated(r"^Number of points +([0-9]{1,12})\b", header, "the number of points")[1])
     step = stated(rf"(?:data at|intervals of) +({NUMBER}) *s", header, "the time step")[1]
-    peak = stated(rf"^Acceleration: +peak +({NUMBER}) +(\S+)", header, "the peak")
+    peak = stated(rf"^Acceleration: +peak *({NUMBER}) +(\S+)", header, "the peak")
     scale = optional(rf"in units of +({NUMBER})", header)
     counts = block(lines, start + _TEXT_LINES, start + _TEXT_LINES + _INTEGER_LINES, _WIDTH)[_COUNTS]
     first = start + _TEXT_LINES + _INTEGER_LINES + _REAL_LINES

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from designer.files.records.spellings import SIGNAL_UNIT, TIME_UNIT, is_length, seconds_in, signal_unit
 from designer.files.tables import Table
+from designer.files.text import is_number
 
 _SEARCHED_LINES = 4  # above the numbers
 _MAX_LABEL = 80
@@ -89,7 +90,8 @@ def _cells(line: str, table: Table, width: int) -> list[str] | None:
         return None  # a statement
     splits = [next(csv.reader([line], delimiter=mark, skipinitialspace=True), []) for mark in ",;\t|"]
     if table.delimiter in ("", "\t"):
-        splits += [re.split(r"\s{2,}", line.strip()), _WORD.findall(line)]
+        spaced = re.split(r"\s{2,}", line.strip()), _WORD.findall(line)
+        splits += [words for words in spaced if not _is_prose(words)]
     for cells in splits:
         cells = [cell.strip(' \t"') for cell in cells]
         while len(cells) > width and not (cells[-1] and cells[0]):
@@ -105,6 +107,12 @@ def _is_suffix_a_unit(stem: str, suffix: str, bracketed: bool) -> bool:
     if suffix.upper() in _COMPASS:
         return _TIME.fullmatch(stem) is not None
     return bool(stem) or not bracketed
+
+
+def _is_prose(words: list[str]) -> bool:
+    """Such as "Station: Kobe" or "Depth 10 km", which only happen to have a word for each column."""
+    numbered = any(map(is_number, words)) and not label(words[0]).is_time
+    return numbered or any(word.endswith((":", "=")) for word in words)
 
 
 def label(text: str) -> Label:

@@ -72,7 +72,7 @@ def unit_by_agreement(step: float, known: Mapping[str, float]) -> float | None:
 def require_time(label: Label) -> None:
     if label.is_spectral:
         raise ReadError(f"its first column is {quoted(label.text)}, so it holds a spectrum; give a record in time")
-    if label.is_distance:
+    if label.is_distance and label.text.lower() != "station":  # that word alone may begin a title
         raise ReadError(
             f"its first column is {quoted(label.text)}, a distance and not a time; give a road as profile, with a speed"
         )

@@ -9,12 +9,13 @@ from designer.design import Candidate, Design, Excitation
 from designer.results.content.common import labelled
 from designer.results.content.records import response_spectra, what_was_read
 from designer.results.content.responses import MOST_PANELS, Systems, curve, shown_rows
-from designer.results.simulations import FIGURES, across
+from designer.results.simulations import across
 from plants.system import Array
 from reports.content import Block, Figure, Panel, Series, Table
 from reports.text import number
 
 _MOST_PEAKS, _MOST_ACROSS = 60, 5
+_TITLES = {"peaks": "Peaks", "rms": "RMS"}
 _KERB = 0.05  # m: the step under a vehicle
 
 
@@ -61,7 +62,7 @@ def simulations(design: Design, histories: tuple[History, ...]) -> list[Block]:
         shown = _tabled_rows(design, members, labels[0])
         if first.excitation.suite is None:
             name = first.excitation.name
-            blocks += [_in_time(design, first, labels, name), _figures(design, first, labels, shown)]
+            blocks += [_in_time(design, first, labels, name), *_figures(design, first, labels, shown)]
         else:
             name, lead = first.excitation.suite[1], _leading_row(design, members, labels[0])
             worst = members[int(across(members, "peaks", labels[0])[:, first.rows.index(lead)].argmax())]
@@ -104,16 +105,18 @@ def _signal_table(design: Design, h: History, caption: str, columns: dict[str, A
     return Table(caption, ["Signal", *columns], rows)
 
 
-def _figures(design: Design, h: History, labels: list[str], shown: list[int]) -> Table:
-    columns = {f"Peak, {label}": h.peaks(label) for label in labels} | {
-        f"RMS, {label}": h.rms(label) for label in labels
-    }
-    return _signal_table(design, h, f"Peaks and rms: {h.excitation.name}", columns, shown)
+def _figures(design: Design, h: History, labels: list[str], shown: list[int]) -> list[Table]:
+    return [
+        _signal_table(
+            design, h, f"{title}: {h.excitation.name}", {k.capitalize(): getattr(h, figure)(k) for k in labels}, shown
+        )
+        for figure, title in _TITLES.items()
+    ]
 
 
 def _suite(design: Design, name: str, members: list[History], labels: list[str], shown: list[int]) -> list[Block]:
     blocks: list[Block] = []
-    for figure, title in zip(FIGURES, ("Peaks", "RMS")):
+    for figure, title in _TITLES.items():
         columns = {
             f"{word}, {label}": combine(across(members, figure, label), axis=0)
             for word, combine in (("Mean", np.mean), ("Worst", np.max))

@@ -1,14 +1,13 @@
 """The files that drive the simulations: what was read from them, and the response spectra of ground motions."""
 
 from collections.abc import Sequence
-from pathlib import PurePath
-from typing import Any
 
 import numpy as np
 
 from designer.analysis.histories import History
 from designer.readers.recordings import ACCELERATION
 from designer.results.content.common import COLOURS
+from designer.results.summary import reading_cells
 from plants.earthquakes import response_spectrum
 from reports.content import Block, Figure, Panel, Series, Table
 from reports.text import number
@@ -20,19 +19,8 @@ _MEMBER, _GROUND, _MARKS = 5, 6, {"passive": 2, "redesigned": COLOURS["redesigne
 
 
 def what_was_read(histories: Sequence[History]) -> list[Block]:
-    read: list[Any] = [h.excitation.record for h in histories if h.excitation.record]
-    rows = [
-        [
-            PurePath(one["file"]).name,
-            one["format"],
-            one["channel"] or "-",
-            str(one["points"]),
-            f"{number(one['spacing'], 4)} m" if "spacing" in one else f"{number(one['step'], 4)} s",
-            f"{number(one['peak'], 5)} {one['unit']}",
-        ]
-        for one in read
-    ]
-    header = ["File", "Read as", "Channel", "Points", "Step", "Peak"]
+    rows = [[str(read["format"]), *reading_cells(read)] for h in histories if (read := h.excitation.record)]
+    header = ["Format", "File", "Channel", "Points", "Step", "Peak"]
     return [Table("What was read, before any scaling", header, rows, 3)] if rows else []
 
 
