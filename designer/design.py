@@ -1,6 +1,7 @@
 """A design problem, whatever it was read from, and a candidate answer to it."""
 
 import itertools
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy.linalg
 
 from designer.analysis.polytope import Ranges, vertices
 from designer.design import Candidate, Design
@@ -17,7 +18,26 @@ def closed(design: Design, plant: System, controller: System) -> System:
 
 
 def loop_of(design: Design, candidate: Candidate, at: Parameters | None = None) -> System:
-    return closed(design, design.plant.at({**candidate.parameters, **(at or {})}), candidate.controller)
+    plant = design.plant.at({**candidate.parameters, **(at or {})})
+    return closed(design, _concentrated(design, plant) if candidate.controller.order else plant, candidate.controller)
+
+
+def _concentrated(design: Design, plant: System) -> System:
+    """In coordinates in which each control drives one state, by elimination among the plant's own states.
+
+    Otherwise the rounding of a high gain leaks into states that no control should reach, such as a slow weight's.
+    """
+    own, controls = len(design.plant.states), list(design.plant.controls)
+    if plant.B[:own, controls].any(axis=1).sum() <= len(controls):
+        return plant
+    plant = plant.balanced()
+    order, lower, upper = scipy.linalg.lu(plant.B[:own, controls], p_indices=True)
+    T = np.eye(plant.order)
+    T[:own, : len(controls)] = lower
+    T[:own] = T[order]
+    turned = plant.transformed(T)
+    turned.B[:own, controls] = np.pad(upper, ((0, own - len(upper)), (0, 0)))
+    return turned
 
 
 def polytope_of(design: Design, candidate: Candidate, box: Ranges) -> list[System]:

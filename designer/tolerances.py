@@ -11,6 +11,9 @@ NEGLIGIBLE = 1e-6
 # A bound may pass the value achieved by this much rounding. More is a contradiction.
 ROUNDING = 1e-6
 
+# A figure that moves by more than this when the loop is rounded otherwise is not to be relied on.
+DOUBT = 2e-5
+
 # The equations of a dual point must hold to this fraction of their terms, after balancing.
 RESIDUAL = 1e-9
 # A mode is fixed, or a zero lies on the axis, only if that is so for data within this of the user's.

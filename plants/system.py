@@ -9,6 +9,8 @@ import scipy.linalg
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
+# States. Elimination at each frequency keeps the digits of slow modes beside fast ones, which a Schur form loses.
+_ELIMINATION_UP_TO = 64
 
 
 @dataclass(frozen=True)
@@ -71,8 +73,10 @@ class System:
     def response(self, frequencies: Array) -> Array:
         """The frequency response, one matrix for each frequency in rad/s."""
         s = 1j * frequencies if self.dt is None else np.exp(1j * frequencies * self.dt)
-        if self.order <= 30:
-            return self.C @ np.linalg.solve(s[:, None, None] * np.eye(self.order) - self.A, self.B[None]) + self.D
+        if self.order <= _ELIMINATION_UP_TO or len(s) <= 4:
+            batches = np.array_split(s[:, None, None], 1 + len(s) * self.order**2 // 10**6)
+            states = [np.linalg.solve(z * np.eye(self.order) - self.A, self.B[None]) for z in batches]
+            return self.C @ np.concatenate(states) + self.D
         T, U = scipy.linalg.schur(self.A, output="complex")
         B, C, I = U.conj().T @ self.B, self.C @ U, np.eye(self.order)
         return np.array([C @ scipy.linalg.solve_triangular(z * I - T, B, check_finite=False) for z in s]) + self.D

@@ -10,7 +10,8 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg
 
-from designer.analysis.norms import is_stable, lyapunov
+from designer.analysis.dynamics import lyapunov
+from designer.analysis.norms import is_stable
 from plants.system import Array, System
 from solver.algebra import Expr, Symbol, identity, known, number, scaled, sym, trace, unknown
 from solver.algebra.nodes import selector

@@ -1,13 +1,10 @@
-"""Norms of a linear system, by Lyapunov equations and the Hamiltonian level-set iteration."""
+"""The stability of a linear system, and its H∞ norm by the Hamiltonian level-set iteration."""
 
-import warnings
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 import scipy.linalg
 
-from plants.delays import Echo
 from plants.system import Array, System
 
 _LEVEL_SET_ACCURACY = 1e-10
@@ -22,35 +19,6 @@ def is_stable(system: System) -> bool:
     return bool((poles.real < -margin).all())
 
 
-def lyapunov(A: Array, W: Array, dt: float | None) -> Array:
-    """P with A P + P A' + W = 0, or A P A' - P + W = 0."""
-    if not len(A):
-        return W
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of a nearly marginal pole, whose huge answer is the true one
-        P = scipy.linalg.solve_discrete_lyapunov(A, W) if dt else scipy.linalg.solve_continuous_lyapunov(A, -W)
-    return (P + P.T) / 2
-
-
-def noise_covariance(A: Array, B: Array, echoes: Sequence[Echo]) -> Array:
-    """W in the Lyapunov equation. When a noise comes again, it meets what is left of its first arrival."""
-    W = B @ B.T
-    flows = {delay: scipy.linalg.expm(A * delay) for delay in {echo.delay for echo in echoes}}
-    for echo in echoes:
-        meeting = np.outer(flows[echo.delay] @ B[:, echo.early], B[:, echo.late])
-        W = W + meeting + meeting.T
-    return W
-
-
-def covariance(system: System, echoes: Sequence[Echo] = ()) -> Array:
-    """Of the outputs of a stable system under unit white noise. Feedthrough in continuous time makes it infinite."""
-    A, B, C, D = system.A, system.B, system.C, system.D
-    result = C @ lyapunov(A, noise_covariance(A, B, echoes), system.dt) @ C.T
-    if system.dt is not None:
-        return result + D @ D.T
-    return result + np.diag(np.where(D.any(axis=1), np.inf, 0.0))
-
-
 def to_continuous(system: System) -> System:
     """The bilinear image of a discrete system: the same gains, at warped frequencies."""
     inverse = np.linalg.inv(system.A + np.eye(system.order))
@@ -63,14 +31,6 @@ def to_discrete(system: System, dt: float) -> System:
     inverse = np.linalg.inv(np.eye(system.order) - system.A)
     B, C = np.sqrt(2) * inverse @ system.B, np.sqrt(2) * system.C @ inverse
     return System(2 * inverse - np.eye(system.order), B, C, system.D + system.C @ inverse @ system.B, dt)
-
-
-def merged(response: Array, frequencies: Array, echoes: Sequence[Echo]) -> Array:
-    """A frequency response with each echo, delayed, added to the input that it repeats."""
-    response = response.astype(complex)
-    for echo in echoes:
-        response[:, :, echo.early] += response[:, :, echo.late] * np.exp(-1j * frequencies * echo.delay)[:, None]
-    return np.delete(response, [echo.late for echo in echoes], axis=2)
 
 
 def gains(system: System, frequencies: Array) -> Array:

@@ -10,7 +10,9 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg
 
-from designer.analysis.norms import covariance, hinf, is_stable, lyapunov
+from designer.analysis.covariance import covariance
+from designer.analysis.dynamics import lyapunov
+from designer.analysis.norms import hinf, is_stable
 from plants.delays import Echo
 from plants.system import Array, System
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg
 
-from designer.analysis.norms import lyapunov
+from designer.analysis.dynamics import lyapunov
 from plants.system import Array, System
 
 _IDLE = 1e-15  # of a Gramian's trace: added to it, so that a state that does nothing still has a coordinate

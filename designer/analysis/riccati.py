@@ -1,22 +1,25 @@
 """Riccati equations, and the regulator and the filter that they give."""
 
 import warnings
+from contextlib import suppress
 
 import numpy as np
 import scipy.linalg
 
-from designer.analysis.norms import lyapunov
+from designer.analysis.dynamics import lyapunov
 from plants.system import Array
 
 # SciPy's generalized Schur method is the more accurate, but for large orders it is many times slower than doubling.
 _DOUBLING_FROM = 24
 _SETTLED = 1e-13
+_MILD = 1e4  # a feedback this much larger than A would swamp it
 
 
 def riccati(A: Array, B: Array, Q: Array, R: Array, S: Array, dt: float | None = None) -> tuple[Array, Array]:
     """(P, K): u = K x is stabilising, and stationary for x'Qx + 2x'Su + u'Ru. Raises `LinAlgError` if none is."""
     Q, R = (Q + Q.T) / 2, (R + R.T) / 2
-    for method in (_doubling, _schur) if len(A) >= _DOUBLING_FROM else (_schur,):
+    methods = (_doubling, _schur) if len(A) >= _DOUBLING_FROM else (_schur,)
+    for method in methods if Q.any() or S.any() else (_nothing, *methods):
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
@@ -34,6 +37,11 @@ def riccati(A: Array, B: Array, Q: Array, R: Array, S: Array, dt: float | None =
             if (poles.real < -1e-13 * np.abs(poles).max()).all() if dt is None else (np.abs(poles) < 1 - 1e-13).all():
                 return P, K
     raise np.linalg.LinAlgError("the Riccati equation has no stabilising solution")
+
+
+def _nothing(A: Array, B: Array, Q: Array, R: Array, S: Array, dt: float | None) -> Array:
+    """With no cost on the state, a stable plant needs no control."""
+    return np.zeros(A.shape)
 
 
 def _schur(A: Array, B: Array, Q: Array, R: Array, S: Array, dt: float | None) -> Array:
@@ -81,4 +89,22 @@ def gramian(A: Array, W: Array, dt: float | None) -> Array:
 
 def regulator(A: Array, B: Array, C: Array, D: Array, dt: float | None = None) -> tuple[Array, Array]:
     """For the cost ‖Cx + Du‖². With all four transposed it gives the Kalman filter's covariance and gain."""
-    return riccati(A, B, C.T @ C, D.T @ D, C.T @ D, dt)
+    return game(A, B, C, D, 0, dt)
+
+
+def game(A: Array, B: Array, C: Array, D: Array, opponents: int, dt: float | None = None) -> tuple[Array, Array]:
+    """For the cost ‖Cx + Dv‖² - ‖w‖², where w is the first `opponents` inputs and the rest are controls.
+
+    The part of Cx that the controls can cancel is taken out first. Left in, it cancels in rounding, and that rounding
+    then passes for a weight on modes that have none.
+    """
+    R, Du = D.T @ D - np.diag(np.arange(D.shape[1]) < opponents), D[:, opponents:]
+    if len(Du) >= Du.shape[1]:
+        with suppress(np.linalg.LinAlgError):
+            (Q, upper), controls = np.linalg.qr(Du, "complete"), Du.shape[1]
+            cancel = np.pad(-np.linalg.solve(upper[:controls], Q[:, :controls].T @ C), ((opponents, 0), (0, 0)))
+            if np.linalg.norm(B @ cancel) <= _MILD * np.linalg.norm(A):
+                rest, Dw = Q[:, controls:].T @ C, Q[:, controls:].T @ D[:, :opponents]
+                P, K = riccati(A + B @ cancel, B, rest.T @ rest, R, np.pad(rest.T @ Dw, ((0, 0), (0, controls))), dt)
+                return P, K + cancel
+    return riccati(A, B, C.T @ C, R, C.T @ D, dt)

@@ -6,7 +6,8 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from designer.analysis.norms import is_stable, lyapunov
+from designer.analysis.dynamics import lyapunov
+from designer.analysis.norms import is_stable
 from designer.controllers.gain import Entries, Gain
 from designer.errors import ReadError
 from designer.files.matrices import MatrixReader

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
+from designer.analysis.covariance import covariance, noise_covariance
+from designer.analysis.dynamics import Dynamics
 from designer.analysis.guarantees import covariance_ceilings
-from designer.analysis.norms import covariance, noise_covariance
 from designer.analysis.perturbation import enclosure
 from designer.goals.base import Vicinity
 from designer.goals.norm import Norm
-from designer.goals.pieces import Dynamics, Measure, Pieces, logarithmic
+from designer.goals.pieces import Measure, Pieces, logarithmic
 from designer.goals.rows import Rows
 from plants.delays import Echo
 from plants.system import Array, System

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from designer.analysis.dynamics import Dynamics
 from designer.analysis.guarantees import growth_rate
 from designer.goals.base import Goal, LimitKeys, Polytope, Reading, Vicinity
-from designer.goals.pieces import Dynamics, Measure, Pieces
+from designer.goals.pieces import Measure, Pieces
 from designer.goals.poles import Poles, Region
 from designer.goals.rows import ONE, Rows
 from designer.readers.source import Place

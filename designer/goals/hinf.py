@@ -6,12 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from designer.analysis.dynamics import Dynamics
 from designer.analysis.guarantees import decrease
 from designer.analysis.norms import hinf
 from designer.analysis.riccati import riccati
 from designer.goals.base import Vicinity
 from designer.goals.norm import Norm, grouped, inflation
-from designer.goals.pieces import Dynamics, Measure, Pieces, logarithmic
+from designer.goals.pieces import Measure, Pieces, logarithmic
 from designer.goals.rows import Rows
 from plants.system import Array, System, continuous
 from solver.algebra import Expr, Symbol, block, identity, inv, known, scaled, sym, value_of

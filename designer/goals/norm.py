@@ -7,8 +7,9 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field, SkipValidation
 
+from designer.analysis.dynamics import lyapunov
 from designer.analysis.guarantees import norm_bound
-from designer.analysis.norms import is_stable, lyapunov, stable_part
+from designer.analysis.norms import is_stable, stable_part
 from designer.goals.base import Goal, LimitKeys, Reading, Vicinity
 from designer.readers.source import Place
 from designer.readers.tables import Measured, Signals, Table

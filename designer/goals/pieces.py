@@ -3,15 +3,12 @@
 A piece is zero at its reference (the limit, or the objective's current value) and scaled to be free of units.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
-import scipy.linalg
-from scipy.linalg.lapack import dtrsyl
 
-from designer.analysis.norms import lyapunov
+from designer.analysis.dynamics import Dynamics
 from plants.system import Array, System
 
 _TINY = 1e-14  # a value this far below its reference is flat
@@ -23,35 +20,6 @@ class Pieces:
 
     values: Array
     gradient: Callable[[int], Array]
-
-
-class Dynamics:
-    """The factorisations of a loop's A, which all goals share."""
-
-    def __init__(self, A: Array, dt: float | None) -> None:
-        self.A, self.dt = A, dt
-        self._memory: dict[Hashable, Array] = {}
-
-    @cached_property
-    def modes(self) -> tuple[Array, Array]:
-        """Eigenvalues and eigenvectors."""
-        return np.linalg.eig(self.A)
-
-    @cached_property
-    def _schur(self) -> tuple[Array, Array]:
-        return scipy.linalg.schur(self.A, check_finite=False)
-
-    def gramian(self, W: Array, adjoint: bool = False) -> Array:
-        if self.dt is not None:
-            return lyapunov(self.A.T if adjoint else self.A, W, self.dt)
-        (T, U), (first, second) = self._schur, "TN" if adjoint else "NT"
-        X, shrunk, _ = dtrsyl(T, T, U.T @ W @ U, trana=first, tranb=second)
-        return U @ (X + X.T) @ U.T / (-2 * shrunk)
-
-    def remembered(self, key: Hashable, compute: Callable[[], Array]) -> Array:
-        if key not in self._memory:
-            self._memory[key] = compute()
-        return self._memory[key]
 
 
 Measure = Callable[[System, Dynamics], Pieces]

@@ -6,9 +6,10 @@ from typing import Annotated, Any, Self
 
 import numpy as np
 
+from designer.analysis.dynamics import Dynamics
 from designer.analysis.guarantees import all_stable, pole_discs
 from designer.goals.base import Figure, Goal, Polytope, Reading, Vicinity
-from designer.goals.pieces import Dynamics, Measure, Pieces
+from designer.goals.pieces import Measure, Pieces
 from designer.goals.rows import Rows
 from designer.readers.source import Place
 from designer.readers.tables import Measured, Table

@@ -9,10 +9,10 @@ from functools import cached_property
 
 import numpy as np
 
+from designer.analysis.dynamics import Dynamics
 from designer.analysis.norms import is_stable
 from designer.design import Candidate, Design
 from designer.goals.base import Goal, Polytope
-from designer.goals.pieces import Dynamics
 from designer.goals.poles import STABILITY
 from designer.loop import polytope_of
 from designer.sensitivity.model import Deflated, Model

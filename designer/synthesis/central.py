@@ -12,7 +12,7 @@ import numpy as np
 
 from designer.analysis.channel import Channel
 from designer.analysis.norms import to_continuous, to_discrete
-from designer.analysis.riccati import riccati
+from designer.analysis.riccati import game
 from designer.goals import HInfinity
 from designer.synthesis.formulation import Attempt
 from designer.synthesis.scaling import EFFORT, Scaled, despite_feedthrough
@@ -42,8 +42,9 @@ def _completed(plant: Channel) -> tuple[Channel, Array]:
     push = np.linalg.cholesky(R[nw:, nw:]).T
     leak = np.linalg.solve(push.T, R[nw:, :nw])
     back = np.linalg.inv(np.linalg.cholesky(leak.T @ leak - R[:nw, :nw]).T)
-    X, F = riccati(s.A, s.B, plant.Cz.T @ plant.Cz, R, plant.Cz.T @ D)
-    if np.linalg.eigvalsh(X)[0] < -1e-9 * max(np.abs(X).max(), 1.0):
+    _, F = game(s.A, s.B, plant.Cz, D, nw)
+    # The solution is positive just when the control stabilises by itself, and rounding spoils that test less.
+    if np.linalg.eigvals(s.A + plant.Bu @ F[nw:]).real.max() >= 0:
         raise np.linalg.LinAlgError("the level is too low")
     B, C = np.hstack([plant.Bw @ back, plant.Bu]), np.vstack([-push @ F[nw:], plant.Cy + plant.Dyw @ F[:nw]])
     direct = np.block([[leak @ back, push], [plant.Dyw @ back, 0 * plant.Dyu]])

@@ -1,6 +1,7 @@
 """The convex design by each engine: which regularisations to try, in what order, and when to stop."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -13,7 +14,7 @@ from designer.synthesis.regularisation import Regularisation
 from designer.synthesis.scaling import EFFORT, Scaled, scale
 from designer.synthesis.speed import rough_speed
 from designer.synthesis.trail import Engine, Synthesis, Trail, plain_design
-from designer.tolerances import ALLOWANCE, CLOSE
+from designer.tolerances import ALLOWANCE, CLOSE, GAP
 from designer.verdict.evidence import ConvexDual, Evidence, Findings, Yardstick
 from plants.plant import Parameters
 from solver.monitor import monitor
@@ -22,7 +23,9 @@ Strategy = Callable[[Trail], Synthesis]
 _FAST = 30.0  # a unique optimum is left as it is, unless a pole is this many times faster than the rough design's
 _ONCE_FROM = 1000  # coordinates from which the inequalities are not solved again merely for a gentler controller
 _SHIFTS = 10.0 ** -np.arange(2, 9)  # of the rough design's speed
-_CUTOFFS = 10.0 ** np.arange(0, 8.1, 0.5)  # likewise
+_CUTOFFS = 10.0 ** np.arange(0, 10.1, 0.5)  # likewise
+_MISSES = 3
+_WORTHWHILE = 0.8  # of the fastest pole
 _AIM = 0.7  # of the allowance; the rest is left for simplifying the controller
 
 
@@ -51,7 +54,9 @@ def _own_speed(trail: Trail) -> float:
 def _frames(trail: Trail) -> Iterator[Scaled]:
     """Whitening suits most plants, but can blur what the user's own coordinates keep exact, such as an integrator."""
     yield trail.scaled
-    yield scale(trail.design, trail.values, trail.scaled.form, whiten=False)
+    for basis in ("balanced", "triangular"):
+        with suppress(np.linalg.LinAlgError):
+            yield scale(trail.design, trail.values, trail.scaled.form, basis)
 
 
 def _rungs(trail: Trail) -> Iterator[tuple[Scaled, float]]:
@@ -79,7 +84,7 @@ def with_multipliers(trail: Trail, proof: bool = True) -> Synthesis:
     if first.attempt.hopeless and not is_singular(trail.scaled):
         return first
     trail.prove(first.weights if first.verified else {}, first.verified)
-    if regular and trail.hits(first) and not trail.is_marginal(first):
+    if regular and trail.hits(first) and first.firm:
         comfortable = _FAST * rough_speed(trail.scaled)
         if trail.speed(first) <= comfortable:
             return first
@@ -101,7 +106,7 @@ def _climb(trail: Trail, engine: Engine, frame: Scaled, shift: float, every: int
         fresh = trail.dual is None or trail.design.requirements or engine is central.by_bisection
         if latest.verified is not None and latest is trail.best and fresh and not trail.hits(latest):
             trail.prove(latest.weights, latest.verified)
-        if (trail.hits(latest) and not trail.is_marginal(latest)) or monitor().expired:
+        if (trail.hits(latest) and latest.firm) or monitor().expired:
             return True
         idle = 0 if latest.bound < previous * (1 - CLOSE) or np.isinf(previous) else idle + 1
         previous = min(previous, latest.bound)
@@ -110,36 +115,58 @@ def _climb(trail: Trail, engine: Engine, frame: Scaled, shift: float, every: int
 
 def with_bisection(trail: Trail) -> Synthesis:
     """The lower bound comes first. If it is tight, the gentlest design just above it needs no bisection at all."""
-    engine, design = central.by_bisection, trail.design
+    engine, design, accuracy = central.by_bisection, trail.design, trail.accuracy
     trail.prove({design.goals[0]: np.eye(len(design.goals[0].rows))})
-    aim = max(trail.lower_bound * (1 + _AIM * trail.accuracy), _AIM * trail.negligible) or None
     hit = None
-    if aim is not None or design.objective is None:
-        trials = ((frame, ε) for frame, shift in _rungs(trail) for ε in _cutoffs(frame, shift) if not monitor().expired)
-        attempts = (trail.attempt(engine, frame, ε, aim=aim) for frame, ε in trials)
-        hit = next((one for one in attempts if trail.hits(one) and not trail.is_marginal(one)), None)
-    if hit is None and design.objective is not None and trail.least > trail.target:
+    for share in (_AIM * trail.accuracy, max(trail.accuracy, _AIM * GAP)) if trail.target else (0.0,):
+        aim = max(trail.lower_bound * (1 + share), _AIM * trail.negligible) or None
+        if (aim is not None or design.objective is None) and (hit := _aimed(trail, aim)) is not None:
+            _ease(trail, hit, aim)
+            break
+        trail.accuracy = max(trail.accuracy, (1 + _AIM) / 2 * GAP)
+    if hit is None and design.objective is not None:
+        trail.accuracy = accuracy
         for frame, shift in _rungs(trail):
             if _climb(trail, engine, frame, shift, 2) or monitor().expired:
                 break
-    if hit is not None and aim is not None:
-        _ease(trail, hit, aim)
     return trail.gentlest(_own_speed(trail)) if trail.tried else Synthesis(trail.scaled, central.UNTRIED)
 
 
-def _ease(trail: Trail, hit: Synthesis, aim: float) -> None:
+def _aimed(trail: Trail, aim: float | None) -> Synthesis | None:
+    """The first firm design at this level, or else the first of any."""
+    hits = []
+    for frame, shift in _rungs(trail):
+        misses = 0
+        for ε in _cutoffs(frame, shift):
+            if monitor().expired:
+                return None
+            if trail.hits(one := trail.attempt(central.by_bisection, frame, ε, aim=aim)):
+                hits.append(one)
+                if one.firm:
+                    return one
+            # The level is reached, so a faster cutoff has only other rounding to offer.
+            if (misses := misses + (one.attempt.controller is not None)) >= _MISSES:
+                break
+    return hits[0] if hits else None
+
+
+def _ease(trail: Trail, hit: Synthesis, aim: float | None) -> None:
     """Near the optimum of a regular problem one pole runs off, and can be replaced by its static gain."""
     engine, frame, ε = central.by_bisection, hit.scaled, hit.regularisation
-    if trail.lower_bound and not is_singular(frame):
-        trail.attempt(engine, frame, Regularisation(shift=ε.shift), aim=trail.lower_bound * (1 + CLOSE / 4))
-    # One side may need far less speed than the other.
-    for name in ("control", "sensor") if frame.form == "output" and np.isfinite(ε.control) else ():
-        while getattr(ε, name) > _CUTOFFS[0] and not monitor().expired:
-            if not trail.hits(
-                trail.attempt(engine, frame, slower := replace(ε, **{name: getattr(ε, name) / 3}), aim=aim)
+    for excess in (
+        (ALLOWANCE / 30, ALLOWANCE / 8, ALLOWANCE / 3) if trail.lower_bound and not is_singular(frame) else ()
+    ):
+        for shift in dict.fromkeys((ε.shift, ε.shift / 10)):
+            if trail.hits(
+                trail.attempt(engine, frame, Regularisation(shift=shift), aim=trail.lower_bound * (1 + excess))
             ):
                 break
-            ε = slower
+    for name in ("control", "sensor") if frame.form == "output" else ():  # one side may need less speed than the other
+        while np.isfinite(getattr(ε, name)) and not monitor().expired:
+            slower = trail.attempt(engine, frame, replace(ε, **{name: getattr(ε, name) / 3}), aim=aim)
+            if not trail.hits(slower) or trail.speed(slower) > _WORTHWHILE * trail.speed(hit):
+                break
+            hit, ε = slower, slower.regularisation
 
 
 def with_inequalities(trail: Trail) -> Synthesis:

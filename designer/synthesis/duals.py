@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 
 from designer.analysis.channel import Channel
-from designer.analysis.riccati import riccati
+from designer.analysis.riccati import game
 from designer.design import Design
 from designer.goals import Goal, HInfinity
 from designer.tolerances import CLOSE, EXACT
@@ -47,13 +47,13 @@ def _points(design: Design, weights: dict[Goal, Array], at: Parameters, hoped: f
     # A continuous plant whose whole state is measured hides no disturbance; with a delay that side is not used.
     open_book = not sampled and not channel.Dyw.any() and np.linalg.matrix_rank(channel.Cy) == len(channel.A)
     sides = [channel] if open_book or first.echoes else [channel, channel.dual()]
-    game = isinstance(first, HInfinity)
-    level = np.sqrt(hoped) if game and hoped else np.inf
-    for attempt in range(_LEVELS if game else 1):
+    worst_case = isinstance(first, HInfinity)
+    level = np.sqrt(hoped) if worst_case and hoped else np.inf
+    for attempt in range(_LEVELS if worst_case else 1):
         regular = [_by_riccati(side, level * (1 + CLOSE / 10), sampled) for side in sides]
         if any(regular):
             yield (point := DualPoint(weights, at, *(side or Side() for side in regular)))
-        if len(channel.A) <= _POINTS_UP_TO and not (all(regular) and not game and least_square(design, point)):
+        if len(channel.A) <= _POINTS_UP_TO and not (all(regular) and not worst_case and least_square(design, point)):
             yield (point := DualPoint(weights, at, *(_by_points(side, level, sampled) for side in sides)))
         elif not any(regular):
             return
@@ -73,9 +73,9 @@ def _game(channel: Channel, level: float) -> tuple[Array, Array, Array]:
 
 
 def _by_riccati(channel: Channel, level: float, sampled: bool) -> Side | None:
-    B, D, R = _game(channel, level)
+    B, D, _ = _game(channel, level)
     try:
-        X, F = riccati(channel.A, B, channel.Cz.T @ channel.Cz, R, channel.Cz.T @ D)
+        X, F = game(channel.A, B, channel.Cz, D, B.shape[1] - channel.Bu.shape[1])
     except np.linalg.LinAlgError:
         return None
     whole = Directions(-(channel.A + B @ F).T, X, (channel.Cz + D @ F).T)
@@ -86,11 +86,12 @@ def _by_riccati(channel: Channel, level: float, sampled: bool) -> Side | None:
     return Side((whole, causal.directions))
 
 
-def _equilibrated(M: Array) -> tuple[Array, Array]:
-    """With rows and columns of like size; and the factors on the rows."""
+def _equilibrated(M: Array, states: int) -> tuple[Array, Array]:
+    """With rows and columns of like size; and the factors on the rows. The outputs keep their proportions."""
     rows = np.ones(len(M))
     for _ in range(4):
         down, across = (np.sqrt(np.abs(M).max(axis=axis)) for axis in (1, 0))
+        down[states:] = down[states:].max(initial=0.0)
         down, across = np.where(down > 0, down, 1), np.where(across > 0, across, 1)
         M, rows = M / down[:, None] / across, rows / down
     return M, rows
@@ -113,7 +114,9 @@ class _Recursion:
 
     def _decomposed(self, s: complex) -> tuple[Array, Array]:
         channel = self.channel
-        M, rows = _equilibrated(np.block([[channel.A - s * np.eye(self.n), channel.Bu], [self._C, channel.Dzu]]))
+        M, rows = _equilibrated(
+            np.block([[channel.A - s * np.eye(self.n), channel.Bu], [self._C, channel.Dzu]]), self.n
+        )
         left, values, _ = np.linalg.svd(M)
         return left.conj().T * rows, values
 

@@ -9,7 +9,8 @@ import numpy as np
 from designer.analysis import reduction
 from designer.design import Design
 from designer.loop import fastest_pole, loop_of
-from designer.verdict.evaluation import Verified, verify
+from designer.tolerances import DOUBT
+from designer.verdict.evaluation import Verified, doubt, verify
 from plants.system import System
 from solver.monitor import monitor
 
@@ -25,7 +26,9 @@ def _tried(design: Design, verified: Verified, simplified: Callable[[], System],
         trial = verify(design, replace(verified.candidate, controller=controller))
     except (np.linalg.LinAlgError, ValueError):
         return None
-    return trial if trial.cost <= ceiling else None
+    if not trial.cost <= ceiling:
+        return None
+    return trial if doubt(design, trial) <= max(DOUBT * abs(trial.cost), 2 * doubt(design, verified)) else None
 
 
 def slowed(design: Design, verified: Verified, ceiling: float, comfortable: float) -> Verified:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from designer.analysis.norms import lyapunov
+from designer.analysis.dynamics import Dynamics, lyapunov
 from designer.design import Candidate, Design
 from designer.goals.covariance import variance_gradient
-from designer.goals.pieces import Dynamics, Measure, Pieces, logarithmic
+from designer.goals.pieces import Measure, Pieces, logarithmic
 from designer.goals.poles import STABILITY
 from designer.sensitivity.landscape import Landscape, Term, goal_terms, poles_of, speed_terms
 from designer.sensitivity.neighbourhood import Neighbourhood

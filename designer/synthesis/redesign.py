@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from designer.analysis.dynamics import Dynamics
 from designer.design import Design
 from designer.goals.covariance import variance_gradient
-from designer.goals.pieces import Dynamics
 from designer.sensitivity.model import Model
 from designer.sensitivity.neighbourhood import Expansion
 from designer.synthesis import lagrange

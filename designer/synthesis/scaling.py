@@ -6,11 +6,14 @@ as it is excited, and its outputs so that its limit, or the rough design's value
 """
 
 from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Literal
 
 import numpy as np
+import scipy.linalg
 
 from designer.analysis.channel import Channel
-from designer.analysis.norms import lyapunov
+from designer.analysis.dynamics import lyapunov
 from designer.analysis.polytope import vertices
 from designer.analysis.riccati import regulator
 from designer.controllers.base import Form
@@ -21,9 +24,10 @@ from designer.goals.norm import Norm
 from designer.goals.poles import STABILITY
 from plants.interconnection import connect
 from plants.plant import Parameters
-from plants.system import Array, System, static
+from plants.system import Array, System, continuous, static
 
 _RESCALINGS = 6  # of time
+Basis = Literal["whitened", "balanced", "triangular"]
 EFFORT = H2(name="least control effort")
 
 
@@ -150,8 +154,8 @@ def _folded(goal: Goal, channel: Channel, A: Array, K: Array, rate: float) -> tu
     return 1 / size, size / np.sqrt(square), unit
 
 
-def scale(design: Design, values: Parameters, form: Form, whiten: bool = True) -> Scaled:
-    """Without `whiten` the states are only balanced, which keeps whatever structure the user's coordinates have."""
+def scale(design: Design, values: Parameters, form: Form, basis: Basis = "whitened") -> Scaled:
+    """A "balanced" basis keeps the structure of the user's coordinates. A "triangular" one parts slow modes from fast."""
     plant, goals = design.plant, list(design.goals) or [STABILITY]
     nominal = plant.at(values)
     dt, n = plant.dt, nominal.order
@@ -190,8 +194,9 @@ def scale(design: Design, values: Parameters, form: Form, whiten: bool = True) -
         root = np.linalg.cholesky(X + error)
         U, spread, _ = np.linalg.svd(np.linalg.solve(np.linalg.cholesky(error), root).T)
         T, L = root @ U / np.sqrt(spread), L.T
-    if not whiten:
-        T, spread = np.sqrt(np.trace(X) / n) * np.eye(n), np.ones(n)
+    if basis != "whitened":
+        T = np.eye(n) if basis == "balanced" else _triangular(rough[0].system)
+        T, spread = T * np.sqrt(np.trace(np.linalg.solve(T, np.linalg.solve(T, X).T)) / n), np.ones(n)
     typical = channels_of(nominal, T)
     Su, Sy = (1 / _nonzero(np.linalg.norm(M, axis=0)) for M in (typical[0].Bu, typical[0].Cy.T))
     K, loop = (pushes / Su)[:, None] * K @ T, np.linalg.solve(T, loop @ T)
@@ -225,6 +230,21 @@ def scale(design: Design, values: Parameters, form: Form, whiten: bool = True) -
         guess,
         spread,
     )
+
+
+def _triangular(system: System) -> Array:
+    """The Schur vectors with the slowest modes first, balanced."""
+    U, A = np.eye(system.order), system.A.copy()
+    speeds = np.sort(np.abs(continuous(np.linalg.eigvals(A), system.dt)))
+    gaps = np.sqrt(speeds[1:] * speeds[:-1].clip(1e-6 * speeds[1:]))[speeds[1:] > 3 * speeds[:-1]]
+    for gap in (np.inf, *gaps[::-1]):
+        A, V, _ = scipy.linalg.schur(A, sort=partial(_is_slower, gap, system.dt))
+        U = U @ V
+    return U * replace(system.transformed(U), A=A).balancing()
+
+
+def _is_slower(speed: float, dt: float | None, real: float, imaginary: float) -> bool:
+    return bool(abs(continuous(np.array([complex(real, imaginary)]), dt)[0]) < speed)
 
 
 def _settled(A: Array, dt: float | None) -> Array:

@@ -14,9 +14,9 @@ from designer.synthesis.duals import dual_point
 from designer.synthesis.formulation import Attempt
 from designer.synthesis.regularisation import Regularisation, regularised, unshifted
 from designer.synthesis.scaling import Scaled
-from designer.tolerances import ALLOWANCE, GAP, NEGLIGIBLE
+from designer.tolerances import ALLOWANCE, DOUBT, GAP, NEGLIGIBLE
 from designer.verdict import interpolation
-from designer.verdict.evaluation import Verified, verify, yardstick
+from designer.verdict.evaluation import Verified, doubt, verify, yardstick
 from designer.verdict.evidence import DualPoint
 from plants.plant import Parameters
 from plants.system import Array
@@ -24,6 +24,7 @@ from solver.monitor import monitor
 from solver.problem import Settings
 
 Engine = Callable[[Scaled, Settings], Attempt]
+_FINALISTS = 4
 _MARGINAL = 1e-9  # of the fastest pole: a decay this slow is stable by little more than rounding
 
 
@@ -35,6 +36,7 @@ class Synthesis:
     attempt: Attempt
     verified: Verified | None = None
     regularisation: Regularisation = field(default_factory=Regularisation)
+    firm: bool = True  # neither its stability nor its figures hang on rounding
 
     @property
     def bound(self) -> float:
@@ -88,9 +90,15 @@ class Trail:
                 verified = verify(self.design, Candidate(frame.restore(unshifted(attempt.controller, ε)), self.values))
         except np.linalg.LinAlgError:
             attempt = Attempt("")
-        if verified is not None and verified.cost < self.least:
-            monitor().offer(verified.candidate)
-        self.tried.append(Synthesis(frame, attempt, verified if verified and verified.acceptable else None, ε))
+        verified, firm = verified if verified and verified.acceptable else None, True
+        if verified is not None and verified.cost <= max(self.least, self.target):
+            rounding = max(doubt(self.design, verified) - self.negligible / 10, 0.0)
+            firm = rounding <= DOUBT * abs(verified.cost) and not self._is_marginal(verified)
+            if rounding > ALLOWANCE * abs(verified.cost):
+                verified = None
+            elif verified.cost < self.least:
+                monitor().offer(verified.candidate)
+        self.tried.append(Synthesis(frame, attempt, verified, ε, firm))
         return self.tried[-1]
 
     def prove(self, weights: dict[Goal, Array], verified: Verified | None = None) -> None:
@@ -115,9 +123,8 @@ class Trail:
     def hits(self, one: Synthesis) -> bool:
         return one.verified is not None and (self.design.objective is None or one.bound <= self.target)
 
-    def is_marginal(self, one: Synthesis) -> bool:
-        assert one.verified is not None
-        poles, dt = loop_of(self.design, one.verified.candidate).poles(), self.design.plant.dt
+    def _is_marginal(self, verified: Verified) -> bool:
+        poles, dt = loop_of(self.design, verified.candidate).poles(), self.design.plant.dt
         return bool(-poles.real.max() < _MARGINAL * (np.abs(poles).max() if dt is None else 1 / dt))
 
     def speed(self, one: Synthesis) -> float:
@@ -135,12 +142,13 @@ class Trail:
         """The best design if its poles are no faster than this; else the slowest below the ceiling."""
         ceiling = self.ceiling
         good = [one for one in self.tried if one.bound <= ceiling and one.verified is not None]
-        good = [one for one in good if not self.is_marginal(one)] or good if len(good) > 1 else good
+        good = [one for one in good if one.firm] or good
         if not good:
             return self.best
         if self.speed(best := min(good, key=lambda one: one.bound)) <= comfortable or monitor().expired:
             return best
-        finalists = {id(one): one for one in (best, min(good, key=self.speed))}.values()
+        by_cost = {f"{one.bound:.5g}": one for one in sorted(good, key=self.speed, reverse=True)}
+        finalists = {id(one): one for one in (best, *list(by_cost.values())[-_FINALISTS:])}.values()
         return min((self._slowed(one, ceiling, comfortable) for one in finalists), key=self.speed)
 
     def _slowed(self, one: Synthesis, ceiling: float, comfortable: float) -> Synthesis:

@@ -9,8 +9,12 @@ from designer.analysis.norms import is_stable
 from designer.design import Candidate, Design
 from designer.goals import Goal
 from designer.loop import loop_of, polytope_of
+from designer.tolerances import ROUNDING
 from plants.plant import Parameters
-from plants.system import Array
+from plants.system import Array, System
+
+_STIFF = 1e3  # the ratio of the fastest pole to the slowest, below which the figures are not doubted
+_MOST_STATES = 200
 
 
 @dataclass(frozen=True)
@@ -88,3 +92,28 @@ def yardstick(design: Design, plain: Candidate) -> float:
     values = [verify(design, plain).objective, verify(design.passive(), design.passive().idle()).objective]
     scalable = design.minimises_ratio or (design.objective is not None and design.objective.scalable)
     return min((value for value in values if scalable and value and np.isfinite(value)), default=0.0)
+
+
+def doubt(design: Design, verified: Verified) -> float:
+    """How far the objective moves when the loop's matrices are rounded otherwise. Infinite if a requirement then fails.
+
+    A loop whose poles lie many decades apart may hang on cancellations that double precision does not hold.
+    """
+    loop, hidden = loop_of(design, verified.candidate), not design.controlled
+    speeds = np.abs(loop.poles())
+    if speeds.max() < _STIFF * speeds.min() or loop.order > _MOST_STATES:
+        return 0.0
+    random, moves = np.random.default_rng(0), [0.0]
+    values = [goal.value(loop, hidden) for goal in design.goals]
+    for _ in range(2):
+        rounded = loop.matrix * (1 + np.finfo(float).eps * random.uniform(-2, 2, loop.matrix.shape))
+        other = System.from_matrix(rounded, loop.order, loop.dt)
+        if design.controlled and not is_stable(other):
+            return np.inf
+        for goal, value in zip(design.goals, values):
+            found = goal.value(other, hidden)
+            if goal is design.objective or design.is_yardstick(goal):
+                moves.append(float(np.abs((found - value) / (1 if goal.limit is None else goal.limit)).max()))
+            elif not goal.meets(found) and not np.allclose(found, value, ROUNDING, 0):
+                return np.inf
+    return float(np.nan_to_num(np.max(moves), nan=np.inf))

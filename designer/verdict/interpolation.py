@@ -100,7 +100,10 @@ def _checked(channel: Channel, parts: tuple[Directions, ...]) -> _Values:
         return nothing
     Λ = scipy.linalg.block_diag(*(part.Λ for part in parts))
     L, U = np.vstack([part.L for part in parts]), np.vstack([part.U for part in parts])
-    plain = _gramian(Λ, U @ U.conj().T)
+    try:
+        plain = _gramian(Λ, U @ U.conj().T)
+    except np.linalg.LinAlgError:
+        return nothing
     sizes, rates = np.abs(np.diagonal(plain)), np.sqrt(np.linalg.norm(Λ, axis=0) * np.linalg.norm(Λ, axis=1))
     weak = rates * (sizes + _IDLE_ROW * sizes.max())
     extra = _gramian(Λ, np.diag(weak))

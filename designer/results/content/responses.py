@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from designer.analysis.covariance import merged
 from designer.analysis.margins import frequency_grid
-from designer.analysis.norms import merged
 from designer.design import Design
 from designer.goals import H2, Goal
 from designer.results.content.common import COLOURS, labelled
