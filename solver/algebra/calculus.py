@@ -5,15 +5,20 @@ from typing import Any
 
 from solver.algebra.nodes import (
     Block,
+    Call,
     Combine,
     Expr,
     Inverse,
     Lift,
+    LogDet,
     Product,
+    Project,
     Sum,
     Symbol,
     Trace,
     Transposed,
+    combine,
+    inv,
     lift,
     product,
     project,
@@ -46,6 +51,8 @@ def derivative(expression: Expr, directions: Mapping[Any, Expr]) -> Expr:
             )
         if isinstance(node, Inverse):
             return -product((node, change(parts[0]), node))
+        if isinstance(node, LogDet):
+            return trace(inv(parts[0]) @ change(parts[0]))
         if isinstance(node, Sum | Block):
             return node.rebuilt([change(part) for part in parts])
         return node.rebuilt((change(parts[0]), *parts[1:]))  # the rest are linear in their first operand
@@ -98,6 +105,10 @@ def gradients(expression: Expr, weight: Expr, unknowns: frozenset[Symbol]) -> di
             send(parts[0], trace(share))
         elif isinstance(node, Combine):
             send(parts[0], project(share, parts[1]))
+        elif isinstance(node, Project):
+            send(parts[0], combine(share, parts[1]))
+        elif isinstance(node, LogDet):
+            send(parts[0], lift(share, parts[0].shape[0]) @ inv(parts[0]).T)
         else:
             raise TypeError(f"no gradient rule for {type(node).__name__}")
     return result
@@ -110,7 +121,7 @@ def degree(expression: Expr, unknowns: frozenset[Symbol] | None = None) -> float
         inner = [degrees[child] for child in node.children]
         if not node.free or (unknowns is not None and unknowns.isdisjoint(node.free)):
             degrees[node] = 0
-        elif isinstance(node, Inverse):
+        elif isinstance(node, Inverse | LogDet | Call):
             degrees[node] = float("inf")
         else:
             degrees[node] = sum(inner) if isinstance(node, Product) else max(inner, default=1)

@@ -14,6 +14,7 @@ from solver.algebra.nodes import (
     Identity,
     Inverse,
     Lift,
+    LogDet,
     Product,
     Project,
     Selector,
@@ -127,6 +128,11 @@ def _project(at: Point, node: Project) -> Array:
     return (matrix.reshape(*matrix.shape[:-2], -1) @ matrices.reshape(len(matrices), -1).T)[..., None]
 
 
+def _logdet(at: Point, node: LogDet) -> Array:
+    matrix = at(node.children[0])
+    return np.full((1, 1), 2 * np.log(np.diagonal(np.linalg.cholesky(matrix))).sum())
+
+
 _RULES: dict[type, Callable[[Point, Any], Array]] = {
     Symbol: _symbol,
     Transposed: lambda at, node: at(node.children[0]).mT,
@@ -137,6 +143,7 @@ _RULES: dict[type, Callable[[Point, Any], Array]] = {
     Inverse: lambda at, node: dgetrs(*at.factorised(node.children[0]), np.eye(node.shape[0]))[0],
     Trace: lambda at, node: np.trace(at(node.children[0]), axis1=-2, axis2=-1)[..., None, None],
     Lift: lambda at, node: at(node.children[0]) * np.eye(node.shape[0]),
+    LogDet: _logdet,
     Block: _block,
     Combine: _combine,
     Project: _project,

@@ -28,9 +28,12 @@ _Node = TypeVar("_Node", bound="Expr")
 
 
 class Expr:
-    """A node. `free` holds its symbols that have no value; `home` is its newest symbol, which interns it."""
+    """A node. `free` holds its symbols that have no value; `home` is its newest symbol, which interns it.
 
-    __slots__ = ("__weakref__", "cache", "children", "depth", "free", "home", "shape", "transposed")
+    Where a node `is_complex`, its `T` is the conjugate transpose.
+    """
+
+    __slots__ = ("__weakref__", "cache", "children", "depth", "free", "home", "is_complex", "shape", "transposed")
     __array_ufunc__ = None
 
     def __init__(self, shape: Shape, children: Sequence["Expr"] = ()) -> None:
@@ -40,8 +43,9 @@ class Expr:
         self.transposed: Expr | None = None
         self.cache: dict[Hashable, Any] = {}
         self.free: frozenset[Symbol] = frozenset()
-        self.depth = 0
+        self.depth, self.is_complex = 0, False
         for child in children:
+            self.is_complex |= child.is_complex
             if not child.free <= self.free:
                 self.free |= child.free
             if child.depth >= self.depth:
@@ -89,6 +93,11 @@ class Expr:
     def __matmul__(self, other: "Expr") -> "Expr":
         return product((self, other))
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Pickled as the call that interns it again, so that equal expressions are one object after loading."""
+        fields = {name: getattr(self, name) for name in type(self).__slots__}
+        return _restored, (type(self), self.children, self.shape, self.is_complex, fields)
+
     def __repr__(self) -> str:
         from solver.algebra.printing import as_text
 
@@ -96,15 +105,20 @@ class Expr:
 
 
 class Symbol(Expr):
-    """A named matrix: known if it has a value. The value of a list of matrices (for `combine`) has three axes."""
+    """A named matrix: known if it has a value. The value of a list of matrices (for `combine`) has three axes.
 
-    __slots__ = ("name", "serial", "symmetric", "table", "value")
+    An unknown with a structure has a `form`: the same matrix in plain real unknowns. `serial` orders symbols by age.
+    """
+
+    __slots__ = ("form", "name", "serial", "symmetric", "table", "value")
 
     def __init__(self, name: str, shape: Shape, symmetric: bool = False, value: Array | None = None) -> None:
         super().__init__(shape)
         self.name, self.value = name, value
-        self.symmetric = symmetric or shape == SCALAR
-        self.serial = next(_serials)
+        self.is_complex = value is not None and np.iscomplexobj(value)
+        self.symmetric = symmetric or (shape == SCALAR and not self.is_complex)
+        self.serial = (next(_serials), 0)
+        self.form: Expr | None = None
         self.table: dict[Hashable, Expr] = {}
         self.home = self
         if value is None:
@@ -112,6 +126,10 @@ class Symbol(Expr):
 
     def _transpose(self) -> Expr:
         return self if self.symmetric else _intern(Transposed, (), (self,), self.shape[::-1])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        fields = {"symmetric": self.symmetric, "is_complex": self.is_complex, "form": self.form}
+        return _restored_symbol, (self.name, self.shape, self.value, self.serial[0], fields)
 
 
 class Transposed(Expr):
@@ -190,14 +208,45 @@ class Inverse(Expr):
 class Trace(Expr):
     __slots__ = ()
 
+    def _transpose(self) -> Expr:
+        return trace(self.children[0].T) if self.is_complex else self
+
     def rebuilt(self, children: Sequence[Expr]) -> Expr:
         return trace(children[0])
+
+
+class LogDet(Expr):
+    """The logarithm of the determinant of a real matrix, which has a value only where that is positive definite."""
+
+    __slots__ = ()
+
+    def rebuilt(self, children: Sequence[Expr]) -> Expr:
+        return logdet(children[0])
+
+
+class Call(Expr):
+    """A function as its user wrote it. `solver.language` turns it into the other nodes before anything is solved."""
+
+    __slots__ = ("function", "options")
+    function: str
+    options: tuple[Any, ...]
+
+    def _transpose(self) -> Expr:
+        return (
+            self if self.shape == SCALAR and not self.is_complex else _intern(Transposed, (), (self,), self.shape[::-1])
+        )
+
+    def rebuilt(self, children: Sequence[Expr]) -> Expr:
+        return call(self.function, children, self.shape, self.options, real=not self.is_complex)
 
 
 class Lift(Expr):
     """A scalar expression times the identity."""
 
     __slots__ = ()
+
+    def _transpose(self) -> Expr:
+        return lift(self.children[0].T, self.shape[0]) if self.is_complex else self
 
     def rebuilt(self, children: Sequence[Expr]) -> Expr:
         return lift(children[0], self.shape[0])
@@ -277,6 +326,20 @@ def _intern(kind: type[_Node], key: Hashable, children: Sequence[Expr], shape: S
     return node
 
 
+def _restored(kind: type[Expr], children: tuple[Expr, ...], shape: Shape, is_complex: bool, fields: dict) -> Expr:
+    values = tuple(fields.values())
+    key = frozenset(zip(children, *values)) if kind is Sum else values[0] if len(values) == 1 else values
+    return _intern(kind, key, children, shape, is_complex=is_complex, **fields)
+
+
+def _restored_symbol(name: str, shape: Shape, value: Array | None, age: int, fields: dict[str, Any]) -> Symbol:
+    symbol = Symbol(name, shape, value=value)
+    symbol.serial = (age, symbol.serial[0])  # in the old order, yet never equal to that of a symbol made here
+    for field, content in fields.items():
+        setattr(symbol, field, content)
+    return symbol
+
+
 def exact(value: float | Fraction) -> Exact:
     """The shortest decimal that reads as this float, so that 0.1 + 0.2 - 0.3 is zero."""
     if isinstance(value, int):
@@ -297,14 +360,15 @@ def is_symmetric(matrix: Array, tolerance: float = SYMMETRY_TOLERANCE) -> bool:
     if matrix.shape[-1] != matrix.shape[-2]:
         return False
     rows = np.sqrt(np.maximum(np.abs(matrix).max(axis=-1), np.abs(matrix).max(axis=-2)))
-    return bool(np.all(np.abs(matrix - matrix.mT) <= tolerance * rows[..., None] * rows[..., None, :]))
+    return bool(np.all(np.abs(matrix - matrix.mT.conj()) <= tolerance * rows[..., None] * rows[..., None, :]))
 
 
 def known(name: str, value: ArrayLike) -> Symbol:
-    matrix = np.array(value, dtype=float, ndmin=2)
+    matrix = np.array(value, ndmin=2)
+    matrix = matrix.astype(complex) if np.iscomplexobj(matrix) and matrix.imag.any() else matrix.real.astype(float)
     symmetric = is_symmetric(matrix)
     if symmetric:
-        matrix = matrix / 2 + matrix.mT / 2
+        matrix = matrix / 2 + matrix.mT.conj() / 2
     matrix.flags.writeable = False
     return Symbol(name, (matrix.shape[-2], matrix.shape[-1]), symmetric, matrix)
 
@@ -420,6 +484,18 @@ def trace(operand: Expr) -> Expr:
     return zero(1, 1) if operand.is_zero else _intern(Trace, (), (operand,), SCALAR)
 
 
+def logdet(operand: Expr) -> Expr:
+    return _intern(LogDet, (), (operand,), SCALAR)
+
+
+def call(function: str, arguments: Sequence[Expr], shape: Shape, options: tuple = (), real: bool = False) -> Expr:
+    """With `real`, the value is real whatever the arguments are."""
+    is_complex = not real and any(argument.is_complex for argument in arguments)
+    return _intern(
+        Call, (function, options), arguments, shape, function=function, options=options, is_complex=is_complex
+    )
+
+
 def lift(scalar: Expr, size: int) -> Expr:
     if size == 1:
         return scalar
@@ -469,6 +545,8 @@ def combine(weights: Expr, matrices: Expr) -> Expr:
         raise ExpressionError("the second argument of combine must be a known list of matrices")
     if weights.shape != (count, 1):
         raise ExpressionError(f"combine needs a column of {count} weights, not a {size_text(weights.shape)} matrix")
+    if weights.is_complex:
+        raise ExpressionError("combine needs real weights")
     return zero(*matrices.shape) if weights.is_zero else _intern(Combine, (), (weights, matrices), matrices.shape)
 
 
