@@ -52,4 +52,8 @@ def solve_convex(
         objective_needs=frozenset(),
     )
     solution = by_centers(Pencil(lifted, level, (len(program.inequalities),), (1.0,)), x, settings)
-    return replace(solution, values={symbol: value for symbol, value in solution.values.items() if symbol is not level})
+    values = {symbol: value for symbol, value in solution.values.items() if symbol is not level}
+    if not values or not solution.multipliers:
+        return replace(solution, values=values)
+    *multipliers, weight = solution.multipliers  # that of the objective, which the others are relative to
+    return replace(solution, values=values, multipliers=tuple(Z / weight[0, 0] for Z in multipliers))

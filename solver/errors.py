@@ -7,3 +7,11 @@ class ExpressionError(ValueError):
 
 class TooLargeError(ExpressionError):
     """An expression or problem is past one of the stated limits."""
+
+
+class StatementError(ExpressionError):
+    """An error in the constraint at `position`, or with None in the objective."""
+
+    def __init__(self, message: str, position: int | None = None) -> None:
+        super().__init__(message)
+        self.position = position

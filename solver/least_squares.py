@@ -16,11 +16,11 @@ from solver.algebra.nodes import substitute
 from solver.algebra.sylvester import NotSylvesterError, sylvester_terms
 from solver.algebra.symmetry import random_values
 from solver.convex import solve_convex
-from solver.convexity.certificate import Certificate, Finding
+from solver.convexity.certificate import Certificate
 from solver.definite import is_definite
 from solver.errors import ExpressionError
 from solver.ncsdp.coordinates import basis, count
-from solver.problem import Constraint, Settings, Solution, Values, positive
+from solver.problem import Settings, Solution, Values, derived
 
 _RANK = 1e-14  # singular values below this fraction of the largest are zero
 _DENSE_RANK_TEST = 1500  # the most coordinates for which the rank of a general residual is worked out
@@ -115,14 +115,8 @@ def _spread(residual: Expr, unknowns: frozenset[Symbol]) -> float:
 
 def _in_terms_of(certificate: Certificate, replacements: dict[Symbol, Expr]) -> Certificate:
     """Convexity survives an affine change of unknowns, so the findings carry over."""
-    changed: dict[Constraint, Constraint] = {}
-    findings: list[Finding] = []
-    for finding in certificate.findings:
-        old = finding.constraint
-        slack = substitute(old.slack, replacements)
-        changed[old] = replace(positive(slack), relation="==" if old.is_equality else ">" if old.strict else ">=")
-        findings.append(Finding(changed[old], finding.shape, needs=tuple(changed[need] for need in finding.needs)))
-    return Certificate(certificate.verdict, tuple(findings))
+    constraints = (finding.constraint for finding in certificate.findings)
+    return certificate.with_constraints({c: derived(c, substitute(c.slack, replacements)) for c in constraints})
 
 
 def solve_least_squares(
@@ -146,7 +140,8 @@ def solve_least_squares(
     if np.isinf(rotated.spread) and solution.values:
         solution = _degenerate(solution, squares, sorted(rotated.residual.free, key=lambda s: s.serial), solve)
     if not solution.values:
-        return solution
+        turned = {X: Point(solution.reached)(form) for X, form in rotated.replacements.items() if solution.reached}
+        return replace(solution, reached=turned or solution.reached)
     at = Point(solution.values)
 
     def norm(square: float) -> float:
@@ -176,8 +171,9 @@ def _unconstrained(certificate: Certificate, unknowns: frozenset[Symbol], square
             return None
     except np.linalg.LinAlgError:
         return None
+    idle = tuple(np.zeros(slack.shape) for slack in slacks)
     message = "The unconstrained least-squares solution satisfies the inequalities."
-    return replace(solution, status="optimal", message=message, bound=solution.objective)
+    return replace(solution, status="optimal", message=message, bound=solution.objective, multipliers=idle)
 
 
 def _degenerate(

@@ -19,12 +19,16 @@ _SCALAR_SIGNS = {"<": "<", "<=": "≤", ">": ">", ">=": "≥", "==": "="}
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """`left relation right`, in the semidefinite order unless the relation is ==."""
+    """`left relation right`, in the semidefinite order unless the relation is == or, entry by entry, starts with a dot.
+
+    One that was worked out from another has that as its `source`, and prints as that does.
+    """
 
     left: Expr
     relation: str
     right: Expr
     name: str = ""
+    source: "Constraint | None" = None
 
     @property
     def is_equality(self) -> bool:
@@ -32,18 +36,29 @@ class Constraint:
 
     @property
     def strict(self) -> bool:
-        return self.relation in ("<", ">")
+        return self.relation[-1] in "<>"
+
+    @property
+    def entrywise(self) -> bool:
+        return self.relation.startswith(".")
+
+    @property
+    def difference(self) -> Expr:
+        return self.right - self.left if "<" in self.relation else self.left - self.right
 
     @cached_property
     def slack(self) -> Expr:
         """What must be positive, or zero for an equality. Raises if an inequality is not symmetric."""
-        difference = self.right - self.left if self.relation.startswith("<") else self.left - self.right
-        return difference if self.is_equality else symmetric_part(difference)
+        return self.difference if self.is_equality or self.entrywise else symmetric_part(self.difference)
 
     def text(self, names: Mapping[Expr, str] | None = None) -> str:
+        if self.source is not None:
+            return self.source.text(names)
         return as_text(self.left, self.relation, self.right, names=names)
 
     def mathml(self, names: Mapping[Expr, str] | None = None) -> str:
+        if self.source is not None:
+            return self.source.mathml(names)
         return as_mathml(self.left, self._sign, self.right, names=names)
 
     def latex(self) -> str:
@@ -51,7 +66,16 @@ class Constraint:
 
     @property
     def _sign(self) -> str:
-        return (_SCALAR_SIGNS if self.left.shape == SCALAR else _MATRIX_SIGNS)[self.relation]
+        signs = _SCALAR_SIGNS if self.left.shape == SCALAR or self.entrywise else _MATRIX_SIGNS
+        return signs[self.relation.removeprefix(".")]
+
+
+def derived(source: Constraint, slack: Expr, relation: str = "") -> Constraint:
+    """A constraint that stands for another, or for part of it. The caller vouches that its slack is symmetric."""
+    relation = relation or ("==" if source.is_equality else ">" if source.strict else ">=")
+    constraint = Constraint(slack, relation, 0 * slack, source.name, source.source or source)
+    vars(constraint)["slack"] = slack
+    return constraint
 
 
 def positive(expression: Expr, name: str = "") -> Constraint:
@@ -82,10 +106,16 @@ class Objective:
 
 @dataclass(frozen=True)
 class Problem:
+    """With `as_stated` it comes from a user: in the whole language and in any units, and its status needs evidence.
+
+    Without, it is in plain real matrices, its author has scaled it, and the status is the solver's own.
+    """
+
     constraints: tuple[Constraint, ...]
     objective: Objective | None = None
     start: Values = field(default_factory=dict)
     names: Mapping[Expr, str] = field(default_factory=dict)  # subexpressions to print by name
+    as_stated: bool = False
 
     @property
     def unknowns(self) -> list[Symbol]:
@@ -124,6 +154,7 @@ class Solution:
     """What was found (`values`, empty if nothing), apart from why the search ended (`status`, `message`).
 
     `bound` is the best possible objective, where one is proved. `multipliers` follow the inequalities given.
+    Where nothing was found, `reached` is where the search ended.
     """
 
     status: Status
@@ -135,6 +166,7 @@ class Solution:
     multipliers: tuple[Array, ...] = ()
     log: tuple[Step, ...] = ()
     spectra: tuple[Array, ...] = ()  # of a relaxed matrix, before and after it is brought to rank one
+    reached: Values = field(default_factory=dict)
 
     @property
     def solved(self) -> bool:

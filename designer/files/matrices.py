@@ -22,7 +22,7 @@ from solver.algebra.parser import Parser, names_in
 from solver.errors import ExpressionError
 
 
-def _matlab_rows(text: str) -> list[list[str]]:
+def matlab_rows(text: str) -> list[list[str]]:
     body = re.sub(r"\.\.\.[^\n]*\n", " ", re.sub(r"[%#][^\n]*", "", plain(text))).strip().removesuffix(";").strip()
     if body.count("[") != 1 or body.count("]") != 1 or not body.endswith("]"):
         raise ReadError('write a matrix as "[1 2; 3 4]", with one pair of brackets, or as [[1, 2], [3, 4]]')
@@ -57,7 +57,7 @@ class MatrixReader:
             matrix = AffineMatrix(self._from_file(value))
         elif isinstance(value, str) and value.lstrip().startswith("["):
             turned = value.rstrip().endswith("'")
-            matrix = self._from_rows(_matlab_rows(value.rstrip().removesuffix("'")))
+            matrix = self._from_rows(matlab_rows(value.rstrip().removesuffix("'")))
             matrix = matrix.mapped(np.transpose) if turned else matrix
         elif not isinstance(value, list):
             matrix = self._from_rows([[value]])

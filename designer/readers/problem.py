@@ -1,14 +1,15 @@
 """A problem file, or an SDPA file, as a whole."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import numpy as np
 
 from designer.errors import ReadError, quoted, suggestion
-from designer.files.matrices import MatrixReader
+from designer.files.complex_matrices import read_complex
 from designer.files.sdpa import read_sdpa
+from designer.readers.drawing import Ellipsoid, read_ellipsoid
 from designer.readers.schema import problem as schema
 from designer.readers.settings import settings_of
 from designer.readers.source import Place
@@ -17,8 +18,10 @@ from solver.algebra import Expr, Symbol, combine, known, unknown
 from solver.algebra.nodes import is_symmetric, size_text
 from solver.algebra.operands import Operand
 from solver.algebra.parser import NAME, RESERVED, Parser, names_in
-from solver.algebra.symmetry import symmetric_part
 from solver.driver import analyse, require_method
+from solver.errors import StatementError
+from solver.language.lowering import lower, plain_start
+from solver.language.structures import KINDS, block_diagonal, plain_unknowns
 from solver.ncsdp.program import require_room
 from solver.problem import Constraint, Objective, Problem, Settings, Values
 
@@ -28,6 +31,7 @@ class StatedProblem:
     title: str
     problem: Problem
     settings: Settings
+    ellipsoid: Ellipsoid | None = None
 
 
 def read_sdpa_problem(root: Place) -> StatedProblem:
@@ -40,7 +44,7 @@ def read_sdpa_problem(root: Place) -> StatedProblem:
         for i, block in enumerate(sdpa.blocks, 1)
     ]
     objective = Objective(known("c", sdpa.cost[:, None]).T @ x)
-    return StatedProblem(root.source.stem, Problem(tuple(constraints), objective), Settings())
+    return StatedProblem(root.source.stem, Problem(tuple(constraints), objective, as_stated=True), Settings())
 
 
 class _Names:
@@ -64,17 +68,17 @@ class _Names:
         self.used.update(mentioned := names_in(text))
         if any(name in self.meanings and self.meanings[name] is None for name in mentioned):
             return None
-        return Parser(text, self.meanings.get, self.meanings)
+        return Parser(text, self.meanings.get, self.meanings, whole=True)
 
 
 def read_problem(root: Place) -> StatedProblem:
     file = read(schema.ProblemFile, root.source.data, root, {"unknowns": {}})
     assert file is not None  # `problem` is how a problem file is recognised
-    names, reader = _Names(), MatrixReader(root.source.folder)
+    names = _Names()
     for name, raw in entries(file.data, root / "data").items():
         if names.declare(name, place := root / "data" / name):
             with place.trying():
-                matrix = reader.constant(raw)
+                matrix = read_complex(raw, root.source.folder)
                 names.meanings[name] = known(name, matrix[:, None] if matrix.ndim == 1 else matrix)
     unknowns = {}
     for name, raw in entries(file.unknowns, root / "unknowns").items():
@@ -86,13 +90,15 @@ def read_problem(root: Place) -> StatedProblem:
     statement = read(schema.Statement, file.problem, root / "problem") or schema.Statement()
     constraints = _constraints(statement, names, root / "problem" / "subject_to")
     objective = _objective(statement, names, root / "problem")
-    start = _start(entries(file.start, root / "start"), unknowns, names, reader, root / "start")
+    start = _start(entries(file.start, root / "start"), unknowns, names, root / "start")
     table = read(schema.Solver, file.solver, root / "solver") or schema.Solver()
-    problem = Problem(tuple(constraints), objective, start, defined)
+    problem = Problem(tuple(constraints), objective, start, defined, as_stated=True)
+    _check_meaning(problem, constraints, root / "problem")
     stated = StatedProblem(
         file.title or (root.source.stem if root.source.text else "Problem"),
         problem,
         settings_of(table, root / "solver"),
+        read_ellipsoid(file.ellipsoid, names.parser, root / "ellipsoid"),
     )
     root.raise_if_mistaken()
     _check_whole(problem, unknowns, names, table, root)
@@ -100,19 +106,32 @@ def read_problem(root: Place) -> StatedProblem:
     return stated
 
 
-def _unknown(name: str, raw: Any, place: Place) -> Symbol | None:
-    advice = 'write { symmetric = N }, { shape = [R, C] } or "scalar"'
+def _unknown(name: str, raw: Any, place: Place, is_block: bool = False) -> Symbol | None:
+    advice = (
+        'write { symmetric = N }, { shape = [R, C] } or "scalar"; or one of diagonal, skew, hermitian, complex, '
+        "identity and blocks"
+    )
+    if is_block and type(raw) is int:
+        raw = {"symmetric": raw}
     if not isinstance(raw, dict):
         try:
             return unknown(name) if choice(raw, ("scalar",)) else None
         except ReadError:
             raise ReadError(f"{quoted(raw)} is not a kind of unknown; {advice}") from None
-    before, table = len(place.mistakes), read(schema.Unknown, raw, place)
+    before, table = len(place.mistakes), read(schema.Block if is_block else schema.Unknown, raw, place)
     if table is None or len(place.mistakes) > before:
         return None
-    if len(raw) != 1:
+    if len(kinds := table.given(*KINDS, "blocks")) != 1:
         raise ReadError(advice)
-    return unknown(name, *table.shape) if table.shape else unknown(name, table.symmetric or 1)
+    [kind] = kinds
+    if (sizes := getattr(table, kind)) is None:
+        raise ReadError(advice)
+    if kind != "blocks":
+        return KINDS[kind](name, *(sizes if isinstance(sizes, list) else [sizes]))
+    if not isinstance(sizes, list) or not sizes:
+        raise ReadError("list the blocks, as in blocks = [2, { diagonal = 3 }]; a number is a symmetric block")
+    blocks = [_unknown(f"{name}_{i + 1}", block, place / kind / i, is_block=True) for i, block in enumerate(sizes)]
+    return block_diagonal(name, [block for block in blocks if block]) if all(blocks) else None
 
 
 def _define(raw: dict[str, Any], names: _Names, place: Place) -> dict[Expr, str]:
@@ -140,15 +159,13 @@ def _define(raw: dict[str, Any], names: _Names, place: Place) -> dict[Expr, str]
     return {meaning: name for name in order if isinstance(meaning := names.meanings[name], Expr) and meaning.children}
 
 
-def _constraints(statement: schema.Statement, names: _Names, place: Place) -> list[Constraint]:
-    constraints = []
+def _constraints(statement: schema.Statement, names: _Names, place: Place) -> dict[Constraint, Place]:
+    constraints = {}
     for index, text in enumerate(statement.subject_to):
         with (place / index).trying():
             parser = names.parser(text)
             for link in parser.relations() if parser else ():
-                constraint = Constraint(*link, " ".join(text.split()))
-                constraint.slack  # noqa: B018  (raises if it is not symmetric)
-                constraints.append(constraint)
+                constraints[Constraint(*link, " ".join(text.split()))] = place / index
     return constraints
 
 
@@ -159,15 +176,11 @@ def _objective(statement: schema.Statement, names: _Names, place: Place) -> Obje
         with (place / key).trying():
             if parser := names.parser(getattr(statement, key)):
                 kind, expression = parser.objective()
-                if kind == "max_eig":
-                    symmetric_part(expression)
                 return Objective(expression, kind, key == "maximize")
     return None
 
 
-def _start(
-    raw: dict[str, Any], unknowns: dict[str, Symbol], names: _Names, reader: MatrixReader, place: Place
-) -> Values:
+def _start(raw: dict[str, Any], unknowns: dict[str, Symbol], names: _Names, place: Place) -> Values:
     start = {}
     for name, value in raw.items():
         with (place / name).trying():
@@ -175,15 +188,39 @@ def _start(
                 if name in names.meanings and names.meanings[name] is None:
                     continue
                 raise ReadError(f"this is not an unknown; {suggestion(name, unknowns)}")
-            symbol, matrix = unknowns[name], reader.constant(value)
+            symbol, matrix = unknowns[name], read_complex(value, place.source.folder)
             if matrix.ndim == 1 and 1 in symbol.shape and matrix.size == max(symbol.shape):
                 matrix = matrix.reshape(symbol.shape)
             if matrix.shape != symbol.shape or (symbol.symmetric and not is_symmetric(matrix, 1e-9)):
                 raise ReadError(
                     f"it must be a {'symmetric ' * symbol.symmetric}{size_text(symbol.shape)} matrix, as {name} is"
                 )
-            start[symbol] = (matrix + matrix.T) / 2 if symbol.symmetric else matrix
+            start[symbol] = (matrix + matrix.T.conj()) / 2 if symbol.symmetric else matrix
+            plain_start(symbol, matrix)  # raises if it lacks the structure
     return start
+
+
+def _check_meaning(problem: Problem, places: dict[Constraint, Place], table: Place) -> None:
+    """Note each constraint that cannot be put into plain matrices, and the warnings about the others."""
+    maximized = problem.objective is not None and problem.objective.maximize
+    problem = replace(problem, start={})
+
+    def place_of(position: int | None) -> Place:
+        if position is None:
+            return table / ("maximize" if maximized else "minimize")
+        return places[problem.constraints[position]]
+
+    while True:
+        try:
+            for position, warning in lower(problem).warnings:
+                place_of(position).warn(warning)
+            return
+        except StatementError as error:
+            place_of(error.position).error(str(error))
+            others = tuple(c for position, c in enumerate(problem.constraints) if position != error.position)
+            problem = replace(
+                problem, constraints=others, objective=None if error.position is None else problem.objective
+            )
 
 
 def _check_whole(
@@ -198,7 +235,7 @@ def _check_whole(
         elif name not in names.used:
             place.warn("nothing uses it")
     with (root / "unknowns").trying():
-        require_room(present)
+        require_room(plain_unknowns(present))
     if root.mistakes or not table.given("method", "theta", "line_search"):
         return
     with (root / "solver" / "method").trying(), np.errstate(all="ignore"):

@@ -77,8 +77,14 @@ class Result:
     @property
     def unknowns(self) -> dict[str, Any]:
         """A problem's solution by name: an array, or a float for a scalar."""
-        values = self._record.get("unknowns", {})
-        return {name: np.array(v, float) if isinstance(v, list) else float(v) for name, v in values.items()}
+        imaginary = self._record.get("unknowns_imaginary", {})
+        return {name: _numbers(v, imaginary.get(name)) for name, v in self._record.get("unknowns", {}).items()}
+
+    @property
+    def multipliers(self) -> list[Any]:
+        """For each of a problem's constraints its multiplier: an array, a float, or None where there is none."""
+        found = ((c.get("multiplier"), c.get("multiplier_imaginary")) for c in self._record.get("constraints", ()))
+        return [None if real is None else _numbers(real, imaginary) for real, imaginary in found]
 
     @property
     def gain(self) -> Array | None:
@@ -120,6 +126,11 @@ class Result:
 
         assert self._run is not None
         return report_of(self._run, self._record)
+
+
+def _numbers(real: Any, imaginary: Any) -> Any:
+    value = np.array(real, float) if isinstance(real, list) else float(real)
+    return value if imaginary is None else value + 1j * _numbers(imaginary, None)
 
 
 def _state_space(system: System, inputs: Sequence[str], outputs: Sequence[str]) -> "control.StateSpace":

@@ -50,7 +50,10 @@ def sized(operand: Operand, shape: Shape) -> Expr:
         return nodes.lift(scalar, shape[0])
     if operand.shape == SCALAR != shape:
         hint = f"; for that multiple of the identity write {_shown(operand)}*I" if shape[0] == shape[1] else ""
-        raise ExpressionError(f"cannot add or compare a scalar and a {size_text(shape)} matrix{hint}")
+        raise ExpressionError(
+            f"cannot add or compare a scalar and a {size_text(shape)} matrix{hint}; for every entry, multiply it by "
+            f"ones({shape[0]},{shape[1]}) or compare with .<= or .>="
+        )
     if operand.shape != shape:
         hint = "; a transpose may be missing" if operand.shape[::-1] == shape else ""
         raise ExpressionError(
@@ -101,7 +104,7 @@ def negate(operand: Operand) -> Operand:
 
 
 def transpose(operand: Operand) -> Operand:
-    return operand if isinstance(operand, Unsized) else operand.T
+    return Unsized(operand.scalar.T) if isinstance(operand, Unsized) else operand.T
 
 
 def invert(operand: Operand) -> Operand:
@@ -109,7 +112,7 @@ def invert(operand: Operand) -> Operand:
 
 
 def symmetrise(operand: Operand) -> Operand:
-    return add(operand, operand) if isinstance(operand, Unsized) else nodes.sym(operand)
+    return add(operand, transpose(operand)) if isinstance(operand, Unsized) else nodes.sym(operand)
 
 
 def divide(first: Operand, second: Operand) -> Operand:
@@ -127,6 +130,20 @@ def power(base: Operand, exponent: int) -> Operand:
         raise ExpressionError(f"a {size_text(base.shape)} matrix has no powers: it is not square")
     factor = base if exponent >= 0 else nodes.inv(base)
     return nodes.product([nodes.identity(base.shape[0]), *[factor] * abs(exponent)])
+
+
+def mirrored(rows: Sequence[Sequence[Operand | None]]) -> list[list[Operand]]:
+    """With each None, a block that symmetry implies, as the transpose of the block across the diagonal."""
+
+    def across(i: int, j: int) -> Operand:
+        if any(len(row) != len(rows) for row in rows):
+            raise ExpressionError("* needs as many blocks in each row as there are rows")
+        if (other := rows[j][i]) is None:
+            where = "on the diagonal" if i == j else f"and so is block ({j + 1}, {i + 1})"
+            raise ExpressionError(f"block ({i + 1}, {j + 1}) is *, {where}; write it out")
+        return transpose(other)
+
+    return [[across(i, j) if entry is None else entry for j, entry in enumerate(row)] for i, row in enumerate(rows)]
 
 
 def assemble(rows: Sequence[Sequence[Operand]]) -> Expr:

@@ -1,10 +1,12 @@
 """The expression language of problem files. Text is only ever matched against this grammar, never run.
 
-relation := sum (("<" | "<=" | ">" | ">=" | "==") sum)+
+relation := sum (("<" | "<=" | ">" | ">=" | "==" | ".<" | ".<=" | ".>" | ".>=") sum)+
 sum      := term (("+" | "-") term)*
 term     := ("+" | "-")* factor (("*" | "/") ("+" | "-")* factor)*
-factor   := atom ("'" | "^" integer)*
-atom     := number | name | name "(" sum ("," sum)* ")" | "(" sum ")" | "[" sum (("," | ";") sum)* "]"
+factor   := atom ("'" | "^" integer | "(" span ("," span)? ")")*
+span     := ":" | index (":" index)?
+atom     := number | name | name "(" sum ("," sum)* ")" | "(" sum ")" | "[" block (("," | ";") block)* "]"
+block    := sum | "*"
 """
 
 import difflib
@@ -13,27 +15,27 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from solver.algebra import nodes, operands
+from solver.algebra import functions, nodes, operands
 from solver.algebra.nodes import Expr
 from solver.algebra.operands import Operand, Unsized
 from solver.errors import ExpressionError
 
 MAX_LENGTH = 20_000
 MAX_NESTING = 40
-RELATIONS = ("<", "<=", ">", ">=", "==")
+RELATIONS = ("<", "<=", ">", ">=", "==", ".<", ".<=", ".>", ".>=")
 OBJECTIVES = ("max_eig", "norm")
-_FUNCTIONS: dict[str, tuple[int, Callable[..., Operand]]] = {
-    "inv": (1, operands.invert),
-    "sym": (1, operands.symmetrise),
-    "trace": (1, lambda operand: nodes.trace(operands.definite(operand))),
-    "combine": (2, lambda x, K: nodes.combine(operands.definite(x), operands.definite(K))),
+_FUNCTIONS: dict[str, tuple[int, int, Callable[..., Operand]]] = {
+    "inv": (1, 1, operands.invert),
+    "sym": (1, 1, operands.symmetrise),
+    "trace": (1, 1, lambda operand: nodes.trace(operands.definite(operand))),
+    "combine": (2, 2, lambda x, K: nodes.combine(operands.definite(x), operands.definite(K))),
 }
 RESERVED = frozenset({"I", *_FUNCTIONS, *OBJECTIVES})
 NAME = re.compile(r"[^\W\d]\w*")
 _TOKEN = re.compile(
-    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)|(?P<mark><=|>=|==|\*\*|\S)"
+    r"(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)|(?P<mark>\.[<>]=?|\.[≤≥]|<=|>=|==|\*\*|\S)"
 )
-_SPELLINGS = {"≤": "<=", "≥": ">=", "⪯": "<=", "⪰": ">=", "≺": "<", "≻": ">"}
+_SPELLINGS = {".≤": ".<=", ".≥": ".>=", "≤": "<=", "≥": ">=", "⪯": "<=", "⪰": ">=", "≺": "<", "≻": ">"}
 _TYPOGRAPHY = str.maketrans("−–’′·×", "--''**")
 _ADVICE = {
     "=": "write == for an equality",
@@ -67,10 +69,16 @@ class Parser:
     """Reads one text. `lookup` gives a name's meaning or None, and `names` are offered for a misspelt one.
 
     With `size`, every letter is a square matrix of that size, and a number added to one is a multiple of I.
+    Only the `whole` language has indices, imaginary numbers, and the functions of `solver.algebra.functions`.
     """
 
     def __init__(
-        self, text: str, lookup: Callable[[str], Operand | None], names: Iterable[str] = (), size: int | None = None
+        self,
+        text: str,
+        lookup: Callable[[str], Operand | None],
+        names: Iterable[str] = (),
+        size: int | None = None,
+        whole: bool = False,
     ) -> None:
         if len(text) > MAX_LENGTH:
             raise ParseError(f"the expression is longer than {MAX_LENGTH} characters", text[:100], 0)
@@ -80,6 +88,7 @@ class Parser:
             for match in _TOKEN.finditer(text.translate(_TYPOGRAPHY))
         ] + [_Token("end", "", len(text.rstrip()))]
         self._position = self._nesting = 0
+        self._whole, self._functions = whole, _FUNCTIONS | (functions.FUNCTIONS if whole else {})
 
     def expression(self) -> Operand:
         result = self._sum()
@@ -90,10 +99,18 @@ class Parser:
         """Each link of a chain such as 0 < X < I. Unless one is required, a bare expression E reads as (E, "", 0)."""
         left, links = self._sum(), []
         while self._next.text in RELATIONS:
-            token = self._take()
+            before, token = self._tokens[self._position - 1], self._take()
             right = self._sum()
             with self._blaming(token):
-                sides = operands.alike(self._lenient(left, right), self._lenient(right, left))
+                if token.text.startswith("."):
+                    sides = functions.entrywise_sides(left, right)
+                else:
+                    sides = operands.alike(self._lenient(left, right), self._lenient(right, left))
+                    dotted = before.text.endswith(".") and before.offset + len(before.text) == token.offset
+                    if dotted and token.text != "==" and sides[0].shape != nodes.SCALAR:
+                        raise ExpressionError(
+                            "the dot may belong to the number or to the relation; put a space between them"
+                        )
             links.append((sides[0], token.text, sides[1]))
             left = right
         if not links and self._next.kind == "end":
@@ -106,19 +123,9 @@ class Parser:
 
     def objective(self) -> tuple[str, Expr]:
         """("max_eig" or "norm", its argument), or ("scalar", the expression)."""
-        first = self._next
-        if first.text not in OBJECTIVES:
-            result = self.expression()
-            with self._blaming(first):
-                return "scalar", operands.definite(result)
-        self._take()
-        self._expect("(")
-        argument = self._sum()
-        self._expect(")")
-        if self._next.kind != "end":
-            raise self._error(f"{first.text}(...) must be the whole objective", self._next)
+        first, result = self._next, self.expression()
         with self._blaming(first):
-            return first.text, operands.definite(argument)
+            return functions.measure_of(operands.definite(result))
 
     @property
     def _next(self) -> _Token:
@@ -190,13 +197,47 @@ class Parser:
 
     def _signed(self) -> Operand:
         negative, result = self._negative(), self._atom()
-        while self._next.text in ("'", "^"):
+        while self._next.text in ("'", "^") or self._at_index():
             token = self._take()
-            if token.text == "'":
+            if token.text == "(":
+                result = self._apply(token, functions.part, result, *self._spans())
+            elif token.text == "'":
                 result = operands.transpose(result)
             else:
                 result = self._apply(token, operands.power, result, self._exponent())
         return operands.negate(result) if negative else result
+
+    def _at_index(self) -> bool:
+        if not self._whole or self._next.text != "(" or self._tokens[self._position - 1].kind == "number":
+            return False
+        first, second = [*self._tokens[self._position + 1 : self._position + 3], self._next][:2]
+        return (first.kind == "number" or first.text in (":", "end")) and second.text in (",", ":", ")")
+
+    def _spans(self) -> list[tuple[int, int | None]]:
+        spans = [self._span()]
+        while self._next.text == ",":
+            self._take()
+            spans.append(self._span())
+        self._expect(")")
+        return spans
+
+    def _span(self) -> tuple[int, int | None]:
+        if self._next.text == ":":
+            self._take()
+            return 0, None
+        first = last = self._index()
+        if self._next.text == ":":
+            self._take()
+            last = self._index()
+        return (first or 0) - 1, last
+
+    def _index(self) -> int | None:
+        token = self._take()
+        if token.text != "end" and not re.fullmatch("[1-9][0-9]{0,8}", token.text):
+            raise self._error(
+                "an index is a whole number that counts from 1, or end; a range is 1:2, or : for all", token
+            )
+        return None if token.text == "end" else int(token.text)
 
     def _exponent(self) -> int:
         bracketed = self._next.text == "("
@@ -213,9 +254,13 @@ class Parser:
     def _atom(self) -> Operand:
         token = self._take()
         if token.kind == "number":
-            return self._apply(token, nodes.number, float(re.sub("[dD]", "e", token.text)))
+            value = float(re.sub("[dD]", "e", token.text))
+            if self._whole and self._next.text in ("i", "j") and self._next.offset == token.offset + len(token.text):
+                return self._apply(self._take(), functions.complex_number, complex(0, value))
+            return self._apply(token, nodes.number, value)
         if token.kind == "name":
-            return self._call(token) if token.text in RESERVED - {"I"} else self._name(token)
+            called = token.text in self._functions and self._next.text == "(" and token.text not in self._names
+            return self._call(token) if called or token.text in RESERVED - {"I"} else self._name(token)
         if token.text == "(":
             inner = self._sum()
             self._expect(")")
@@ -229,8 +274,8 @@ class Parser:
         with self._blaming(token):
             result = operands.I if token.text == "I" else self._lookup(token.text)
         called = self._next.text == "("
-        if result is None or (called and self._size):
-            choices = sorted(RESERVED - {"I"}) if called else list(self._names)
+        if result is None or (called and self._size and not self._at_index()):
+            choices = sorted(self._functions) if called else list(self._names)
             lowered = {choice.lower(): choice for choice in choices}
             close = difflib.get_close_matches(token.text.lower(), lowered, 1, 0.5)
             advice = f"did you mean {lowered[close[0]]}?" if close else "known: " + (", ".join(choices[:30]) or "none")
@@ -242,27 +287,44 @@ class Parser:
         return result
 
     def _call(self, token: _Token) -> Operand:
-        if token.text in OBJECTIVES:
-            raise self._error(f"{token.text}(...) can only be the whole objective", token)
+        if token.text not in self._functions:
+            raise self._error(f"{token.text}(...) cannot be used here", token)
         if self._take().text != "(":
             raise self._error(f"{token.text} is a function: write {token.text}(...)", token)
-        arguments = [self._sum()]
+        arguments: list[object] = [self._sum()]
         while self._next.text == ",":
             self._take()
-            arguments.append(self._sum())
+            arguments.append(self._kind_of_norm() if token.text == "norm" else self._sum())
         self._expect(")")
-        count, function = _FUNCTIONS[token.text]
-        if len(arguments) != count:
-            raise self._error(f"{token.text} takes {count} argument{'s' * (count > 1)}", token)
+        least, most, function = self._functions[token.text]
+        if not least <= len(arguments) <= most:
+            count = least if least == most else f"{least} to {most}"
+            raise self._error(f"{token.text} takes {count} argument{'s' * (most > 1)}", token)
         return self._apply(token, function, *arguments)
 
+    def _kind_of_norm(self) -> str:
+        """Bare, or in quotes as in MATLAB."""
+        quoted = self._next.text in ("'", '"') and self._take()
+        kind = self._take().text.lower()
+        if quoted:
+            self._expect(quoted.text)
+        return kind
+
+    def _block(self) -> Operand | None:
+        if self._next.text == "*" and self._tokens[self._position + 1].text in (",", ";", "]"):
+            self._take()
+            return None
+        return self._sum()
+
     def _blocks(self, token: _Token) -> Operand:
-        rows = [[self._sum()]]
+        written = [[self._block()]]
         while self._next.text in (",", ";"):
             if self._take().text == ";":
-                rows.append([])
-            rows[-1].append(self._sum())
+                written.append([])
+            written[-1].append(self._block())
         self._expect("]")
+        with self._blaming(token):
+            rows = operands.mirrored(written)
         if self._size:
             shape = (self._size, self._size)
             rows = [[_square(entry, shape) for entry in row] for row in rows]

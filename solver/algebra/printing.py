@@ -7,12 +7,14 @@ from html import escape
 from solver.algebra.nodes import (
     SCALAR,
     Block,
+    Call,
     Combine,
     Exact,
     Expr,
     Identity,
     Inverse,
     Lift,
+    LogDet,
     Product,
     Project,
     Selector,
@@ -102,8 +104,25 @@ class _Text:
             return self.inverse(parts[0])
         if isinstance(node, Block):
             return self.matrix([[self(entry) for entry in row] for row in node.rows])
-        function = {Trace: "trace", Combine: "combine", Project: "project"}[type(node)]
+        if isinstance(node, Call):
+            return self._call(node)
+        function = {LogDet: "logdet", Trace: "trace", Combine: "combine", Project: "project"}[type(node)]
         return self.call(function, [self(part) for part in parts])
+
+    def _call(self, node: Call) -> str:
+        if node.function == "each":
+            return self(node.children[0])
+        if node.function != "part":
+            arguments = [*map(self, node.children), *(self.number(str(option)) for option in node.options)]
+            return self.call(node.function, arguments)
+        [whole] = node.children
+        spans = [
+            str(b) if b == a + 1 else ":" if b - a == size else f"{a + 1}:{b}"
+            for (a, b), size in zip(node.options, whole.shape)
+            if size > 1
+        ]
+        bare = isinstance(whole, Symbol) or whole in self._names
+        return self.row([self(whole) if bare else self.group(self(whole)), self.group(self.number(",".join(spans)))])
 
     def _multiplied(self, factors: Sequence[str]) -> str:
         return self.row([self.times.join(factors)])
@@ -208,6 +227,7 @@ class _LaTeX(_Mathematics):
         return self.power(base, r"\mathsf{T}")
 
     def call(self, function: str, arguments: Sequence[str]) -> str:
+        function = function.replace("_", r"\_")
         return rf"\operatorname{{{function}}}" + self.group(", ".join(arguments))
 
     def matrix(self, rows: Sequence[Sequence[str]]) -> str:

@@ -8,7 +8,22 @@ import numpy as np
 
 from solver.algebra.evaluation import Point
 from solver.algebra.fingerprints import Fingerprints
-from solver.algebra.nodes import SCALAR, Array, Combine, Expr, Symbol, Transposed, is_symmetric, size_text
+from solver.algebra.nodes import (
+    SCALAR,
+    Array,
+    Block,
+    Combine,
+    Expr,
+    Symbol,
+    Transposed,
+    block,
+    is_symmetric,
+    known,
+    size_text,
+    substitute,
+    walk,
+    zero,
+)
 from solver.errors import ExpressionError
 
 _REPAIRS_TRIED = 200
@@ -73,6 +88,30 @@ def _repairs(node: Expr) -> Iterator[tuple[Expr, Expr, Expr]]:
             yield (whole, node, whole) if part is child and len(node.factors) > 1 else (whole, part, repaired_part)
 
 
+def _worst_entry(data: Symbol) -> str:
+    assert data.value is not None
+    gap = np.abs(data.value - data.value.mT)
+    *_, i, j = place = np.unravel_index(gap.argmax(), gap.shape)
+    return f"entry ({i + 1}, {j + 1}) is {data.value[place]:.12g} and entry ({j + 1}, {i + 1}) is {data.value.mT[place]:.12g}"
+
+
+def _unsymmetric_block(matrix: Block) -> str:
+    rows = matrix.rows
+    if [row[0].shape[0] for row in rows] != [entry.shape[1] for entry in rows[0]]:
+        return ""
+    for i, j in zip(*np.triu_indices(len(rows))):
+        upper, lower = rows[i][j], rows[j][i]
+        pair = block([[zero(*[upper.shape[0]] * 2), upper], [lower, zero(*[lower.shape[0]] * 2)]])
+        if i == j and not _symmetric_for_these_data(upper):
+            return f"block ({i + 1}, {i + 1}) is not symmetric: {_advice(upper)}"
+        if i != j and not _symmetric_for_these_data(pair):
+            return (
+                f"block ({j + 1}, {i + 1}), {lower}, is not the transpose of block ({i + 1}, {j + 1}), {upper}. "
+                "Write * for a block that symmetry implies"
+            )
+    return ""
+
+
 def _advice(expression: Expr) -> str:
     found = [
         f"{repaired} in place of {part}"
@@ -81,8 +120,24 @@ def _advice(expression: Expr) -> str:
     ]
     if found:
         return "a transpose is probably missing. Did you mean " + ", or ".join(found[:2]) + "?"
-    term = _unmatched(expression)[0][1]
+    unmatched = [term for _, term in _unmatched(expression)]
+    term = next((term for term in unmatched if not _symmetric_for_these_data(term)), unmatched[0])
+    if isinstance(term, Block) and (where := _unsymmetric_block(term)):
+        return where
     if isinstance(term, Symbol):
-        kind = "its data are" if term.value is not None else "it is declared"
-        return f"{term} stands alone, and {kind} not symmetric. Make it symmetric, or write sym({term})/2"
+        kind = (
+            f"its data are not symmetric: {_worst_entry(term)}"
+            if term.value is not None
+            else "it is declared not symmetric"
+        )
+        return f"{term} stands alone, and {kind}. Make it symmetric, or write sym({term})/2"
+    for letter in walk(term):
+        if (
+            isinstance(letter, Symbol)
+            and letter.value is not None
+            and letter.T is not letter
+            and letter.T.shape == letter.shape
+        ):
+            if _always_symmetric(substitute(expression, {letter: known(letter.name, letter.value + letter.value.mT)})):
+                return f"{letter} must be symmetric here, but {_worst_entry(letter)}"
     return f"the term {term} has no matching transpose. Add it, or write sym(...) for a term plus its transpose"

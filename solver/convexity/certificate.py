@@ -4,7 +4,7 @@ Constraints are accepted one at a time, each proved concave on the set that the 
 leans on itself, and that set is convex at every stage.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -46,6 +46,15 @@ class Certificate:
     @property
     def is_convex(self) -> bool:
         return self.verdict in ("convex", "convex-on-region")
+
+    def with_constraints(self, changed: Mapping[Constraint, Constraint]) -> "Certificate":
+        """For constraints that differ by an affine change of the unknowns, or by a congruence."""
+
+        def carried(f: Finding) -> Finding:
+            needs = tuple(changed.get(need, need) for need in f.needs)
+            return replace(f, constraint=changed.get(f.constraint, f.constraint), needs=needs)
+
+        return Certificate(self.verdict, tuple(map(carried, self.findings)), self.objective and carried(self.objective))
 
 
 class _Certifier:

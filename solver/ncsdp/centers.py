@@ -70,6 +70,7 @@ def by_centers(pencil: Pencil, x: Array, settings: Settings) -> Solution:
     solution = _descend(pencil, x, settings, bounded=True)
     if solution is None:
         solution = _descend(_within_ball(pencil, x), x, settings, bounded=False)
+        solution = solution and replace(solution, multipliers=solution.multipliers[:-1])
     if solution is None:
         return Solution("stopped", "The centers move off without bound: the problem may be unbounded.")
     return solution if solution.status == "optimal" or monitor().expired else _checked(pencil, solution, settings)
@@ -86,6 +87,7 @@ def _descend(pencil: Pencil, x: Array, settings: Settings, bounded: bool) -> Sol
     level = value + 0.1 * (abs(value) or 1.0)
     scale_floor, previous = 1e-6 * abs(level), None
     log: list[Step] = []
+    multipliers: tuple[Array, ...] = ()
     while len(log) < settings.max_iterations and not monitor().expired:
         barrier = Barrier(pencil.at_level(level), weights)
         center = barrier.center(x, workspace, _CENTRED, 200, searched if settings.line_search else damped)
@@ -95,6 +97,8 @@ def _descend(pencil: Pencil, x: Array, settings: Settings, bounded: bool) -> Sol
         if not center.decrement < 2 * _CENTRED:
             break
         bound = max(bound, level - _distance(pencil, barrier, center))
+        slacks = barrier.program.slacks(barrier.program.point(x))
+        multipliers = tuple(central(slack, weight).Z for slack, weight in zip(slacks, weights))
         if settings.line_search and previous is not None:
             x, reached = _extrapolated(pencil, x, x - previous, reached)
         previous = center.x
@@ -107,10 +111,11 @@ def _descend(pencil: Pencil, x: Array, settings: Settings, bounded: bool) -> Sol
     values = pencil.program.layout.values(best) | {pencil.level: np.array([[value]])}
     if bounded and value - bound <= max(settings.tolerance, ACCEPTABLE) * max(abs(value), scale_floor):
         message = f"Solved by the method of centers, to within {value - bound:.1e} of a rigorous lower bound."
-        return Solution("optimal", message, values, value, bound, log=tuple(log))
+        return Solution("optimal", message, values, value, bound, multipliers=multipliers, log=tuple(log))
     reason = monitor().reason if monitor().expired else "the lower bound did not close the gap"
     proved = bound if bounded and np.isfinite(bound) else None
-    return Solution("stopped", f"Stopped at a feasible point: {reason}.", values, value, proved, log=tuple(log))
+    message = f"Stopped at a feasible point: {reason}."
+    return Solution("stopped", message, values, value, proved, multipliers=multipliers, log=tuple(log))
 
 
 def _distance(pencil: Pencil, barrier: Barrier, center: Center) -> float:

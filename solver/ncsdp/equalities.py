@@ -19,11 +19,13 @@ class Equalities:
 
     def __init__(self, expressions: Sequence[Expr], layout: Layout) -> None:
         self.active, self.consistent = False, True
+        self._shapes = [expression.shape for expression in expressions]
         if not expressions:
             return
         origin = Point(layout.values(np.zeros(layout.size)))
         A = np.vstack([_rows(expression, layout, origin) for expression in expressions])
         b = -np.concatenate([origin(expression).ravel() for expression in expressions])
+        self.rows, self._sides = A, b
         lengths = np.linalg.norm(A, axis=1)
         lengths[lengths == 0] = 1
         A, b = A / lengths[:, None], b / lengths
@@ -35,6 +37,15 @@ class Equalities:
         self.active = rank > 0
         if self.active:
             self._T = -scipy.linalg.solve_triangular(R[:rank, :rank], R[:rank, rank:])
+
+    def misses(self, x: Array) -> Array:
+        """A x - b for the `rows` of A as they were stated, in extended precision."""
+        return (self.rows.astype(np.longdouble) @ x - self._sides).astype(float)
+
+    def split(self, entries: Array) -> list[Array]:
+        """One number for each of `rows`, as one matrix for each equality."""
+        parts = np.split(entries, np.cumsum([rows * columns for rows, columns in self._shapes]))
+        return [part.reshape(shape) for part, shape in zip(parts, self._shapes)]
 
     def nearest(self, x: Array) -> Array:
         return x + np.linalg.lstsq(self._A, self._b - self._A @ x)[0] if self.active else x

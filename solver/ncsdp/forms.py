@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from solver.algebra import Array, Symbol
-from solver.ncsdp.coordinates import Layout, as_gradient, as_matrix, is_folded
+from solver.ncsdp.coordinates import Layout, as_gradient, as_matrix, count, is_folded
 
 
 @dataclass(frozen=True)
@@ -90,6 +90,13 @@ class Jacobian:
         result = np.zeros(self.layout.size)
         for part in self.parts:
             result[self.layout.place[part.symbol]] = part.adjoint(Z)
+        return result
+
+    def stacked(self) -> Array:
+        """DF along each coordinate."""
+        result = np.zeros((self.layout.size, self.size, self.size))
+        for part in self.parts:
+            result[self.layout.place[part.symbol]] = [part.apply(unit) for unit in np.eye(count(part.symbol))]
         return result
 
     def congruent(self, G: Array) -> "Jacobian":

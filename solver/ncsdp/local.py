@@ -11,6 +11,7 @@ from solver.ncsdp.barrier import Barrier, connected
 from solver.ncsdp.newton import Workspace
 from solver.ncsdp.phase_one import holds, relaxation
 from solver.ncsdp.program import Program
+from solver.ncsdp.scaling import central
 from solver.problem import Settings, Solution, Step
 
 _GROWTH = 8.0  # of the objective's weight, from one center to the next
@@ -63,7 +64,7 @@ def descend(
         cost = program.cost(program.point(center.x))
         if cost < -1e15 * natural:
             message = f"The objective has no bound: feasible points reach a magnitude of {abs(cost):.1e}."
-            return Solution("unbounded", message, log=tuple(log))
+            return Solution("unbounded", message, log=tuple(log), reached=program.layout.values(center.x))
         drift = float(stiffness @ (center.x - x) ** 2)
         x, failures = center.x, 0 if center.decrement < 0.5 else failures + 1
         best, value = (center.x, cost) if cost < value else (best, value)
@@ -80,6 +81,7 @@ def descend(
     values = program.layout.values(best)
     if gap <= max(settings.tolerance, 1e-5) * max(abs(value), 1e-2 * min(natural, 1.0)):
         message = "A local optimum: the first-order conditions hold. Another start may lead to a better one."
-        return Solution("local", message, values, value, log=tuple(log))
+        multipliers = tuple(central(slack, 1 / weight).Z for slack in program.slacks(program.point(x)))
+        return Solution("local", message, values, value, multipliers=multipliers, log=tuple(log))
     reason = monitor().reason if monitor().expired else "the search did not settle"
     return Solution("stopped", f"Stopped at a feasible point: {reason}.", values, value, log=tuple(log))

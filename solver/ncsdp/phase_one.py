@@ -43,7 +43,12 @@ def holds(program: Program, x: Array, chosen: Collection[int] | None = None) -> 
 
 def inside_guards(program: Program, x: Array, settings: Settings) -> Search:
     """A point in the region of convexity. The guards have guards of their own, which come first."""
-    return interior(program.only(program.guards), x, settings) if program.guards else Search("inside", x)
+    if not program.guards:
+        return Search("inside", x)
+    search = interior(program.only(program.guards), x, settings)
+    own = dict(zip(sorted(program.guards), search.multipliers))
+    whole = (own.get(i, np.zeros((one.F.size,) * 2)) for i, one in enumerate(program.inequalities))
+    return replace(search, multipliers=tuple(whole) if own else ())
 
 
 def interior(program: Program, x: Array, settings: Settings, quick: bool = True) -> Search:
@@ -99,4 +104,4 @@ def widest_margin(program: Program, x: Array, settings: Settings, relaxed: Colle
             return Search("empty", found, end.objective - end.error, certificate, attempt.log)
         if abs(end.objective) + end.error < 10 * NO_MARGIN:
             return Search("boundary", found, 0.0, certificate, attempt.log)
-    return Search("undecided", found, log=attempt.log)
+    return Search("undecided", found, 0.0, certificate, attempt.log)

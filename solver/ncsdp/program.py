@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from solver.algebra import Array, Expr, Point, Symbol, zero
-from solver.algebra.nodes import SCALAR
+from solver.algebra.nodes import SCALAR, LogDet, walk
 from solver.errors import ExpressionError, TooLargeError
 from solver.ncsdp.coordinates import Layout, count
 from solver.ncsdp.equalities import Equalities
@@ -70,11 +70,14 @@ class Program:
         """A point on the equalities at which everything can be evaluated, near what is given or else near I."""
         plain = {s: np.eye(s.shape[0]) if s.symmetric else np.zeros(s.shape) for s in self.layout.place}
         x = self.layout.vector(plain | dict(given))
+        functions = [self.objective, *(inequality.F for inequality in self.inequalities)]
+        # A logarithm has a value only within its guard, which phase one will reach.
+        defined = [F for F in functions if not any(isinstance(node, LogDet) for node in walk(F.expression))]
         for spread in (0, 1e-2, 1e-1, 1, 10):
             trial = self.equalities.nearest(x + spread * random.standard_normal(len(x)))
             with suppress(np.linalg.LinAlgError):
                 at = self.point(trial)
-                if np.isfinite(self.cost(at)) and all(np.isfinite(slack).all() for slack in self.slacks(at)):
+                if all(np.isfinite(F.value(at)).all() for F in defined):
                     return trial
         raise ExpressionError(
             "the inequalities cannot be evaluated anywhere: an inverse is singular, or the numbers overflow; "

@@ -23,7 +23,7 @@ def minimise(program: Program, x: Array, settings: Settings) -> Solution:
         return _satisfy(program, x, settings)
     guarded = inside_guards(program, x, settings)
     if guarded.outcome != "inside":
-        return _refusal(guarded)
+        return _refusal(program, guarded)
     runs = [run(program, guarded.x, settings)]
     if _settled(program, runs[-1], settings):
         return _conclusion(program, runs, settings)
@@ -34,7 +34,7 @@ def minimise(program: Program, x: Array, settings: Settings) -> Solution:
     if search.outcome == "boundary":
         search = _strict_part(program, search, guarded.x, settings)
     if search.outcome == "empty" or (search.outcome == "boundary" and search.multipliers):
-        return _refusal(search)
+        return _refusal(program, search)
     retries = [(search.x, 1.0)] if search.outcome == "inside" and holds(program, search.x) else []
     for start, boldness in (*retries, (guarded.x, _BOLD)):
         runs.append(run(program, start, settings, boldness=boldness))
@@ -62,12 +62,12 @@ def _satisfy(program: Program, x: Array, settings: Settings) -> Solution:
     if search.outcome == "boundary" and (guarded := inside_guards(program, x, settings)).outcome == "inside":
         search = _strict_part(program, search, guarded.x, settings)
     if search.outcome != "inside":
-        return _refusal(search)
+        return _refusal(program, search)
     message = "The inequalities hold" + ("." if holds(program, search.x) else ", though they leave no interior.")
     return Solution("feasible", message, program.layout.values(search.x), log=search.log)
 
 
-def _refusal(search: Search) -> Solution:
+def _refusal(program: Program, search: Search) -> Solution:
     status: Status = "infeasible"
     if search.outcome == "empty":
         message = (
@@ -83,7 +83,9 @@ def _refusal(search: Search) -> Solution:
         status = "stopped"
         reason = monitor().reason if monitor().expired else "no further progress was possible"
         message = f"Neither a feasible point nor a proof that there is none was found: {reason}."
-    return Solution(status, message, multipliers=search.multipliers, log=search.log)
+    return Solution(
+        status, message, multipliers=search.multipliers, log=search.log, reached=program.layout.values(search.x)
+    )
 
 
 def _settled(program: Program, attempt: Run, settings: Settings) -> bool:
@@ -114,7 +116,7 @@ def _conclusion(program: Program, runs: list[Run], settings: Settings, anchor: A
             f"The objective has no bound: feasible points reach a magnitude of {abs(runs[-1].last.objective):.1e}, "
             "and nothing stops them. A constraint is probably missing."
         )
-        return Solution("unbounded", message, log=log)
+        return Solution("unbounded", message, log=log, reached=program.layout.values(runs[-1].last.iterate.x))
     best = min((attempt.best for attempt in runs), key=lambda now: now.accuracy)
     x, strict = best.iterate.x, _strict(program)
     if best.accuracy <= max(ACCEPTABLE, settings.tolerance):
@@ -136,7 +138,8 @@ def _conclusion(program: Program, runs: list[Run], settings: Settings, anchor: A
     if not usable:
         values = {} if anchor is None else program.layout.values(anchor)
         cost_there = None if anchor is None else program.cost(program.point(anchor))
-        return Solution("stopped", f"Stopped before reaching the optimum: {reason}.", values, cost_there, log=log)
+        message, reached = f"Stopped before reaching the optimum: {reason}.", program.layout.values(x)
+        return Solution("stopped", message, values, cost_there, log=log, reached=reached)
     best = min(usable, key=lambda now: now.objective)
     message = f"Stopped at a feasible point, with a relative gap of about {best.error / best.scale:.1e}: {reason}."
     return _solution(program, "stopped", message, best, best.iterate.x, log)

@@ -1,6 +1,6 @@
 """Recognising the problem, its semidefinite relaxation, and the way from there to a vector."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,13 +9,18 @@ import scipy.linalg
 from solver.algebra import Array, Expr, Point, Symbol, combine, identity, known, unknown
 from solver.algebra.calculus import degree, gradients
 from solver.convex import solve_convex
-from solver.convexity.certificate import certify
+from solver.convexity.certificate import Certificate, certify
+from solver.evidence.points import margin
 from solver.monitor import monitor
-from solver.problem import Constraint, Settings, Solution, Status
+from solver.problem import Constraint, Settings, Solution, Status, derived, positive
 from solver.quadratic.flow import flow, is_rank_one, restored, spectrum
 
 _PENALTIES = 10.0 ** np.arange(-3, 3, 0.5)  # ε, relative to the cost; raised until the rank is one
 _ROUNDINGS = 200
+_ROUNDING = 1e-10  # by which a dual point may miss its inequality, relative to the terms of each entry
+
+# Whether a convex problem has a checked ray.
+RayCheck = Callable[[Certificate, frozenset[Symbol], Expr], bool]
 
 
 @dataclass(frozen=True)
@@ -65,12 +70,24 @@ def _independent(problem: Quadratic) -> Quadratic | None:
     return replace(problem, A=rows[kept].reshape(-1, *problem.A0.shape), c=c[kept])
 
 
-def _relaxed(problem: Quadratic, A0: Array, settings: Settings) -> Solution:
-    """Through the dual, which has only one unknown for each constraint. Its multiplier is the relaxed X."""
+def _dual(problem: Quadratic, A0: Array) -> tuple[Certificate, frozenset[Symbol], Expr]:
+    """Of the relaxation. It has only one unknown for each constraint, and its multiplier is the relaxed X."""
     y = unknown("y", len(problem.c), 1)
     constraint = Constraint(combine(y, known("A", problem.A)), "<=", known("A0", A0))
-    objective = -(known("c", problem.c[None]) @ y)
-    return solve_convex(certify([constraint], y.free), y.free, objective, {}, replace(settings, method="auto"))
+    return certify([constraint], y.free), y.free, -(known("c", problem.c[None]) @ y)
+
+
+def _relaxed(problem: Quadratic, A0: Array, settings: Settings) -> Solution:
+    return solve_convex(*_dual(problem, A0), {}, replace(settings, method="auto"))
+
+
+def _proved_bound(problem: Quadratic, relaxation: Solution) -> float | None:
+    """c'y, for a y with Σ yᵢAᵢ ⪯ A₀."""
+    if relaxation.objective is None:
+        return None
+    [y] = relaxation.values.values()
+    slack = known("A0", problem.A0) - combine(known("y", y), known("A", problem.A))
+    return -relaxation.objective if margin(derived(positive(slack), slack, ">="), {}, {}, _ROUNDING).met else None
 
 
 def _factor(X: Array, cut: float) -> Array:
@@ -79,21 +96,21 @@ def _factor(X: Array, cut: float) -> Array:
     return vectors[:, kept] * np.sqrt(values[kept])
 
 
-def solve_quadratic(stated: Quadratic, settings: Settings) -> Solution:
+def solve_quadratic(stated: Quadratic, settings: Settings, has_ray: RayCheck | None = None) -> Solution:
     problem = _independent(stated)
     if problem is None:
         return Solution("infeasible", "The constraints are linearly dependent and contradict each other.")
     if not problem.c.any():
-        return _homogeneous(problem, settings)
+        return _homogeneous(problem, settings, has_ray)
     repeated = len(stated.c) - len(problem.c)
     note = f" {repeated} of the constraints followed from the others, being linearly dependent." if repeated else ""
     relaxation = _relaxed(problem, problem.A0, settings)
-    bound = None if relaxation.objective is None else -relaxation.objective
+    bound = _proved_bound(problem, relaxation)
     source = relaxation
     if relaxation.status != "optimal" or settings.method == "plain-flow":
         # A rough solution for the cost tr X is a feasible X of full rank, if there is any.
         source = _relaxed(problem, np.eye(len(problem.A0)), replace(settings, tolerance=0.1))
-    if source.status == "unbounded":
+    if source.status == "unbounded" and (has_ray is None or has_ray(*_dual(problem, np.eye(len(problem.A0))))):
         message = "The feasible set is empty: not even a semidefinite matrix in place of xx' meets the constraints."
         return Solution("infeasible", message + note)
     if not source.multipliers or not source.values:
@@ -126,10 +143,10 @@ def solve_quadratic(stated: Quadratic, settings: Settings) -> Solution:
     return Solution(status, message + note, {problem.x: x}, cost, bound, log=log, spectra=spectra)
 
 
-def _homogeneous(problem: Quadratic, settings: Settings) -> Solution:
+def _homogeneous(problem: Quadratic, settings: Settings, has_ray: RayCheck | None) -> Solution:
     """With no right-hand sides the optimum is x = 0, unless some feasible direction has a negative cost."""
     A = np.concatenate([problem.A, np.eye(len(problem.A0))[None]])
-    on_sphere = solve_quadratic(replace(problem, A=A, c=np.append(problem.c, 1.0)), settings)
+    on_sphere = solve_quadratic(replace(problem, A=A, c=np.append(problem.c, 1.0)), settings, has_ray)
     rounding = 1e-8 * np.abs(problem.A0).max()
     if on_sphere.objective is not None and on_sphere.objective < -rounding:
         return Solution("unbounded", "The cost falls without bound along the constraints.")

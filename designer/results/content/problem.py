@@ -1,15 +1,19 @@
 """The report on a problem in matrix inequalities."""
 
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 
 from designer.results.content.common import effort, judged, matrix_tables, provenance, report
+from designer.results.content.ellipsoid import ellipsoids
 from designer.results.content.mathematics import certificate_blocks, convergence, inequalities
 from designer.results.plain import Record
+from designer.results.problem_record import with_all_names
 from designer.running.job import ProblemRun
 from reports.content import Block, Cell, Figure, Panel, Paragraph, Report, Section, Series, Table
 from reports.text import number
+from solver.algebra import Symbol
 
 _MOST_ROWS = 200
 _MOST_CENTERS = 60
@@ -19,15 +23,13 @@ def problem_report(run: ProblemRun, record: Record) -> Report:
     problem, outcome = run.stated.problem, run.outcome
     kind = f"{outcome.analysis.kind.capitalize()} problem"
     notes = [f"({index + 1})" for index in range(len(problem.constraints))]
-    sizes = ", ".join(
-        f"{s.name} ({'scalar' if s.shape == (1, 1) else 'symmetric, ' * s.symmetric + f'{s.shape[0]} by {s.shape[1]}'})"
-        for s in problem.unknowns[:40]
-    )
+    sizes = ", ".join(f"{symbol.name} ({_kind(symbol)})" for symbol in problem.unknowns[:40])
+    named = with_all_names(problem, outcome.analysis)
     sections = [
         Section("Result", [*_objective(record), *_margins(run)]),
-        Section("Solution", [*_solution(run), _spectra(run)]),
+        Section("Solution", [*_solution(run), ellipsoids(run), _spectra(run)]),
         Section("Inequalities", [Paragraph(f"The unknowns are {sizes}."), *inequalities(problem, notes)]),
-        Section("Convexity certificate", certificate_blocks(problem, outcome.analysis.certificate)),
+        Section("Convexity certificate", certificate_blocks(named, outcome.analysis.certificate)),
         Section(
             "Convergence",
             [
@@ -41,33 +43,46 @@ def problem_report(run: ProblemRun, record: Record) -> Report:
     return report(record, f"{kind} · {Path(run.source.name).name}" if run.source else kind, sections)
 
 
+def _kind(symbol: Symbol) -> str:
+    words = ("complex", "Hermitian") if symbol.is_complex else ("structured",) * 2 if symbol.form else ("", "symmetric")
+    if symbol.shape == (1, 1):
+        return "complex scalar" if symbol.is_complex else "scalar"
+    return ", ".join(filter(None, (words[symbol.symmetric], f"{symbol.shape[0]} by {symbol.shape[1]}")))
+
+
 def _objective(record: Record) -> list[Block]:
-    values = record.get("objective", {})
-    header = [key.replace("_", " ").capitalize() for key in values]
+    values = dict(record.get("objective", {}))
+    gap = "Absolute gap" if values.pop("gap_is_absolute", False) else "Relative gap"
+    header = [gap if key == "gap" else key.replace("_", " ").capitalize() for key in values]
     row = [number(float(value), 3 if key == "gap" else 8) for key, value in values.items()]
     return [Table("Objective, recomputed from the solution", header, [row], 0)] if values else []
 
 
 def _margins(run: ProblemRun) -> list[Block]:
-    names, stated = run.stated.problem.names, len(run.stated.problem.constraints)
+    names, stated = with_all_names(run.stated.problem, run.outcome.analysis).names, len(run.stated.problem.constraints)
     rows: list[list[str | Cell]] = [
         [
             f"({i + 1})" if i < stated else "added",
             (m.constraint.name or m.constraint.text(names))[:240],
             number(m.value, 3),
+            "" if Z is None else number(float(np.linalg.norm(Z, 2)), 3),
             judged(m.met),
         ]
-        for i, m in enumerate(run.outcome.margins[:_MOST_ROWS])
+        for i, (m, Z) in enumerate(list(zip_longest(run.outcome.margins, run.outcome.multipliers))[:_MOST_ROWS])
     ]
     caption = "Each margin is the least eigenvalue of the constraint's slack; for an equality, minus its largest miss"
-    return [Table(caption, ["", "Constraint", "Margin", ""], rows, 2)] if rows else []
+    caption += ". A multiplier is given by its norm"
+    return [Table(caption, ["", "Constraint", "Margin", "Multiplier", ""], rows, 2)] if rows else []
 
 
 def _solution(run: ProblemRun) -> list[Block]:
-    values = run.outcome.solution.values
-    scalars = [[symbol.name, number(M[0, 0], 8)] for symbol, M in values.items() if M.size == 1]
+    values = {}
+    for symbol, M in run.outcome.solution.values.items():
+        parts = {", real part": M.real, ", imaginary part": M.imag} if symbol.is_complex else {"": M}
+        values |= {symbol.name + words: part for words, part in parts.items()}
+    scalars = [[name, number(M[0, 0], 8)] for name, M in values.items() if M.size == 1]
     blocks: list[Block] = [Table("", ["Unknown", "Value"], scalars[:_MOST_ROWS])] if scalars else []
-    return blocks + [table for s, M in list(values.items())[:40] if M.size > 1 for table in matrix_tables(s.name, M)]
+    return blocks + [table for name, M in list(values.items())[:40] if M.size > 1 for table in matrix_tables(name, M)]
 
 
 def _spectra(run: ProblemRun) -> Figure:

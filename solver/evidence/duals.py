@@ -1,0 +1,84 @@
+"""What a dual point proves.
+
+With Z = VV' for each inequality and any Y for each equality, L(x) = f(x) - Σ ⟨Z, F(x)⟩ - Σ ⟨Y, h(x)⟩ is convex, and no
+larger than f wherever the constraints hold. So if its gradient vanishes at a point, its value there is a lower bound.
+Without f, a positive value shows that the constraints cannot hold.
+
+No gradient vanishes exactly in floating point. Each entry is compared with its own terms, which is the same in any
+units, and the dual point is then exact for coefficients that differ from the true ones by that fraction.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from solver.algebra import Array, Expr, Symbol, identity, parameter, trace, zero
+from solver.algebra.calculus import gradients
+from solver.evidence.precise import Precise, arithmetic_for
+from solver.problem import Constraint, Values
+
+BOUND_RESIDUAL = 1e-10  # for a lower bound, which is also lowered by what the residual is worth at the point
+PROOF_RESIDUAL = 2e-14  # for a proof that there is no point, or no interior: the rounding of the data themselves
+# An entry of the point counts as at least this much of the largest in its matrix: a curved term need not cancel.
+_ENTRY_FLOOR = 1e-3
+
+
+@dataclass(frozen=True)
+class DualPoint:
+    """`factors` follow the constraints: V for an inequality, and Y for an equality."""
+
+    values: Values
+    factors: tuple[Array, ...]
+
+
+@dataclass(frozen=True)
+class Stationarity:
+    """The Lagrangian's value and its gradient, each with the size of its terms."""
+
+    value: float
+    size: float
+    slopes: dict[Symbol, Array]
+    slope_sizes: dict[Symbol, Array]
+
+    @property
+    def residual(self) -> float:
+        ratios = (np.abs(self.slopes[X]) / np.where(size > 0, size, 1) for X, size in self.slope_sizes.items())
+        worst = np.max([ratio.max() for ratio in ratios], initial=0.0)
+        return float(worst) if np.isfinite([worst, self.value, self.size]).all() else np.inf
+
+    def worth(self, values: Values) -> float:
+        """How much the gradient that remains could lower the value, over a distance of this point's size."""
+        return float(sum(np.vdot(np.abs(slope), np.abs(values[X])) for X, slope in self.slopes.items()))
+
+
+class Lagrangian:
+    def __init__(self, cost: Expr | None, constraints: Sequence[Constraint], unknowns: frozenset[Symbol]) -> None:
+        self.constraints = tuple(constraints)
+        self._multipliers = [parameter("Z", c.slack, symmetric=not c.is_equality) for c in constraints]
+        self._expression = zero(1, 1) if cost is None else cost
+        self._slopes = gradients(self._expression, identity(1), unknowns)
+        for constraint, Z in zip(constraints, self._multipliers):
+            self._expression -= trace(Z.T @ constraint.slack)
+            for X, slope in gradients(constraint.slack, Z, unknowns).items():
+                self._slopes[X] = self._slopes.get(X, zero(*X.shape)) - slope
+        self._kind = arithmetic_for(self._expression)
+
+    def multipliers(self, dual: DualPoint) -> list[Array]:
+        factors = (factor.astype(self._kind) for factor in dual.factors)
+        return [V if c.is_equality else V @ V.T for c, V in zip(self.constraints, factors)]
+
+    def __call__(self, dual: DualPoint) -> Stationarity:
+        values = dual.values | dict(zip(self._multipliers, self.multipliers(dual)))
+        sizes = {X: np.full(X.shape, _ENTRY_FLOOR * np.abs(value).max()) for X, value in dual.values.items()}
+        for constraint, Z, V in zip(self.constraints, self._multipliers, dual.factors):
+            if not constraint.is_equality:
+                sizes[Z] = np.outer(rows := np.linalg.norm(V, axis=1), rows)
+        at = Precise(values, self._kind, sizes)
+        slopes, slope_sizes = {}, {}
+        for X, expression in self._slopes.items():
+            slope, size, _ = at(expression)
+            slopes[X] = ((slope + slope.T) / 2 if X.symmetric else slope).astype(float)
+            slope_sizes[X] = (size + size.T) / 2 if X.symmetric else size
+        whole = at(self._expression)
+        return Stationarity(float(whole.value[0, 0]), float(whole.size[0, 0]), slopes, slope_sizes)

@@ -1,0 +1,148 @@
+"""Values of expressions in more than double precision, each with the size of the terms that it is made of.
+
+Sizes are entry by entry, so a comparison with them means the same in any units.
+"""
+
+from collections.abc import Mapping
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from solver.algebra import nodes
+from solver.algebra.nodes import Array, Exact, Expr, Symbol
+
+DIGITS = 150  # of the decimal arithmetic: a product of two doubles of ordinary size is exact in it
+_EXTENDED_UP_TO = 200  # rows; products in extended precision have no BLAS
+_decimals = np.frompyfunc(Decimal, 1, 1)
+
+
+class Sized(NamedTuple):
+    """`size` is the value with every cancellation undone. `sensitivity`, times ε, bounds to first order what
+    relative errors of ε in the letters and the operations do to it."""
+
+    value: Array
+    size: Array
+    sensitivity: Array
+
+
+def magnitude(value: Array) -> Array:
+    return np.abs(value).astype(float)
+
+
+def arithmetic_for(*expressions: Expr) -> type:
+    largest = max((min(node.shape) for node in nodes.walk(*expressions)), default=1)
+    return np.longdouble if largest <= _EXTENDED_UP_TO else np.float64
+
+
+class Precise:
+    """A point, in the arithmetic of `kind`: a float type, or `Decimal` within a context of `DIGITS`.
+
+    `sizes` may say that a symbol's entries count as larger than they are. A singular inverse raises `LinAlgError`.
+    """
+
+    def __init__(self, values: Mapping[Symbol, Array], kind: type, sizes: Mapping[Symbol, Array] | None = None) -> None:
+        self._given, self._kind, self._sizes = values, kind, sizes or {}
+        self._done: dict[Expr, Sized] = {}
+
+    def __call__(self, node: Expr) -> Sized:
+        if node not in self._done:
+            mirror = self._done.get(node.transposed) if node.transposed is not None else None
+            self._done[node] = self._evaluate(node) if mirror is None else Sized(*(part.mT for part in mirror))
+        return self._done[node]
+
+    def _cast(self, array: Array) -> Array:
+        return _decimals(array.astype(float)) if self._kind is Decimal else array.astype(self._kind)
+
+    def _number(self, value: Exact) -> Any:
+        if self._kind is Decimal:
+            return Decimal(value.numerator) / value.denominator
+        return self._kind(float(value)) + self._kind(float(value - Fraction(float(value))))
+
+    def _letter(self, value: Array, size: Array | float = 0.0) -> Sized:
+        return Sized(self._cast(value), *[np.maximum(magnitude(value), size)] * 2)
+
+    def _evaluate(self, node: Expr) -> Sized:
+        if isinstance(node, Symbol):
+            return self._letter(self._given[node] if node.value is None else node.value, self._sizes.get(node, 0.0))
+        if isinstance(node, nodes.Identity | nodes.Selector):
+            return self._letter(np.eye(*node.shape, -getattr(node, "offset", 0)))
+        parts = [self(child) for child in node.children]
+        if isinstance(node, nodes.Sum):
+            value, size, sensitivity = self._letter(np.zeros(node.shape))
+            for c, part in zip(node.coefficients, parts):
+                value = value + self._number(c) * part.value
+                size, sensitivity = size + abs(float(c)) * part.size, sensitivity + abs(float(c)) * part.sensitivity
+            return Sized(value, size, sensitivity)
+        if isinstance(node, nodes.Product):
+            result = parts[0]
+            for part in parts[1:]:
+                result = _times(result, part)
+            return result
+        if isinstance(node, nodes.Inverse):
+            inverse = inverted(parts[0].value, self._cast(np.eye(node.shape[0])))
+            size = magnitude(inverse)
+            return Sized(inverse, size, size @ parts[0].sensitivity @ size)
+        if isinstance(node, nodes.LogDet):
+            return self._logdet(node, parts[0])
+        if isinstance(node, nodes.Combine | nodes.Project):
+            listed = Sized(*(part.reshape(len(part), -1) for part in parts[1]))
+            row = Sized(*(part.reshape(1, -1) for part in parts[0]))
+            flat = _times(row, listed if isinstance(node, nodes.Combine) else Sized(*(part.T for part in listed)))
+            return Sized(*(part.reshape(node.shape) for part in flat))
+        return Sized(*(_rearranged(node, list(arrays)) for arrays in zip(*parts)))
+
+    def _logdet(self, node: Expr, operand: Sized) -> Sized:
+        found = pivots(operand.value)
+        if not found[-1] > 0:
+            raise np.linalg.LinAlgError("logdet needs a positive definite matrix")
+        logs = np.array([[pivot.ln() if self._kind is Decimal else np.log(pivot) for pivot in found]])
+        size = magnitude(logs).sum(keepdims=True) + len(found)
+        inverse = self(nodes.inv(node.children[0]))
+        return Sized(logs.sum(keepdims=True), size, size + np.vdot(inverse.size, operand.sensitivity))
+
+
+def _times(a: Sized, b: Sized) -> Sized:
+    sensitivity = a.sensitivity @ magnitude(b.value) + magnitude(a.value) @ b.sensitivity
+    return Sized(a.value @ b.value, a.size @ b.size, sensitivity)
+
+
+def _rearranged(node: Expr, arrays: list[Array]) -> Array:
+    if isinstance(node, nodes.Block):
+        return np.block([arrays[i : i + node.width] for i in range(0, len(arrays), node.width)])
+    if isinstance(node, nodes.Trace):
+        return np.diagonal(arrays[0])[None].sum(keepdims=True)
+    if isinstance(node, nodes.Lift):
+        return arrays[0] * np.eye(node.shape[0], dtype=int)
+    assert isinstance(node, nodes.Transposed)
+    return arrays[0].mT
+
+
+def inverted(matrix: Array, unit: Array) -> Array:
+    """By Gauss-Jordan elimination, with pivots chosen as if the rows were of one size."""
+    size = len(matrix)
+    rows = np.abs(matrix).max(axis=1, keepdims=True)
+    if not (rows > 0).all():
+        raise np.linalg.LinAlgError("an inverse in the expression is singular")
+    work = np.hstack([matrix, unit]) / rows
+    for k in range(size):
+        best = k + int(np.argmax(np.abs(work[k:, k])))
+        if not abs(work[best, k]) > 0:
+            raise np.linalg.LinAlgError("an inverse in the expression is singular")
+        work[[k, best]] = work[[best, k]]
+        row = work[k] / work[k, k]
+        work = work - np.outer(work[:, k], row)
+        work[k] = row
+    return work[:, size:]
+
+
+def pivots(matrix: Array) -> list[Any]:
+    """Those of LDLᵀ, up to the first that is not positive. The last is positive just if the matrix is definite."""
+    found = []
+    while len(matrix):
+        found.append(matrix[0, 0])
+        if not found[-1] > 0:
+            break
+        matrix = matrix[1:, 1:] - np.outer(matrix[1:, 0], matrix[0, 1:] / matrix[0, 0])
+    return found

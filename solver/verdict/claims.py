@@ -1,0 +1,188 @@
+"""The evidence that one attempt at a convex problem yields: a point, a bound, a ray, or a proof that there is none."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from solver.algebra import Array, Expr, Point
+from solver.algebra.calculus import degree
+from solver.algebra.symmetry import random_values
+from solver.convexity.certificate import Certificate
+from solver.evidence.duals import BOUND_RESIDUAL, PROOF_RESIDUAL, DualPoint
+from solver.evidence.points import least_of, margin
+from solver.evidence.precise import Precise, Sized, arithmetic_for
+from solver.evidence.rays import is_ray
+from solver.methods import Analysis
+from solver.ncsdp.coordinates import Layout
+from solver.ncsdp.equalities import Equalities
+from solver.problem import Constraint, Values
+from solver.verdict.repair import Checked, Repair
+
+ZERO_ENTRY = 1e-2  # of an unknown's unit: what an entry counts as, at least, where rounding is allowed for
+_CLEARLY = 1e-11  # a Lagrangian's value that is this much of its terms is not zero
+_RAY_CUTS = (0.0, 1e-12, 1e-9, 1e-6, 1e-3)  # entries of a ray, relative to its largest, that may stand for zero
+_NUDGES = 10.0 ** np.arange(-15, -1)
+
+
+@dataclass(frozen=True)
+class Bound:
+    value: float
+    multipliers: dict[Constraint, Array]
+    residual: float
+
+
+@dataclass(frozen=True)
+class Obstacle:
+    """A checked proof that the constraints leave no interior, with the factors of its multipliers.
+
+    If `empty` there is no point at all; if `by_strictness`, that is for want of a margin.
+    """
+
+    empty: bool
+    by_strictness: bool
+    roots: tuple[Array, ...]
+    multipliers: dict[Constraint, Array]
+
+
+def evaluated(expression: Expr, values: Values) -> Sized:
+    return Precise(values, arithmetic_for(expression))(expression)
+
+
+class Claims:
+    """For a problem in units in which its unknowns are of about unit size."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        self.analysis, self.layout = analysis, Layout(analysis.unknowns)
+        self._sizes = {X: np.full(X.shape, ZERO_ENTRY) for X in analysis.unknowns}
+        self._origin = {X: np.zeros(X.shape) for X in analysis.unknowns}
+
+    @cached_property
+    def feasibility(self) -> Repair:
+        return Repair(self.analysis, None)
+
+    @cached_property
+    def _equalities(self) -> Equalities:
+        affine = [f.constraint for f in self.analysis.certificate.findings if f.shape == "affine"]
+        return Equalities([c.slack for c in affine if c.is_equality], self.layout)
+
+    def nearly_holds(self, values: Values) -> bool:
+        return all(margin(constraint, values, self._sizes).met for constraint in self.analysis.constraints)
+
+    def holds(self, values: Values) -> bool:
+        """Exactly; but equalities hold to rounding, and the inequalities must not owe their margin to that."""
+        points, equalities = [values], self._equalities
+        if equalities.active:
+            x = self.layout.vector(values)
+            lengths = np.linalg.norm(equalities.rows, axis=1)
+            lengths[lengths == 0] = 1
+            miss = np.linalg.lstsq(equalities.rows / lengths[:, None], equalities.misses(x) / lengths, 1e-11)[0]
+            points.append(self.layout.values(x - 4 * miss))
+        try:
+            return all(
+                margin(c, values, self._sizes).met
+                if c.is_equality
+                else all((least := least_of(c.slack, point)) > 0 or (least == 0 and not c.strict) for point in points)
+                for c in self.analysis.constraints
+            )
+        except np.linalg.LinAlgError:
+            return False
+
+    def just_inside(self, values: Values, anchor: Values) -> Values:
+        """The first point that holds on the way from one that misses by little to one that has a margin."""
+        nudged = ({X: values[X] + share * (anchor[X] - values[X]) for X in values} for share in _NUDGES)
+        return next((point for point in nudged if self.holds(point)), anchor)
+
+    def bounds(self, values: Values, multipliers: Sequence[Array]) -> Iterator[Bound]:
+        repair = Repair(self.analysis, self.analysis.cost)
+        for dual, state in repair.candidates(values, multipliers, BOUND_RESIDUAL):
+            yield Bound(state.value - state.worth(values), _by_constraint(repair, dual), state.residual)
+
+    def obstacle(self, values: Values, multipliers: Sequence[Array], only_empty: bool = False) -> Obstacle | None:
+        """The strongest proof that can be made of these multipliers."""
+        repair, weakest = self.feasibility, None
+        inequalities = [c for c in self.analysis.constraints if not c.is_equality]
+        given = dict(zip(inequalities, multipliers))
+        if idle := {c for c, Z in given.items() if not Z.any() and degree(c.slack) > 1}:
+            if (fewer := self._without(idle)) is not None:
+                found = fewer.obstacle(values, [Z for c, Z in given.items() if c not in idle], only_empty)
+                return found and _padded(found, inequalities, idle)
+        if all(inequality.F.is_affine for inequality in repair.program.inequalities):
+            values = self._origin  # where the Lagrangian's value is its constant term
+        for tight in (False,) if only_empty else (False, True):
+            for found in repair.candidates(values, multipliers, PROOF_RESIDUAL / 4, tight):
+                proof = _proof(repair, repair.without_noise(found))
+                if proof is not None and proof.empty:
+                    return proof
+                weakest = proof or weakest  # the deepest cut has the cleanest range
+        return weakest
+
+    def _without(self, idle: set[Constraint]) -> "Claims | None":
+        """A curved inequality that takes no part in a proof need not even have a value."""
+        findings = tuple(f for f in self.analysis.certificate.findings if f.constraint not in idle)
+        if any(need in idle for f in findings for need in f.needs):
+            return None
+        return Claims(Analysis("convex", Certificate("convex", findings), self.analysis.unknowns, None))
+
+    def by_zero_diagonals(self) -> Obstacle | None:
+        """A diagonal entry that is zero whatever the unknowns are leaves no interior."""
+        at = Point(random_values(self.analysis.unknowns, np.random.default_rng(0)))
+        inequalities = [c for c in self.analysis.constraints if not c.is_equality]
+        zeros = [
+            np.diagonal(at(c.slack)) == 0 if degree(c.slack) <= 1 else np.zeros(c.slack.shape[0]) for c in inequalities
+        ]
+        if not any(found.any() for found in zeros):
+            return None
+        return self.obstacle(self._origin, [np.diag(found.astype(float)) for found in zeros])
+
+    def contradiction(self) -> Obstacle | None:
+        """Among the equalities: what least squares leaves of them is orthogonal to their rows."""
+        if self._equalities.consistent:
+            return None
+        alone = tuple(f for f in self.analysis.certificate.findings if f.constraint.is_equality)
+        repair = Repair(Analysis("convex", Certificate("convex", alone), self.analysis.unknowns, None), None)
+        equalities, origin = repair.program.equalities, np.zeros(self.layout.size)
+        lengths = np.linalg.norm(equalities.rows, axis=1)
+        lengths[lengths == 0] = 1
+        A, y = equalities.rows / lengths[:, None], -equalities.misses(origin) / lengths
+        for _ in range(3):
+            y = y - A @ np.linalg.lstsq(A, y, 1e-11)[0]
+            y[np.abs(y) < 1e-12 * np.abs(y).max()] = 0
+        dual = DualPoint(self._origin, tuple(equalities.split(y / lengths)))
+        return _proof(repair, (dual, repair.lagrangian(dual)))
+
+    def has_ray(self, base: Values, far: Values) -> bool:
+        """From a point that holds, towards one that an iteration ran off to."""
+        assert self.analysis.cost is not None
+        for direction in (self.layout.vector(far), self.layout.vector(far) - self.layout.vector(base)):
+            direction = direction / (np.abs(direction).max() or 1.0)
+            for cut in _RAY_CUTS:
+                ray = self.layout.values(np.where(np.abs(direction) > cut, direction, 0.0))
+                if is_ray(self.analysis.cost, self.analysis.constraints, base, ray):
+                    return True
+        return False
+
+
+def _proof(repair: Repair, found: Checked) -> Obstacle | None:
+    (dual, state), constraints = found, repair.lagrangian.constraints
+    roots = tuple(V for c, V in zip(constraints, dual.factors) if not c.is_equality)
+    if not state.residual <= PROOF_RESIDUAL or state.value < -PROOF_RESIDUAL * state.size:
+        return None
+    violated = state.value > _CLEARLY * state.size
+    strict = any(c.strict and V.any() for c, V in zip(constraints, roots))
+    if not violated and not any(V.any() for V in roots):
+        return None
+    return Obstacle(violated or strict, not violated, roots, _by_constraint(repair, dual))
+
+
+def _padded(found: Obstacle, inequalities: Sequence[Constraint], idle: set[Constraint]) -> Obstacle:
+    roots = iter(found.roots)
+    return replace(
+        found, roots=tuple(np.zeros((c.slack.shape[0], 0)) if c in idle else next(roots) for c in inequalities)
+    )
+
+
+def _by_constraint(repair: Repair, dual: DualPoint) -> dict[Constraint, Array]:
+    lagrangian = repair.lagrangian
+    return {c: Z.astype(float) for c, Z in zip(lagrangian.constraints, lagrangian.multipliers(dual))}

@@ -1,0 +1,181 @@
+"""The verdict on a convex problem. A status is given only once its evidence has passed the checks."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from solver.methods import Analysis, by_its_method
+from solver.monitor import monitor
+from solver.ncsdp.phase_one import interior, widest_margin
+from solver.problem import Settings, Solution, Step, Values
+from solver.verdict import faces
+from solver.verdict.claims import Bound, Claims, Obstacle
+from solver.verdict.findings import Findings, Verdict
+from solver.verdict.units import AS_STATED, Units, from_data, from_iterate
+
+_RESCALINGS = 4  # from the iterates, after the attempt in the units that the data suggest
+_LIMIT = "the limit on iterations was reached"
+_NO_RAY = "the objective seems to fall without bound, but not along a straight line that could be checked"
+_NO_INTERIOR = "The inequalities leave no interior, so the equalities that they imply were imposed."
+
+
+class Attempts:
+    """The units to try, in order. `follow` tells it where an attempt ended, which suggests the next."""
+
+    def __init__(self, analysis: Analysis, scaled_already: bool = False) -> None:
+        self.analysis, self._reached = analysis, Values()
+        self.fitted = from_iterate(analysis, AS_STATED, {}) if scaled_already else from_data(analysis)
+        # Least squares has a change of unknowns of its own, in which "least norm" means what its user expects.
+        self._plain_first = scaled_already or self.fitted.is_ordinary or analysis.residual is not None
+
+    def follow(self, scaled: Values) -> None:
+        self._reached = scaled
+
+    def __iter__(self) -> Iterator[Units]:
+        tried = [AS_STATED if self._plain_first else self.fitted]
+        yield tried[0]
+        if self._plain_first and not self.fitted.is_ordinary:
+            tried.append(self.fitted)
+            yield self.fitted
+        for _ in range(_RESCALINGS):
+            if not self._reached or monitor().expired:
+                break
+            units = from_iterate(self.analysis, tried[-1], self._reached)
+            if any(units.is_near(earlier) for earlier in tried if earlier is not AS_STATED):
+                break
+            tried.append(units)
+            yield units
+        for units in (self.fitted, AS_STATED):
+            if not any(units is earlier for earlier in tried) and not monitor().expired:
+                yield units
+
+
+def decide(
+    analysis: Analysis, start: Values, settings: Settings, squared: bool = False, scaled_already: bool = False
+) -> Verdict:
+    """With `squared`, the cost is the square of the user's objective."""
+    findings = Findings(analysis, settings, squared=squared)
+    attempts, zero_before = Attempts(analysis, scaled_already), False
+    for units in attempts:
+        attempt = _Attempt(findings, units, attempts.follow)
+        with suppress(np.linalg.LinAlgError):
+            if verdict := attempt.run(units.scaled(start)):
+                return verdict
+        if findings.reason == _LIMIT or monitor().expired:
+            break
+        # A small optimum is told from zero by one more attempt, at the scale of the answer.
+        if analysis.cost is not None and findings.is_zero(attempts.fitted.cost):
+            if zero_before:
+                break
+            zero_before = True
+    if analysis.cost is not None and findings.is_zero(attempts.fitted.cost):
+        return findings.optimal()
+    return findings.stopped()
+
+
+class _Attempt:
+    def __init__(self, findings: Findings, units: Units, follow: Callable[[Values], None]) -> None:
+        self.findings, self.units, self.follow = findings, units, follow
+        self.analysis, self.settings = units.applied(findings.analysis), findings.settings
+        self.claims = Claims(self.analysis)
+
+    def run(self, start: Values) -> Verdict | None:
+        evident = self.claims.contradiction() or self.claims.by_zero_diagonals()
+        if evident is not None and (verdict := self._beyond(evident, start)):
+            return verdict
+        solution = self._solved(start)
+        self.follow(solution.values or solution.reached)
+        point = solution.values if solution.values and self.claims.holds(solution.values) else None
+        if point is None:
+            self.findings.rough = self.findings.rough or self.units.restored(solution.values)
+            anchor, obstacle = self._phase_one(solution, start)
+            if obstacle is not None and (verdict := self._beyond(obstacle, start)):
+                return verdict
+            if anchor is not None:
+                point = self.claims.just_inside(solution.values, anchor) if solution.values else anchor
+            elif obstacle is not None and solution.values and self.claims.nearly_holds(solution.values):
+                point = solution.values  # no interior, proved, in a curved inequality: rounding must be allowed for
+        if point is None:
+            return None
+        self.findings.add_point(point, self.units)
+        if self.analysis.cost is None:
+            return self.findings.verdict("feasible", "The constraints hold.")
+        return self._bounded(solution, point)
+
+    def _solved(self, start: Values) -> Solution:
+        solution = by_its_method(self.analysis, start, self.settings)
+        if self.analysis.residual is not None:
+            # What least squares has to say of its minimiser stands before the sentence on the gap.
+            self.findings.notes = " ".join(s + "." for s in solution.message.split(". ") if s.startswith("The minim"))
+            log = (Step(s.objective**2, s.gap * (2 * s.objective + s.gap), s.residual, s.length) for s in solution.log)
+            solution = replace(solution, log=tuple(log))
+        self.findings.add_log(solution.log, self.units)
+        if solution.status == "stopped" and _LIMIT in solution.message:
+            self.findings.reason = _LIMIT
+        return solution
+
+    def _phase_one(self, solution: Solution, start: Values) -> tuple[Values | None, Obstacle | None]:
+        """A point with a margin, or a proof that there is none."""
+        program = self.claims.feasibility.program
+        if self.findings.values:
+            return self.units.scaled(self.findings.values), None
+        if monitor().expired or not program.equalities.consistent:
+            return None, None
+        if solution.status == "infeasible" and (found := self.claims.obstacle(solution.reached, solution.multipliers)):
+            return None, found
+        search = interior(program, program.guess(start, np.random.default_rng(0)), self.settings, quick=False)
+        reached = program.layout.values(search.x)
+        if not solution.values and not solution.reached:
+            self.follow(reached)
+        if search.outcome == "inside" and self.claims.holds(reached):
+            return reached, None
+        if search.outcome == "inside":  # by rounding alone
+            search = widest_margin(
+                program, search.x, self.settings, set(range(len(program.inequalities))) - program.guards
+            )
+            if self.claims.holds(reached := program.layout.values(search.x)):
+                return reached, None
+        return None, self.claims.obstacle(reached, search.multipliers)
+
+    def _beyond(self, obstacle: Obstacle, start: Values) -> Verdict | None:
+        """The verdict where there is no interior: none at all, or that on the face which holds every point."""
+        findings, units = self.findings, self.units
+        if obstacle.empty:
+            return None if findings.values else findings.infeasible(obstacle)
+        if (face := faces.reduced(self.analysis, obstacle.roots)) is None:
+            return None
+        inner = decide(face.analysis, start, self.settings, findings.squared, scaled_already=True)
+        solution = inner.solution
+        findings.add_log(solution.log, units)
+        if solution.status in ("infeasible", "unbounded"):
+            return findings.verdict(solution.status, solution.message)
+        if not solution.values or not self.claims.nearly_holds(solution.values):
+            return None
+        findings.notes = _NO_INTERIOR
+        findings.add_point(solution.values, units)
+        if self.analysis.cost is None:
+            return findings.verdict("feasible", "The constraints hold.") if solution.solved else findings.stopped()
+        if solution.bound is not None:
+            bound = Bound(solution.bound, face.multipliers(inner.multipliers), solution.residual or 0.0)
+            findings.add_bound(bound, self.analysis, units)
+        return findings.optimal() if solution.solved else findings.stopped()
+
+    def _bounded(self, solution: Solution, point: Values) -> Verdict | None:
+        findings = self.findings
+        if solution.status == "unbounded":
+            if self.claims.has_ray(point, solution.reached):
+                message = (
+                    "The objective has no bound: it keeps improving along a ray on which every constraint was checked "
+                    "to hold. A constraint is probably missing."
+                )
+                return findings.verdict("unbounded", message)
+            findings.reason = _NO_RAY
+        elif solution.values:
+            findings.reason = findings.reason.removeprefix(_NO_RAY)
+            for bound in self.claims.bounds(point, solution.multipliers):
+                findings.add_bound(bound, self.analysis, self.units)
+                if findings.is_optimal:
+                    break
+        return findings.optimal() if findings.is_optimal else None

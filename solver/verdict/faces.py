@@ -1,0 +1,108 @@
+"""Facial reduction (Borwein and Wolkowicz 1981): a problem with no interior, rewritten as one that has.
+
+If Σ ⟨VᵢVᵢ', Fᵢ(x)⟩ is zero for every x that meets the equalities, then Fᵢ(x) ⪰ 0 implies Fᵢ(x) Vᵢ = 0. Those are
+further equalities, and what is left of each inequality is U'FᵢU ⪰ 0, with U spanning the rest.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.linalg
+
+from solver.algebra import Array, Expr, known
+from solver.algebra.calculus import degree
+from solver.algebra.nodes import linear, project
+from solver.convexity.certificate import Finding
+from solver.evidence.precise import Precise
+from solver.methods import Analysis
+from solver.ncsdp.coordinates import Layout
+from solver.ncsdp.equalities import Equalities
+from solver.problem import Constraint, derived
+
+# An implied equality whose coefficients are this small, beside the terms of its inequality, is an error in V.
+_SPURIOUS = 1e-7
+_ROUNDING = 1e-14
+
+
+@dataclass(frozen=True)
+class _Split:
+    """One inequality as `rest` (U'FU ⪰ 0) and `implied` (⟨Kⱼ, F V⟩ = 0). Either may have nothing in it."""
+
+    V: Array
+    U: Array
+    K: Array
+    rest: Constraint | None
+    implied: Constraint | None
+
+
+@dataclass(frozen=True)
+class Face:
+    analysis: Analysis
+    splits: dict[Constraint, _Split]
+
+    def multipliers(self, reduced: dict[Constraint, Array]) -> dict[Constraint, Array]:
+        """They balance the objective's gradient. Across the implied equalities they need not be semidefinite."""
+        whole = dict(reduced)
+        for constraint, split in self.splits.items() if reduced else ():
+            Z = np.zeros(constraint.slack.shape)
+            if split.rest is not None:
+                Z += split.U @ whole.pop(split.rest) @ split.U.T
+            if split.implied is not None:
+                half = np.tensordot(whole.pop(split.implied)[:, 0], split.K, 1) @ split.V.T / 2
+                Z += half + half.T
+            whole[constraint] = Z
+        return whole
+
+
+def reduced(analysis: Analysis, roots: Sequence[Array]) -> Face | None:
+    """`roots` are the Vᵢ. None if one belongs to a curved inequality, or to one that another's convexity needs."""
+    certificate = analysis.certificate
+    inequalities = [c for c in analysis.constraints if not c.is_equality]
+    flat = {c: V for c, V in zip(inequalities, roots) if V.any()}
+    needed = {need for f in (*certificate.findings, certificate.objective) if f for need in f.needs}
+    if not flat or any(degree(c.slack) > 1 or c in needed for c in flat):
+        return None
+    equations, layout = [c.slack for c in analysis.constraints if c.is_equality], Layout(analysis.unknowns)
+    splits = {}
+    for constraint, V in flat.items():
+        split = splits[constraint] = _split(constraint, V, Equalities(equations, layout), layout)
+        equations += [split.implied.slack] if split.implied else []
+    findings: list[Finding] = []
+    for finding in certificate.findings:
+        if found := splits.get(finding.constraint):
+            findings += [Finding(part, "affine") for part in (found.rest, found.implied) if part]
+        else:
+            findings.append(finding)
+    return Face(replace(analysis, certificate=replace(certificate, findings=tuple(findings)), residual=None), splits)
+
+
+def _split(constraint: Constraint, root: Array, equalities: Equalities, layout: Layout) -> _Split:
+    F, size = constraint.slack, len(root)
+    rows = np.linalg.norm(root, axis=1)
+    # Echelon form: V is the identity in some rows, and the other rows and columns of F are what is left of it.
+    spanning = scipy.linalg.orth(root / np.where(rows > 0, rows, 1)[:, None], 1e-9) * rows[:, None]
+    pinned = np.sort(scipy.linalg.qr(spanning.T, pivoting=True)[2][: spanning.shape[1]])
+    V = np.linalg.solve(spanning[pinned].T, spanning.T).T
+    V[np.abs(V) < _ROUNDING] = 0
+    U = np.delete(np.eye(size), pinned, axis=1)
+    product = F @ known("V", V)
+    K = _independent(product, equalities, layout)
+    rest = None
+    if U.size:
+        kept = known("U", U)
+        rest = derived(constraint, linear(((c, kept.T @ term @ kept) for c, term in F.terms), (U.shape[1],) * 2))
+    implied = derived(constraint, project(product, known("K", K)), "==") if len(K) else None
+    return _Split(V, U, K, rest, implied)
+
+
+def _independent(product: Expr, equalities: Equalities, layout: Layout) -> Array:
+    """Matrices Kⱼ that pick those entries of the product that neither the others nor the equalities make zero."""
+    own = Equalities([product], layout)
+    ones = {X: np.ones(X.shape) for X in layout.place}
+    sizes = Precise(ones, np.float64)(product).size.ravel()
+    constant = own.misses(equalities.nearest(np.zeros(layout.size)))
+    rows = np.column_stack([equalities.reduce(own.rows.T).T, constant]) / np.where(sizes > 0, sizes, 1)[:, None]
+    _, R, order = scipy.linalg.qr(rows.T, mode="economic", pivoting=True)
+    chosen = np.sort(order[: int((np.abs(np.diagonal(R)) > _SPURIOUS).sum())])
+    return np.eye(len(rows))[chosen].reshape(-1, *product.shape)

@@ -1,0 +1,230 @@
+"""From the rough multipliers of an iteration to a dual point whose gradient vanishes to rounding.
+
+An interior-point method leaves a residual, and small positive numbers where an exact dual point has zeros. So ever
+larger parts are cut off, and after each cut Newton's method removes the residual. `solver.evidence` judges the result.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+import scipy.linalg
+
+from solver.algebra import Array, Expr
+from solver.convex import program_of
+from solver.evidence.duals import DualPoint, Lagrangian, Stationarity
+from solver.methods import Analysis
+from solver.monitor import monitor
+from solver.ncsdp.coordinates import as_gradient
+from solver.ncsdp.forms import Piece, act
+from solver.ncsdp.newton import NewtonSystem, Workspace
+from solver.ncsdp.phase_one import holds
+from solver.ncsdp.scaling import pair
+from solver.problem import Values
+
+_CUTS = (0.0, 1e-13, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2)  # eigenvalues and rows, relative to the largest of all multipliers
+_DENSE_WORK = 3e9  # operations for one Gauss-Newton step; a larger problem has the structured Newton step alone
+_STEPS = 40  # where the solution is singular, a step only quarters the residual
+_NOISE = 1e-14  # of an equality's multiplier, relative to the largest force
+_NO_SAY = 1e-12  # a part of a multiplier that adds less than this to every entry of the gradient
+
+Checked = tuple[DualPoint, Stationarity]
+
+
+class Repair:
+    """For the Lagrangian of a convex problem with this cost; with none, for a proof that there is no point.
+
+    Its constraints are the inequalities, in the program's order, and then the equalities.
+    """
+
+    def __init__(self, analysis: Analysis, cost: Expr | None) -> None:
+        self.program = program_of(analysis.certificate, analysis.unknowns, cost)
+        constraints = sorted(analysis.constraints, key=lambda constraint: constraint.is_equality)
+        self.lagrangian = Lagrangian(cost, constraints, analysis.unknowns)
+        self._count, self._has_cost = len(self.program.inequalities), cost is not None
+        self._curved = not all(F.is_affine for F in (self.program.objective, *(i.F for i in self.program.inequalities)))
+
+    def candidates(
+        self, values: Values, multipliers: Sequence[Array], aim: float, tight: bool = False
+    ) -> Iterator[Checked]:
+        """Dual points with a residual of at most `aim`. With `tight`, the Lagrangian's value is driven to zero too."""
+        if len(multipliers) != self._count or not all(np.isfinite(Z).all() for Z in multipliers):
+            return
+        x = self.program.layout.vector(values)
+        if self._curved and not holds(self.program, x, self.program.guards):
+            return
+        work = len(x) ** 2 * (len(x) * self._curved + sum(Z.size for Z in multipliers))
+        tried = set()
+        for cut in _CUTS:
+            roots = _cut([_root(Z) for Z in multipliers], cut, max((Z.max() for Z in multipliers), default=0) or 1.0)
+            if self._has_cost and cut > 0:  # the cost sets a scale, beside which all multipliers may be nothing
+                roots = _cut(roots, cut, np.abs(self.program.slope(self.program.point(x))).max())
+            here = np.where(np.abs(x) < np.sqrt(cut) / 10, 0.0, x) if self._curved and self._has_cost else x
+            here = here if holds(self.program, here, self.program.guards) else x
+            pattern = (*((V.shape[1], int(V.any(axis=1).sum())) for V in roots), np.count_nonzero(here))
+            if pattern in tried or monitor().expired:
+                continue
+            tried.add(pattern)
+            ways = [self._by_newton] * (not tight) + [self._by_gauss_newton] * (work <= _DENSE_WORK)
+            for way in ways or [self._by_newton]:
+                with suppress(np.linalg.LinAlgError, ValueError):
+                    if found := _converged(way(here, roots, tight), aim, tight):
+                        yield found
+                        break
+
+    def without_noise(self, found: Checked) -> Checked:
+        """A proof must not rest on a part of a multiplier so small that the residual could hide it."""
+        dual, state = found
+        x, sizes = self.program.layout.vector(dual.values), self._vector(state.slope_sizes)
+        at, roots = self.program.point(x), []
+        largest = max((np.abs(V).max(initial=0.0) for V in dual.factors[: self._count]), default=0.0)
+        for inequality, V in zip(self.program.inequalities, dual.factors):
+            V = V @ np.linalg.svd(V, full_matrices=False)[2].T if V.size else V
+            jacobian, kept = inequality.F.jacobian(at), []
+            for v in V.T:
+                force = np.abs(jacobian.adjoint(np.outer(v, v)))
+                loud = np.abs(v).max() > 1e-3 * largest or (force > _NO_SAY * sizes).any()
+                kept.append(v.any() and (loud or not force.any()))
+            roots.append(V[:, np.array(kept, bool)])
+        return self.checked(x, roots)
+
+    def _vector(self, matrices: Values) -> Array:
+        vector = np.zeros(self.program.layout.size)
+        for X, matrix in matrices.items():
+            vector[self.program.layout.place[X]] = as_gradient(X, matrix)
+        return vector
+
+    def checked(self, x: Array, roots: Sequence[Array]) -> Checked:
+        """With the multipliers of the equalities that suit these of the inequalities best."""
+        values, shapes = self.program.layout.values(x), [h.shape for h in self.program.equations]
+        dual = DualPoint(values, (*roots, *map(np.zeros, shapes)))
+        state = self.lagrangian(dual)
+        if not shapes:
+            return dual, state
+        rows, y = self.program.equalities.rows, np.zeros(len(self.program.equalities.rows))
+        noise = _NOISE * self._vector(state.slope_sizes).max()
+        for _ in range(2):  # the second pass weighs each entry by terms that include the equalities' own
+            sizes = self._vector(state.slope_sizes)
+            weights = 1 / np.maximum(sizes, 1e-6 * sizes.max() or 1.0)
+            lengths = np.linalg.norm(rows * weights, axis=1)
+            lengths[lengths == 0] = 1
+            weighted = (rows * weights / lengths[:, None]).T
+            y = y + _least_squares(weighted, weights * self._vector(state.slopes)) / lengths
+            y[np.abs(y) * np.abs(rows).max(axis=1) < noise] = 0
+            dual = DualPoint(values, (*roots, *self.program.equalities.split(y)))
+            state = self.lagrangian(dual)
+        return dual, state
+
+    def _curvature(self, x: Array, roots: Sequence[Array]) -> list[Piece]:
+        at = self.program.point(x)
+        pieces = self.program.objective.curvature(at, -np.ones((1, 1)))
+        return pieces + [p for i, V in zip(self.program.inequalities, roots) for p in i.F.curvature(at, V @ V.T)]
+
+    def _moved(self, x: Array, step: Array) -> Array:
+        """Only a curved Lagrangian depends on the point, and it is convex only within the guards."""
+        if not self._curved:
+            return x
+        if not holds(self.program, x + step, self.program.guards):
+            raise np.linalg.LinAlgError("the step leaves the region of convexity")
+        return x + step
+
+    def _by_newton(self, x: Array, roots: Sequence[Array], tight: bool) -> Iterator[Checked]:
+        """Z = G M G', with M corrected by the solver's own Newton equation, factorised once."""
+        yield (found := self.checked(x, roots))
+        at = self.program.point(x)
+        metrics, middles = [], []
+        for inequality, V in zip(self.program.inequalities, roots):
+            G, v = np.pad(V, ((0, 0), (0, len(V) - V.shape[1]))), np.ones(len(V))
+            if self._has_cost and V.shape[1] == len(V):
+                with suppress(np.linalg.LinAlgError):
+                    scaling = pair(inequality.F.value(at), V)
+                    G, v = scaling.G, scaling.v
+            metrics.append(G)
+            middles.append(np.diag(v))
+        jacobians = [i.F.jacobian(at).congruent(G) for i, G in zip(self.program.inequalities, metrics)]
+        system = NewtonSystem(self.program, jacobians, self._curvature(x, roots), Workspace(needs_double=True))
+        while True:
+            step = system.solve(-self._vector(found[1].slopes), 0.0, 3)
+            middles = [M - J.apply(step) for M, J in zip(middles, jacobians)]
+            x, spectra = self._moved(x, step), [np.linalg.eigh(M) for M in middles]
+            halves = [(U * np.sqrt(values.clip(0)))[:, values > 0] for values, U in spectra]
+            middles = [half @ half.T for half in halves]
+            yield (found := self.checked(x, [G @ half for G, half in zip(metrics, halves)]))
+
+    def _stacks(self, x: Array) -> list[Array]:
+        at = self.program.point(x)
+        return [inequality.F.jacobian(at).stacked() for inequality in self.program.inequalities]
+
+    @cached_property
+    def _fixed_stacks(self) -> list[Array]:
+        return self._stacks(np.zeros(self.program.layout.size))
+
+    def _by_gauss_newton(self, x: Array, roots: Sequence[Array], tight: bool) -> Iterator[Checked]:
+        """On the factors V themselves, which keeps their rank and lets their range turn."""
+        equalities = self.program.equalities
+        while True:
+            dual, state = self.checked(x, roots)
+            yield dual, state
+            stacks = self._stacks(x) if self._curved else self._fixed_stacks
+            residual, sizes = self._vector(state.slopes), self._vector(state.slope_sizes)
+            if tight:
+                slacks = self.program.slacks(self.program.point(x))
+                stacks = [np.concatenate([D, F[None]]) for D, F in zip(stacks, slacks)]
+                residual, sizes = np.append(residual, state.value), np.append(sizes, state.size)
+            scales = [np.linalg.norm(V, axis=1, keepdims=True) for V in roots]
+            columns = [(2 * (D @ V) * s).reshape(len(D), -1) for D, V, s in zip(stacks, roots, scales)]
+            if self._curved:
+                pieces, reach = self._curvature(x, roots), np.abs(x).max() or 1.0
+                free = [reach * equalities.expand(unit) for unit in np.eye(len(equalities.reduce(x)))]
+                bends = np.array([-act(pieces, self.program.layout, d) for d in free]).reshape(-1, len(x)).T
+                columns.append(np.pad(bends, ((0, tight), (0, 0))))
+            weights = 1 / np.where(sizes > 0, sizes, np.inf)
+            if self.program.equations:
+                misses = equalities.misses(x)[:, None] if tight else np.zeros((len(equalities.rows), 0))
+                forces = np.hstack([equalities.rows, misses]).T
+                weights = 1 / np.maximum(sizes, 1e-6 * sizes.max() or 1.0)
+                lengths = np.linalg.norm(forces * weights[:, None], axis=0)
+                columns.append(forces / np.where(lengths > 0, lengths, 1))
+            change = _least_squares(np.hstack(columns) * weights[:, None], residual * weights)
+            parts = np.split(change, np.cumsum([column.shape[1] for column in columns]))
+            roots = [V + s * part.reshape(V.shape) for V, s, part in zip(roots, scales, parts)]
+            if self._curved and free:
+                x = self._moved(x, parts[len(roots)] @ np.array(free))
+
+
+def _least_squares(A: Array, b: Array) -> Array:
+    return scipy.linalg.lstsq(A, b, cond=1e-13, lapack_driver="gelsy")[0] if A.size else np.zeros(A.shape[1])
+
+
+def _converged(iterates: Iterator[Checked], aim: float, tight: bool) -> Checked | None:
+    """The first iterate that is good enough, unless two steps in a row fail to halve the error."""
+    least, idle = np.inf, 0
+    for _, found in zip(range(_STEPS), iterates):
+        state = found[1]
+        error = max(state.residual, abs(state.value) / (state.size or 1.0) if tight else 0.0)
+        if error <= aim:
+            return found
+        least, idle = (error, 0) if error < least / 2 else (least, idle + 1)
+        if idle == 2 or monitor().expired:
+            break
+    return None
+
+
+def _root(Z: Array) -> Array:
+    """V with Z = VV', as accurate in each row as Z is."""
+    rows = np.sqrt(np.diagonal(Z).clip(0))
+    safe = np.where(rows > 0, rows, np.inf)
+    values, vectors = np.linalg.eigh(Z / safe / safe[:, None])
+    return rows[:, None] * vectors * np.sqrt(values.clip(1e-17))
+
+
+def _cut(roots: Sequence[Array], cut: float, largest: float) -> list[Array]:
+    kept = []
+    for V in roots:
+        if cut and V.size:
+            _, singular, turn = np.linalg.svd(V, full_matrices=False)
+            V = V @ turn[singular**2 > cut * largest].T
+            V = V * ((V**2).sum(axis=1, keepdims=True) > cut * largest)
+        kept.append(V)
+    return kept
