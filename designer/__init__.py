@@ -9,7 +9,27 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from designer.api.fits import lmi_ls, ns_sdls, sdls
     from designer.api.jobs import load, run
-    from designer.api.matrix import I, Matrix, Relation, block, combine, inv, known, max_eig, norm, sym, trace, unknown
+    from designer.api.matrix import (
+        I,
+        Matrix,
+        Relation,
+        block,
+        combine,
+        diag,
+        entries,
+        eye,
+        inv,
+        known,
+        kron,
+        logdet,
+        max_eig,
+        norm,
+        ones,
+        sym,
+        trace,
+        unknown,
+        zeros,
+    )
     from designer.api.problems import solve
     from designer.api.symbolic import Convexity, check, sylvester_terms
     from designer.api.sympy_bridge import from_sympy, to_sympy
@@ -29,14 +49,20 @@ __all__ = [
     "block",
     "check",
     "combine",
+    "diag",
+    "entries",
+    "eye",
     "from_sympy",
     "inv",
     "known",
+    "kron",
     "lmi_ls",
     "load",
+    "logdet",
     "max_eig",
     "norm",
     "ns_sdls",
+    "ones",
     "run",
     "sdls",
     "solve",
@@ -45,6 +71,7 @@ __all__ = [
     "to_sympy",
     "trace",
     "unknown",
+    "zeros",
 ]
 _HOMES = ("matrix", "jobs", "problems", "fits", "symbolic", "sympy_bridge")
 

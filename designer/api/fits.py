@@ -11,13 +11,13 @@ from designer.results.result import Result
 
 def sdls(A: ArrayLike, B: ArrayLike, **solver: Any) -> Result:
     """Minimize ‖AX − B‖ over symmetric X ⪰ 0. The answer is ``result.unknowns["X"]``; `solver` is as in `solve`."""
-    X = unknown("X", symmetric=array_of("A", A, 2).shape[1])
+    X = unknown("X", symmetric=array_of("A", A, 2, real=True).shape[1])
     return solve(X >= 0, minimize=norm(known("A", A) @ X - known("B", B)), **solver)
 
 
 def ns_sdls(A: ArrayLike, B: ArrayLike, **solver: Any) -> Result:
     """Minimize ‖AX − B‖ over square X with X + Xᵀ ⪰ 0. The answer is ``result.unknowns["X"]``."""
-    n = array_of("A", A, 2).shape[1]
+    n = array_of("A", A, 2, real=True).shape[1]
     X = unknown("X", shape=(n, n))
     return solve(sym(X) >= 0, minimize=norm(known("A", A) @ X - known("B", B)), **solver)
 

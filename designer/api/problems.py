@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from designer.api.jobs import limited_to
-from designer.api.matrix import Matrix, Measure, Relation, array_of, expression_of
+from designer.api.matrix import Matrix, Relation, array_of, expression_of
 from designer.errors import suggestion
 from designer.readers.problem import StatedProblem
 from designer.readers.schema import settings as schema
@@ -18,8 +18,11 @@ from designer.results.record import record_of
 from designer.results.result import Result
 from designer.running import job
 from solver.algebra import Symbol
+from solver.algebra.functions import measure_of
 from solver.algebra.nodes import is_symmetric, size_text
 from solver.errors import ExpressionError
+from solver.language.lowering import lower
+from solver.language.structures import plain_unknowns
 from solver.ncsdp.program import require_room
 from solver.problem import Objective, Problem, Settings, Values
 
@@ -27,7 +30,7 @@ from solver.problem import Objective, Problem, Settings, Values
 def solve(
     subject_to: Relation | Iterable[Relation] = (),
     *,
-    minimize: Matrix | Measure | None = None,
+    minimize: Matrix | None = None,
     maximize: Matrix | None = None,
     start: Mapping[str, ArrayLike] | None = None,
     time_limit: float | None = None,
@@ -39,7 +42,7 @@ def solve(
     ----------
     subject_to : Relation or list of Relation
     minimize, maximize : Matrix, optional
-        A scalar expression; to minimize, also `max_eig` or `norm`. With neither, any feasible point is sought.
+        A scalar expression. With neither, any feasible point is sought.
     start : dict, optional
         A first guess for unknowns, by name.
     time_limit : float, optional
@@ -61,20 +64,22 @@ def solve(
     unknowns = {symbol.name: symbol for symbol in problem.unknowns}
     if len(unknowns) < len(problem.unknowns):
         raise ExpressionError("two unknowns have the same name; give each its own")
-    require_room(problem.unknowns)
-    problem = Problem(problem.constraints, problem.objective, _start(start or {}, unknowns))
+    require_room(plain_unknowns(problem.unknowns))
+    problem = Problem(problem.constraints, problem.objective, _start(start or {}, unknowns), as_stated=True)
+    warnings = tuple(dict.fromkeys(warning for _, warning in lower(problem).warnings))
     with limited_to(time_limit).active():
-        done = job.problem_run(StatedProblem("Matrix inequalities", problem, _settings(solver)))
+        done = job.problem_run(StatedProblem("Matrix inequalities", problem, _settings(solver)), None, warnings)
     return Result(record_of(done), done)
 
 
-def _objective(minimize: Matrix | Measure | None, maximize: Matrix | None) -> Objective | None:
+def _objective(minimize: Matrix | None, maximize: Matrix | None) -> Objective | None:
     if minimize is not None and maximize is not None:
         raise ExpressionError("give at most one of minimize and maximize")
     given = minimize if maximize is None else maximize
-    if isinstance(given, Measure):
-        return Objective(given.expression, given.kind, maximize is not None)
-    return None if given is None else Objective(expression_of(given), maximize=maximize is not None)
+    if given is None:
+        return None
+    kind, expression = measure_of(expression_of(given))
+    return Objective(expression, kind, maximize is not None)
 
 
 def _start(guesses: Mapping[str, ArrayLike], unknowns: Mapping[str, Symbol]) -> Values:
@@ -88,7 +93,7 @@ def _start(guesses: Mapping[str, ArrayLike], unknowns: Mapping[str, Symbol]) -> 
             raise ExpressionError(
                 f"the start of {name} must be {'symmetric and ' * symbol.symmetric}{size_text(symbol.shape)}"
             )
-        start[symbol] = (M + M.T) / 2 if symbol.symmetric else M
+        start[symbol] = (M + M.T.conj()) / 2 if symbol.symmetric else M
     return start
 
 

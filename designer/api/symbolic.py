@@ -7,9 +7,10 @@ from typing import Any
 from designer.api.matrix import Matrix, Relation, expression_of
 from designer.commands.check import describe, findings_of
 from solver.algebra import Symbol
-from solver.algebra.sylvester import minimum_terms
-from solver.convexity import checker
+from solver.algebra.sylvester import NotSylvesterError, minimum_terms
 from solver.errors import ExpressionError
+from solver.language.meaning import meaning
+from solver.language.shape import check_stated
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,7 +65,7 @@ def check(F: Matrix, unknowns: Matrix | Iterable[Matrix] | None = None, *, order
     function = expression_of(F)
     letters = [unknowns] if isinstance(unknowns, Matrix) else unknowns
     varying = function.free if letters is None else frozenset(map(_symbol, letters))
-    verdict = checker.check(function, varying, [position - 1 for position in order])
+    verdict = check_stated(function, varying, [position - 1 for position in order])
     convex, concave = (list(map(Relation, region)) for region in (verdict.convex_if, verdict.concave_if))
     return Convexity(
         verdict.shape, list(map(Matrix, verdict.pivots)), convex, concave, verdict.largest, findings_of(verdict)
@@ -76,4 +77,13 @@ def sylvester_terms(E: Matrix, X: Matrix) -> list[tuple[Matrix, Matrix, Matrix]]
 
     The length of the list is the minimum Sylvester index.
     """
-    return [(Matrix(t.left), Matrix(t.middle), Matrix(t.right)) for t in minimum_terms(expression_of(E), _symbol(X))]
+    whole, symbol = expression_of(E), _symbol(X)
+    try:
+        if whole.is_complex or symbol.form is not None:
+            raise NotSylvesterError
+        terms = minimum_terms(meaning(whole), symbol)
+    except NotSylvesterError:
+        raise ExpressionError(
+            f"this is not a sum of real products left @ {X} @ right, with a plain unknown {X}"
+        ) from None
+    return [(Matrix(t.left), Matrix(t.middle), Matrix(t.right)) for t in terms]

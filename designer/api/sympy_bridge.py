@@ -1,6 +1,7 @@
 """To and from sympy's matrix expressions, by walking the trees: no text is ever evaluated."""
 
 import operator
+from collections import Counter
 from fractions import Fraction
 from functools import reduce
 from typing import Any
@@ -20,8 +21,15 @@ _RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": opera
 def to_sympy(E: Matrix) -> Any:
     """A sympy ``MatrixExpr`` with a ``MatrixSymbol`` for each letter. A scalar is a 1×1 matrix."""
     done: dict[Expr, Any] = {}
-    for node in nodes.walk(root := expression_of(E)):
+    if (root := expression_of(E)).is_complex:
+        raise ExpressionError("only real expressions go to sympy")
+    taken: Counter[str] = Counter()
+    for node in nodes.walk(root):
         done[node] = _exported(node, [done[child] for child in node.children])
+        if isinstance(node, Symbol):  # two arrays may have been passed under one name, and sympy goes by names
+            taken[node.name] += 1
+            if taken[node.name] > 1:
+                done[node] = sympy.MatrixSymbol(f"{node.name}_{taken[node.name]}", *node.shape)
     return done[root]
 
 
@@ -47,6 +55,12 @@ def _exported(node: Expr, parts: list[Any]) -> Any:
             return sympy.Trace(parts[0]) * sympy.Identity(node.shape[0])
         case nodes.Block():
             return sympy.BlockMatrix([parts[i : i + node.width] for i in range(0, len(parts), node.width)])
+        case nodes.Call(function="part"):
+            return parts[0][slice(*node.options[0]), slice(*node.options[1])]
+        case nodes.Call(function="kron"):
+            return sympy.KroneckerProduct(*parts)
+        case nodes.Call(function="ones"):
+            return sympy.OneMatrix(*node.shape)
         case nodes.Selector():
             return sympy.ImmutableMatrix(np.eye(*node.shape, -node.offset, dtype=int))
         case nodes.Combine(children=(_, Symbol(name=name, value=values))) if values is not None:

@@ -1,6 +1,7 @@
 """`designer check`: findings about an expression or a file, as data and as text."""
 
 import os
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,19 +10,21 @@ from designer.errors import InputError, quoted, suggestion
 from designer.readers.kinds import read_source
 from designer.readers.source import open_source
 from designer.results.plain import plain
-from designer.results.problem_record import convexity
+from designer.results.problem_record import convexity, with_all_names
 from designer.running.job import blamed_on
 from designer.synthesis.convex import form_of
 from designer.synthesis.formulation import formulate
 from designer.synthesis.scaling import scale
 from reports.text import number
 from solver.algebra import Symbol, unknown
-from solver.algebra.parser import RESERVED, Parser, names_in
+from solver.algebra.functions import FUNCTIONS
+from solver.algebra.parser import Parser, names_in
 from solver.algebra.printing import as_text
 from solver.convexity.certificate import Certificate
-from solver.convexity.checker import Verdict, check
+from solver.convexity.checker import Verdict
 from solver.driver import analyse
 from solver.errors import ExpressionError
+from solver.language.shape import check_stated
 from solver.problem import Problem
 
 Findings = dict[str, Any]
@@ -39,14 +42,30 @@ def _listed(text: str) -> list[str]:
     return text.replace(",", " ").split()
 
 
-def check_expression(text: str, unknowns: str, symmetric: str, order: str) -> tuple[Findings, str]:
-    names = [name for name in dict.fromkeys(names_in(text)) if name not in RESERVED]
-    letters = {name: unknown(name, _SIZE, None if name in _listed(symmetric) else _SIZE) for name in names}
+def _shapes(text: str) -> dict[str, tuple[int, int]]:
+    shapes = {}
+    for word in _listed(text):
+        if not (match := re.fullmatch(r"(\w+)=([1-9][0-9]?)[x×]([1-9][0-9]?)", word)):
+            raise InputError.at("--shape", "", f"{quoted(word)} is not a size; write A=2x3, with sizes up to 99")
+        shapes[match[1]] = int(match[2]), int(match[3])
+    return shapes
+
+
+def check_expression(text: str, unknowns: str, symmetric: str, order: str, shape: str = "") -> tuple[Findings, str]:
+    """`shape` gives the sizes of letters, as in "A=2x3,X=3x3". The others are square."""
+    called = {name for name in FUNCTIONS if re.search(rf"\b{name}\s*\(", text)}
+    names, shapes = [name for name in names_in(text) if name not in called], _shapes(shape)
+    letters = {}
+    for name in names:
+        rows, columns = shapes.get(name, (_SIZE, _SIZE))
+        if name in _listed(symmetric) and rows != columns:
+            raise InputError.at("--shape", "", f"{name} is symmetric, so it must be square")
+        letters[name] = unknown(name, rows, None if name in _listed(symmetric) else columns)
     with blamed_on("expression"):
-        links = Parser(text, letters.get, names, _SIZE).relations(required=False)
+        links = Parser(text, letters.get, names, None if shapes else _SIZE, whole=True).relations(required=False)
         if len(links) > 1:
             raise ExpressionError("check one relation at a time")
-    for option, given in (("--in", unknowns), ("--symmetric", symmetric)):
+    for option, given in (("--in", unknowns), ("--symmetric", symmetric), ("--shape", " ".join(shapes))):
         for name in _listed(given):
             if name not in letters:
                 raise InputError.at(option, "", f"{quoted(name)} is not in the expression; {suggestion(name, names)}")
@@ -57,7 +76,9 @@ def check_expression(text: str, unknowns: str, symmetric: str, order: str) -> tu
     left, _, right = links[0]
     varying, first = frozenset(letters[name] for name in _listed(unknowns)), [int(word) - 1 for word in _listed(order)]
     with blamed_on("expression"):
-        findings = findings_of(check(left - right, varying, list(dict.fromkeys(first))))
+        findings = findings_of(check_stated(left - right, varying, list(dict.fromkeys(first))))
+    if square := [name for name in names if name not in shapes and name not in _listed(symmetric)]:
+        findings["assumes"] = f"{', '.join(square)} {'is' if len(square) == 1 else 'are'} square"
     return findings, describe(findings)
 
 
@@ -90,6 +111,8 @@ def describe(findings: Findings) -> str:
     ]
     if findings["shape"] == "conditional":
         lines.append("This region is the largest." if findings["largest"] else "The true region may be larger.")
+    if "assumes" in findings:
+        lines.append(f"This assumes that {findings['assumes']}; with other shapes the verdict may differ.")
     lines += [f"{key}: " + ";  ".join(findings[key]) for key in ("border", "pivots") if findings[key]]
     for example in findings.get("counterexamples", ()):
         refuted = "convex" if example["eigenvalue"] < 0 else "concave"
@@ -112,7 +135,10 @@ def check_file(path: str, changes: Mapping[str, Any]) -> tuple[Findings, str]:
     with blamed_on(source.name):
         subject, warnings = read_source(source)
         problem = _convex_design(subject) if isinstance(subject, Design) else subject.problem
-        certificate = None if problem is None else analyse(problem).certificate
+        certificate = None
+        if problem is not None:
+            analysis = analyse(problem)
+            problem, certificate = with_all_names(problem, analysis), analysis.certificate
     findings: Findings = {"valid": True, "warnings": warnings}
     lines = [f"{source.name} is valid."]
     if isinstance(subject, Design) and (subject.tuned or (subject.controlled and problem is None)):
@@ -135,7 +161,8 @@ def _convex_design(design: Design) -> Problem | None:
 
 def _reasons(certificate: Certificate, problem: Problem) -> list[str]:
     lines = []
-    for finding in (*certificate.findings[:40], *filter(None, [certificate.objective])):
+    stated = {finding.constraint.source or finding.constraint: finding for finding in certificate.findings}
+    for finding in (*list(stated.values())[:40], *filter(None, [certificate.objective])):
         needs = " and ".join(need.text(problem.names) for need in finding.needs)
         shape = "added" if finding.added else finding.shape + f" where {needs}" * bool(needs)
         subject = "the objective" if finding is certificate.objective else finding.constraint.text(problem.names)

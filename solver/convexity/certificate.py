@@ -102,6 +102,12 @@ class _Certifier:
         if (finding := self.proved(constraint)) or not depth or constraint.is_equality:
             return finding
         curvature, before = self._curvature(constraint), len(self.findings)
+        signs = Signs(self._accepted())
+        unsigned = (c for c in curvature.expected if all(signs.positive(s * c.slack, True) is None for s in (1, -1)))
+        self.findings += [Finding(expected, "affine", added=True) for expected in unsigned]
+        if len(self.findings) > before and (finding := self.proved(constraint)):
+            return finding
+        del self.findings[before:]
         for factorisation in reversed(list(curvature.factorisations())):  # elimination restricts the least
             conditions = region(factorisation.pivots, -1, Signs(self._accepted()))
             if conditions is None:

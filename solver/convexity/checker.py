@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -18,10 +18,11 @@ from solver.convexity.gram import squares
 from solver.convexity.ldl import Factorisation, factorise
 from solver.convexity.middle import Hessian, hessian
 from solver.convexity.preparation import pieces, prepare
+from solver.convexity.regularity import inverts_singular_data
 from solver.convexity.signs import Signs, condition
 from solver.definite import is_semidefinite
 from solver.errors import ExpressionError, TooLargeError
-from solver.problem import Constraint
+from solver.problem import Constraint, positive
 
 Shape = Literal["affine", "convex", "concave", "conditional", "indefinite", "unknown"]
 
@@ -31,7 +32,7 @@ class Curvature:
 
     def __init__(self, function: Expr, unknowns: frozenset[Symbol], smallest: int = 4) -> None:
         self._unknowns = unknowns
-        self._prints = Fingerprints([function], smallest=smallest)
+        self._prints = Fingerprints([function], smallest=smallest, thorough=True)
         self._pieces = [
             prepare(piece, unknowns, self._prints)
             for piece in pieces(function, unknowns)
@@ -54,6 +55,11 @@ class Curvature:
         """What must not become singular."""
         inverses = (node for node in walk(*self._pieces) if isinstance(node, Inverse))
         return [node.children[0] for node in inverses if not self._unknowns.isdisjoint(node.free)]
+
+    @property
+    def expected(self) -> list[Constraint]:
+        """The region that a person would name first: every symmetric unknown that is inverted is positive."""
+        return [positive(E) for E in self.inverted if E in self._unknowns and E.T is E]
 
     @cached_property
     def as_squares(self) -> Factorisation:
@@ -119,7 +125,7 @@ def region(pivots: Sequence[Expr], sign: int, signs: Signs) -> list[Constraint] 
                 return None
             needed = condition(sign * pivot)
             try:
-                if not needed.slack.free:
+                if not needed.slack.free or inverts_singular_data(needed.slack):
                     return None
             except ExpressionError:  # symmetric only between the factors that were taken off
                 return None
@@ -143,12 +149,29 @@ def check(function: Expr, unknowns: frozenset[Symbol], order: Sequence[int] = ()
         found.append(_verdict(curvature.as_squares))
     ranking = ("convex", "concave", "conditional", "indefinite", "unknown")
     best = replace(min(found, key=lambda verdict: ranking.index(verdict.shape)), border=border)
+    if not order and best.shape in ("conditional", "unknown"):
+        best = _within_expected(best, curvature)
     if best.shape != "indefinite" and best.shape != "unknown":
         return replace(best, largest=best.largest and all(part.independent for part in hessians))
     below, above = (against_convexity(sign * function, unknowns) for sign in (1, -1))
     if best.shape == "indefinite" and below and above:
         return replace(best, counterexamples=(below, replace(above, eigenvalue=-above.eigenvalue)))
     return replace(best, shape="unknown", note=curvature.obstacle or "neither a proof nor a counterexample was found")
+
+
+def _within_expected(verdict: Verdict, curvature: Curvature) -> Verdict:
+    """With the expected region in place of a harder one, where it suffices."""
+    expected = curvature.expected
+    facts = [condition.slack for condition in expected]
+    for sign, side in ((1, "convex_if"), (-1, "concave_if")) if expected else ():
+        if {condition.slack for condition in getattr(verdict, side)} <= set(facts) and getattr(verdict, side):
+            continue
+        for factorisation in curvature.factorisations():
+            if region(factorisation.pivots, sign, Signs(facts)) == []:
+                regions: dict[str, Any] = {side: tuple(expected)}
+                verdict = replace(verdict, shape="conditional", largest=False, **regions)
+                break
+    return verdict
 
 
 def _verdict(factorisation: Factorisation) -> Verdict:

@@ -3,18 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from solver.algebra import Expr, identity, inv, value_of
+from solver.algebra import Expr, identity, inv
 from solver.algebra.fingerprints import Fingerprints
 from solver.algebra.nodes import linear, product, split_coefficient
 from solver.convexity.gram import squares
 from solver.convexity.middle import Matrix
+from solver.convexity.regularity import is_regular
 from solver.convexity.simplification import simplify
 from solver.convexity.words import expand, length
-
-# A known pivot that is worse conditioned than this is taken for singular.
-_CONDITION = 1e12
 
 
 @dataclass(frozen=True)
@@ -57,7 +53,7 @@ def _cost(entry: Expr) -> tuple[int, int, int]:
 
 
 def _invertible(pivot: Expr, prints: Fingerprints) -> bool:
-    return prints.is_invertible(pivot) and bool(pivot.free or np.linalg.cond(value_of(pivot)) < _CONDITION)
+    return prints.is_invertible(pivot) and is_regular(pivot)
 
 
 def _complement(

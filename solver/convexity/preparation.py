@@ -16,6 +16,7 @@ from solver.algebra.nodes import (
     SCALAR,
     Inverse,
     Lift,
+    LogDet,
     Product,
     Sum,
     Trace,
@@ -25,6 +26,7 @@ from solver.algebra.nodes import (
     product,
     rewrite,
 )
+from solver.convexity.spectral import for_logdet, for_power
 from solver.convexity.words import joined, palindrome
 from solver.definite import is_semidefinite
 
@@ -120,21 +122,45 @@ def signed_root(constant: Expr) -> tuple[int, Expr] | None:
     return None
 
 
-def pieces(expression: Expr, unknowns: frozenset[Symbol]) -> list[Expr]:
-    """Functions such that the expression is convex if all of them are: its nonlinear traces, opened, and the rest."""
+def pieces(expression: Expr, unknowns: frozenset[Symbol], traced: bool = False) -> list[Expr]:
+    """Functions such that the expression is convex if all of them are: its nonlinear traces, opened, and the rest.
+
+    With `traced`, only the expression's trace need be convex.
+    """
     opened: list[Expr] = []
     rest = []
     for coefficient, term in expression.terms:
         inner = _under_trace(term, unknowns)
-        if inner is None:
+        if (stand_ins := _spectral(term, unknowns, traced)) is not None:
+            opened += [coefficient * part for part in stand_ins]
+        elif inner is None:
             rest.append((coefficient, term))
         else:
-            opened += pieces(coefficient * inner, unknowns)
+            opened += pieces(coefficient * inner, unknowns, traced=isinstance(_moving(term, unknowns)[0], Trace))
     return [linear(rest, expression.shape), *opened]
 
 
+def _spectral(term: Expr, unknowns: frozenset[Symbol], traced: bool) -> list[Expr] | None:
+    """Stand-ins for a logdet, or for a power under a trace; either may have a known scalar factor."""
+    moving = _moving(term, unknowns)
+    weights = [factor for factor in term.factors if factor not in moving]
+    scalars = [_scalar_in(factor) for factor in weights]
+    if not moving or any(scalar is None or scalar.free for scalar in scalars):
+        return None
+    if len(moving) == 1 and isinstance(moving[0], LogDet):
+        found: list[Expr] | None = [-part for part in for_logdet(moving[0].children[0], unknowns)]
+    else:
+        found = for_power(product(moving), unknowns) if traced or term.shape == SCALAR else None
+    sign = int(np.prod([np.sign(value_of(scalar)[0, 0]) for scalar in scalars if scalar is not None]))
+    return found and [sign * part for part in found]
+
+
+def _moving(term: Expr, unknowns: frozenset[Symbol]) -> list[Expr]:
+    return [factor for factor in term.factors if not unknowns.isdisjoint(factor.free)]
+
+
 def _under_trace(term: Expr, unknowns: frozenset[Symbol]) -> Expr | None:
-    moving = [factor for factor in term.factors if not unknowns.isdisjoint(factor.free)]
+    moving = _moving(term, unknowns)
     if len(moving) != 1 or not isinstance(moving[0], Trace | Lift) or degree(moving[0], unknowns) <= 1:
         return None
     others = [factor for factor in term.factors if factor is not moving[0]]

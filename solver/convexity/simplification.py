@@ -8,6 +8,7 @@ from fractions import Fraction
 from solver.algebra import Expr, identity, inv
 from solver.algebra.fingerprints import Fingerprints, Span
 from solver.algebra.nodes import Inverse, linear, product, split_coefficient, walk
+from solver.convexity.regularity import inverts_singular_data, is_regular
 from solver.convexity.words import expand, length
 
 _CANDIDATES = 70
@@ -26,8 +27,9 @@ def simplify(expression: Expr) -> Expr:
             parts = (product(factors[i:j]) for i in range(len(factors)) for j in range(i + 1, len(factors) + 1))
             candidates |= dict.fromkeys(parts)
     candidates |= {inv(word): None for word in candidates if word.T is word and len(word.factors) == 1}
-    fitting = sorted((word for word in candidates if word.shape == expression.shape), key=length)
-    prints = Fingerprints([expression], samples=4, smallest=5)
+    usable = (word for word in candidates if word.shape == expression.shape and not inverts_singular_data(word))
+    fitting = sorted(usable, key=length)
+    prints = Fingerprints([expression], samples=4, smallest=5, thorough=True)
     for word in fitting[: 3 * _CANDIDATES]:
         if ratio := prints.ratio(expression, word):
             return expand(ratio * word)
@@ -35,7 +37,8 @@ def simplify(expression: Expr) -> Expr:
     for word in fitting[:_CANDIDATES]:
         span.include(split_coefficient(word)[1])
     forms = [expression, _spanned(expression, span)]
-    if prints.is_invertible(expression) and (inverse := _spanned(inv(expression), span)) is not None:
+    regular = prints.is_invertible(expression) and is_regular(expression)
+    if regular and (inverse := _spanned(inv(expression), span)) is not None:
         forms.append(_inverted(inverse))
     return min((form for form in forms if form is not None), key=length)
 
