@@ -5,11 +5,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from solver.algebra import Expr, value_of
+from solver.algebra import Expr, inv, value_of
 from solver.algebra.fingerprints import Fingerprints
 from solver.algebra.nodes import Block, Identity, Inverse, Lift, linear, split_coefficient
 from solver.convexity.gram import squares
-from solver.convexity.words import expand, without_congruence
+from solver.convexity.words import expand, palindrome, without_congruence
 from solver.definite import is_definite, is_semidefinite
 from solver.problem import Constraint
 
@@ -52,7 +52,7 @@ class Signs:
         for fact in self.facts:
             if _multiple(P, fact):
                 return frozenset((fact,))
-        for attempt in (self._by_form, self._by_parts, self._by_subtraction):
+        for attempt in (self._by_form, self._by_parts, self._by_subtraction, self._by_complement):
             proof = attempt(P, strictly, chain)
             if proof is not None:
                 return proof
@@ -107,6 +107,20 @@ class Signs:
                     if proof is not None:
                         return proof | {fact}
         return None
+
+    def _by_complement(self, P: Expr, strictly: bool, chain: int) -> Proof:
+        """S - u' inv(W) u is positive if S and the other Schur complement, W - u inv(S) u', are."""
+        terms = sorted(expand(P).terms, key=lambda term: term[0])
+        if not chain or len(terms) != 2 or not terms[0][0] < 0 < terms[1][0]:
+            return None
+        (a, word), (b, S) = terms
+        if (parts := palindrome(word)) is None or not isinstance(parts[1], Inverse) or S.T is not S:
+            return None
+        u, W = parts[0], parts[1].children[0]
+        if (definite := self._prove(S, True, chain - 1)) is None:
+            return None
+        other = expand(W + (Fraction(a) / b) * (u @ inv(S) @ u.T))
+        return all_of((definite, self._prove(W, True, chain - 1), self._prove(other, strictly, chain - 1)))
 
 
 def _multiple(P: Expr, fact: Expr) -> bool:

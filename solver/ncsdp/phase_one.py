@@ -63,7 +63,7 @@ def interior(program: Program, x: Array, settings: Settings, quick: bool = True)
         attempt = run(program, guarded.x, brief, lambda now: now.iterate.feasible or now.violation < NO_MARGIN)
         if attempt.last.iterate.feasible and attempt.ending == "enough":
             return Search("inside", attempt.last.iterate.x, log=attempt.log)
-    return widest_margin(program, guarded.x, settings, set(range(len(program.inequalities))) - program.guards)
+    return widest_margin(program, guarded.x, settings, program.unguarded)
 
 
 def relaxation(program: Program, x: Array, relaxed: Collection[int]) -> tuple[Program, Array, Symbol]:

@@ -40,6 +40,11 @@ class Program:
         return self.objective_needs.union(*(inequality.needs for inequality in self.inequalities))
 
     @property
+    def unguarded(self) -> frozenset[int]:
+        """The other inequalities."""
+        return frozenset(range(len(self.inequalities))) - self.guards
+
+    @property
     def order(self) -> int:
         """The total size of the inequalities."""
         return sum(inequality.F.size for inequality in self.inequalities)

@@ -111,7 +111,7 @@ class Claims:
         if all(inequality.F.is_affine for inequality in repair.program.inequalities):
             values = self._origin  # where the Lagrangian's value is its constant term
         for tight in (False,) if only_empty else (False, True):
-            for found in repair.candidates(values, multipliers, PROOF_RESIDUAL / 4, tight):
+            for found in repair.candidates(values, multipliers, PROOF_RESIDUAL, tight):
                 proof = _proof(repair, repair.without_noise(found))
                 if proof is not None and proof.empty:
                     return proof

@@ -132,9 +132,7 @@ class _Attempt:
         if search.outcome == "inside" and self.claims.holds(reached):
             return reached, None
         if search.outcome == "inside":  # by rounding alone
-            search = widest_margin(
-                program, search.x, self.settings, set(range(len(program.inequalities))) - program.guards
-            )
+            search = widest_margin(program, search.x, self.settings, program.unguarded)
             if self.claims.holds(reached := program.layout.values(search.x)):
                 return reached, None
         return None, self.claims.obstacle(reached, search.multipliers)

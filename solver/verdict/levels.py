@@ -11,6 +11,7 @@ from solver.algebra.nodes import substitute
 from solver.generalized import Generalized
 from solver.methods import Analysis, by_its_method
 from solver.monitor import monitor
+from solver.ncsdp.phase_one import widest_margin
 from solver.problem import Constraint, Settings, Solution, Values, derived
 from solver.verdict.claims import Bound, Claims, Obstacle
 from solver.verdict.convex import Attempts, decide
@@ -54,6 +55,8 @@ def decide_level(analysis: Analysis, start: Values, settings: Settings) -> Verdi
             if len(solution.log) >= settings.max_iterations:
                 findings.reason = "the limit on iterations was reached"
                 return findings.stopped()
+            if solution.solved and findings.values:
+                break
         if not findings.cost < before - findings.tolerance * abs(findings.cost):
             break
     plain = replace(settings, method="auto")
@@ -81,10 +84,13 @@ def _by_centers(findings: Findings, units: Units, start: Values) -> Solution:
             findings.add_point(point, units)
             break
     others = {X: value for X, value in solution.values.items() if X is not pencil.level}
-    for gap in sorted({settings.tolerance, max(settings.tolerance, 1e-7), findings.tolerance}):
+    for gap in sorted({settings.tolerance, findings.tolerance}):
         lower = solution.objective - 0.9 * gap * size
         fixed = _at_cost(analysis, lower)
-        obstacle = Claims(fixed).obstacle(others, solution.multipliers, only_empty=True)
+        below = Claims(fixed)
+        program = below.feasibility.program
+        search = widest_margin(program, program.layout.vector(others), settings, program.unguarded)
+        obstacle = below.obstacle(program.layout.values(search.x), search.multipliers, only_empty=True)
         if obstacle is not None and obstacle.empty:
             findings.add_bound(Bound(lower, _multipliers(analysis, fixed, obstacle, others), 0.0), analysis, units)
             break

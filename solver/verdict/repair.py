@@ -7,6 +7,7 @@ larger parts are cut off, and after each cut Newton's method removes the residua
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 import scipy.linalg
@@ -22,10 +23,11 @@ from solver.ncsdp.newton import NewtonSystem, Workspace
 from solver.ncsdp.phase_one import holds
 from solver.ncsdp.scaling import pair
 from solver.problem import Values
+from solver.verdict.factors import factor_step
 
 _CUTS = (0.0, 1e-13, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2)  # eigenvalues and rows, relative to the largest of all multipliers
 _DENSE_WORK = 3e9  # operations for one Gauss-Newton step; a larger problem has the structured Newton step alone
-_STEPS = 40  # where the solution is singular, a step only quarters the residual
+_STEPS = 60  # where the solution is singular, a step only quarters the residual
 _NOISE = 1e-14  # of an equality's multiplier, relative to the largest force
 _NO_SAY = 1e-12  # a part of a multiplier that adds less than this to every entry of the gradient
 
@@ -56,12 +58,7 @@ class Repair:
             return
         work = len(x) ** 2 * (len(x) * self._curved + sum(Z.size for Z in multipliers))
         tried = set()
-        for cut in _CUTS:
-            roots = _cut([_root(Z) for Z in multipliers], cut, max((Z.max() for Z in multipliers), default=0) or 1.0)
-            if self._has_cost and cut > 0:  # the cost sets a scale, beside which all multipliers may be nothing
-                roots = _cut(roots, cut, np.abs(self.program.slope(self.program.point(x))).max())
-            here = np.where(np.abs(x) < np.sqrt(cut) / 10, 0.0, x) if self._curved and self._has_cost else x
-            here = here if holds(self.program, here, self.program.guards) else x
+        for here, roots in self._guesses(x, multipliers):
             pattern = (*((V.shape[1], int(V.any(axis=1).sum())) for V in roots), np.count_nonzero(here))
             if pattern in tried or monitor().expired:
                 continue
@@ -69,9 +66,24 @@ class Repair:
             ways = [self._by_newton] * (not tight) + [self._by_gauss_newton] * (work <= _DENSE_WORK)
             for way in ways or [self._by_newton]:
                 with suppress(np.linalg.LinAlgError, ValueError):
-                    if found := _converged(way(here, roots, tight), aim, tight):
+                    found = _converged(way(here, roots, tight), aim, tight)
+                    if found and (self._has_cost or any(V.any() for V in found[0].factors)):
                         yield found
                         break
+
+    def _guesses(self, x: Array, multipliers: Sequence[Array]) -> Iterator[tuple[Array, list[Array]]]:
+        """Points and factors with ever more cut off: beside the largest multiplier, and then each beside itself."""
+        whole = [_root(Z) for Z in multipliers]
+        largest = max((Z.max() for Z in multipliers), default=0.0)
+        if self._has_cost:  # it sets a scale, beside which all multipliers may be nothing
+            largest = max(largest, np.abs(self.program.slope(self.program.point(x))).max())
+        for cut in _CUTS:
+            here = np.where(np.abs(x) < np.sqrt(cut) / 10, 0.0, x) if self._curved and self._has_cost else x
+            here = here if holds(self.program, here, self.program.guards) else x
+            yield here, [_cut(V, cut * (largest or 1.0)) for V in whole]
+        for cut in _CUTS[1:] if not self._has_cost else ():
+            yield x, [_cut(V, cut * Z.max(), rows=False) for V, Z in zip(whole, multipliers)]
+            yield x, [_cut(V, cut * Z.max()) for V, Z in zip(whole, multipliers)]
 
     def without_noise(self, found: Checked) -> Checked:
         """A proof must not rest on a part of a multiplier so small that the residual could hide it."""
@@ -163,7 +175,7 @@ class Repair:
     def _by_gauss_newton(self, x: Array, roots: Sequence[Array], tight: bool) -> Iterator[Checked]:
         """On the factors V themselves, which keeps their rank and lets their range turn."""
         equalities = self.program.equalities
-        while True:
+        for turn in count():
             dual, state = self.checked(x, roots)
             yield dual, state
             stacks = self._stacks(x) if self._curved else self._fixed_stacks
@@ -172,25 +184,19 @@ class Repair:
                 slacks = self.program.slacks(self.program.point(x))
                 stacks = [np.concatenate([D, F[None]]) for D, F in zip(stacks, slacks)]
                 residual, sizes = np.append(residual, state.value), np.append(sizes, state.size)
-            scales = [np.linalg.norm(V, axis=1, keepdims=True) for V in roots]
-            columns = [(2 * (D @ V) * s).reshape(len(D), -1) for D, V, s in zip(stacks, roots, scales)]
+            weights, others, moves = 1 / np.where(sizes > 0, sizes, np.inf), [], np.zeros((0, len(x)))
             if self._curved:
-                pieces, reach = self._curvature(x, roots), np.abs(x).max() or 1.0
-                free = [reach * equalities.expand(unit) for unit in np.eye(len(equalities.reduce(x)))]
-                bends = np.array([-act(pieces, self.program.layout, d) for d in free]).reshape(-1, len(x)).T
-                columns.append(np.pad(bends, ((0, tight), (0, 0))))
-            weights = 1 / np.where(sizes > 0, sizes, np.inf)
+                units, pieces = np.eye(len(equalities.reduce(x))), self._curvature(x, roots)
+                moves = (np.abs(x).max() or 1.0) * np.array([*map(equalities.expand, units)]).reshape(-1, len(x))
+                bends = np.array([-act(pieces, self.program.layout, move) for move in moves]).reshape(-1, len(x))
+                others.append(np.pad(bends.T, ((0, int(tight)), (0, 0))))
             if self.program.equations:
-                misses = equalities.misses(x)[:, None] if tight else np.zeros((len(equalities.rows), 0))
-                forces = np.hstack([equalities.rows, misses]).T
+                forces = np.column_stack([equalities.rows, *[equalities.misses(x)] * tight]).T
                 weights = 1 / np.maximum(sizes, 1e-6 * sizes.max() or 1.0)
                 lengths = np.linalg.norm(forces * weights[:, None], axis=0)
-                columns.append(forces / np.where(lengths > 0, lengths, 1))
-            change = _least_squares(np.hstack(columns) * weights[:, None], residual * weights)
-            parts = np.split(change, np.cumsum([column.shape[1] for column in columns]))
-            roots = [V + s * part.reshape(V.shape) for V, s, part in zip(roots, scales, parts)]
-            if self._curved and free:
-                x = self._moved(x, parts[len(roots)] @ np.array(free))
+                others.append(forces / np.where(lengths > 0, lengths, 1))
+            roots, rest = factor_step(stacks, roots, others, residual, weights, not self._has_cost, bold=turn % 3 == 1)
+            x = self._moved(x, rest[: len(moves)] @ moves)
 
 
 def _least_squares(A: Array, b: Array) -> Array:
@@ -198,17 +204,16 @@ def _least_squares(A: Array, b: Array) -> Array:
 
 
 def _converged(iterates: Iterator[Checked], aim: float, tight: bool) -> Checked | None:
-    """The first iterate that is good enough, unless two steps in a row fail to halve the error."""
-    least, idle = np.inf, 0
+    """The best iterate, if it is good enough. They end well within the aim, or when four fail to halve the error."""
+    best, least, record, idle = None, aim, np.inf, 0
     for _, found in zip(range(_STEPS), iterates):
         state = found[1]
         error = max(state.residual, abs(state.value) / (state.size or 1.0) if tight else 0.0)
-        if error <= aim:
-            return found
-        least, idle = (error, 0) if error < least / 2 else (least, idle + 1)
-        if idle == 2 or monitor().expired:
+        best, least = (found, error) if error <= least else (best, least)
+        record, idle = (error, 0) if error < record / 2 else (record, idle + 1)
+        if error <= aim / 4 or idle == 4 or monitor().expired:
             break
-    return None
+    return best
 
 
 def _root(Z: Array) -> Array:
@@ -219,12 +224,10 @@ def _root(Z: Array) -> Array:
     return rows[:, None] * vectors * np.sqrt(values.clip(1e-17))
 
 
-def _cut(roots: Sequence[Array], cut: float, largest: float) -> list[Array]:
-    kept = []
-    for V in roots:
-        if cut and V.size:
-            _, singular, turn = np.linalg.svd(V, full_matrices=False)
-            V = V @ turn[singular**2 > cut * largest].T
-            V = V * ((V**2).sum(axis=1, keepdims=True) > cut * largest)
-        kept.append(V)
-    return kept
+def _cut(V: Array, least: float, rows: bool = True) -> Array:
+    """Without the eigenvalues of VV', and then the rows, that are smaller than this."""
+    if not least or not V.size:
+        return V
+    _, singular, turn = np.linalg.svd(V, full_matrices=False)
+    V = V @ turn[singular**2 > least].T
+    return V * ((V**2).sum(axis=1, keepdims=True) > least * rows)
