@@ -20,6 +20,8 @@ from solver.problem import Constraint, Values
 
 BOUND_RESIDUAL = 1e-10  # for a lower bound, which is also lowered by what the residual is worth at the point
 PROOF_RESIDUAL = 2e-14  # for a proof that there is no point, or no interior: the rounding of the data themselves
+_REACH = 10.0  # times the size of the point: an optimum that is not attained lies much further out
+_EXTENDED_BOUNDS = 24  # rows of an unknown
 # An entry of the point counts as at least this much of the largest in its matrix: a curved term need not cancel.
 _ENTRY_FLOOR = 1e-3
 
@@ -48,8 +50,8 @@ class Stationarity:
         return float(worst) if np.isfinite([worst, self.value, self.size]).all() else np.inf
 
     def worth(self, values: Values) -> float:
-        """How much the gradient that remains could lower the value, over a distance of this point's size."""
-        return float(sum(np.vdot(np.abs(slope), np.abs(values[X])) for X, slope in self.slopes.items()))
+        """How much the gradient that remains could lower the value, over a distance far beyond this point's size."""
+        return _REACH * float(sum(np.vdot(np.abs(slope), np.abs(values[X])) for X, slope in self.slopes.items()))
 
 
 class Lagrangian:
@@ -62,7 +64,9 @@ class Lagrangian:
             self._expression -= trace(Z.T @ constraint.slack)
             for X, slope in gradients(constraint.slack, Z, unknowns).items():
                 self._slopes[X] = self._slopes.get(X, zero(*X.shape)) - slope
-        self._kind = arithmetic_for(self._expression)
+        # A bound needs fewer digits than a proof does, and for large matrices the extra ones are slow.
+        large = cost is not None and max((min(X.shape) for X in unknowns), default=1) > _EXTENDED_BOUNDS
+        self._kind = np.float64 if large else arithmetic_for(self._expression)
 
     def multipliers(self, dual: DualPoint) -> list[Array]:
         factors = (factor.astype(self._kind) for factor in dual.factors)

@@ -16,12 +16,16 @@ _MISS = 1e-12  # relative to the terms of each entry
 _FALL = 1e-9  # of the objective's terms, from one distance to the next: far more than such a miss can buy
 
 
-def is_ray(cost: Expr, constraints: Sequence[Constraint], base: Values, direction: Values) -> bool:
-    """From a point that satisfies the constraints. A convex constraint that holds at two distances holds between."""
+def is_ray(cost: Expr, constraints: Sequence[Constraint], base: Values, direction: Values, powers: Values) -> bool:
+    """From a point that satisfies the constraints. A convex constraint that holds at two distances holds between.
+
+    Each entry moves with its own power of the distance: all ones give a straight line, and others a curve, as when x
+    falls under y ≥ x².
+    """
     kind = arithmetic_for(cost, *(constraint.slack for constraint in constraints))
     before, gain = float(Precise(base, kind)(cost).value[0, 0]), 0.0
     for distance in _DISTANCES:
-        at = Precise({X: base[X].astype(kind) + kind(distance) * direction[X] for X in base}, kind)
+        at = Precise({X: base[X].astype(kind) + kind(distance) ** powers[X] * direction[X] for X in base}, kind)
         try:
             slacks, here = [at(constraint.slack) for constraint in constraints], at(cost)
         except np.linalg.LinAlgError:

@@ -14,6 +14,8 @@ from solver.ncsdp.coordinates import Layout, count
 from solver.ncsdp.equalities import Equalities
 from solver.ncsdp.function import Function
 
+_ROUNDING = 1e-15
+
 
 @dataclass(frozen=True)
 class Inequality:
@@ -80,6 +82,8 @@ class Program:
         defined = [F for F in functions if not any(isinstance(node, LogDet) for node in walk(F.expression))]
         for spread in (0, 1e-2, 1e-1, 1, 10):
             trial = self.equalities.nearest(x + spread * random.standard_normal(len(x)))
+            if self.equalities.active:  # what rounding leaves of a zero would pass for the size of a row
+                trial[np.abs(trial) < _ROUNDING * np.abs(trial - x).max()] = 0
             with suppress(np.linalg.LinAlgError):
                 at = self.point(trial)
                 if all(np.isfinite(F.value(at)).all() for F in defined):

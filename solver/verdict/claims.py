@@ -8,7 +8,6 @@ import numpy as np
 
 from solver.algebra import Array, Expr, Point
 from solver.algebra.calculus import degree
-from solver.algebra.symmetry import random_values
 from solver.convexity.certificate import Certificate
 from solver.evidence.duals import BOUND_RESIDUAL, PROOF_RESIDUAL, DualPoint
 from solver.evidence.points import least_of, margin
@@ -23,6 +22,8 @@ from solver.verdict.repair import Checked, Repair
 ZERO_ENTRY = 1e-2  # of an unknown's unit: what an entry counts as, at least, where rounding is allowed for
 _CLEARLY = 1e-11  # a Lagrangian's value that is this much of its terms is not zero
 _RAY_CUTS = (0.0, 1e-12, 1e-9, 1e-6, 1e-3)  # entries of a ray, relative to its largest, that may stand for zero
+_FAR = 1e6  # an iterate this many times further out than its start shows how fast each entry grows
+_ROUNDING = 1e-13  # what is left of an entry that the equalities make zero, relative to the point
 _NUDGES = 10.0 ** np.arange(-15, -1)
 
 
@@ -126,11 +127,13 @@ class Claims:
         return Claims(Analysis("convex", Certificate("convex", findings), self.analysis.unknowns, None))
 
     def by_zero_diagonals(self) -> Obstacle | None:
-        """A diagonal entry that is zero whatever the unknowns are leaves no interior."""
-        at = Point(random_values(self.analysis.unknowns, np.random.default_rng(0)))
-        inequalities = [c for c in self.analysis.constraints if not c.is_equality]
+        """A diagonal entry that is zero wherever the equalities hold leaves no interior."""
+        x = self._equalities.nearest(np.random.default_rng(0).standard_normal(self.layout.size))
+        at, rounding = Point(self.layout.values(x)), _ROUNDING * self._equalities.active * np.abs(x).max()
         zeros = [
-            np.diagonal(at(c.slack)) == 0 if degree(c.slack) <= 1 else np.zeros(c.slack.shape[0]) for c in inequalities
+            np.abs(np.diagonal(at(c.slack))) <= rounding if degree(c.slack) <= 1 else np.zeros(c.slack.shape[0])
+            for c in self.analysis.constraints
+            if not c.is_equality
         ]
         if not any(found.any() for found in zeros):
             return None
@@ -155,12 +158,17 @@ class Claims:
     def has_ray(self, base: Values, far: Values) -> bool:
         """From a point that holds, towards one that an iteration ran off to."""
         assert self.analysis.cost is not None
-        for direction in (self.layout.vector(far), self.layout.vector(far) - self.layout.vector(base)):
-            direction = direction / (np.abs(direction).max() or 1.0)
-            for cut in _RAY_CUTS:
-                ray = self.layout.values(np.where(np.abs(direction) > cut, direction, 0.0))
-                if is_ray(self.analysis.cost, self.analysis.constraints, base, ray):
-                    return True
+        start, end = self.layout.vector(base), self.layout.vector(far)
+        reach, straight = max(np.abs(start).max(), 1.0), {X: np.ones(X.shape) for X in base}
+        outwards = self._equalities.nearest(end) - self._equalities.nearest(0 * end)
+        lines = (d * (reach / np.abs(d).max()) for d in (outwards, end - start) if d.any())
+        ways = [(np.where(np.abs(d) > cut * reach, d, 0.0), straight) for d in lines for cut in _RAY_CUTS]
+        if (furthest := np.abs(end).max()) > _FAR * reach:
+            powers = {X: np.round(2 * np.log(np.abs(far[X]).clip(1)) / np.log(furthest)) / 2 for X in base}
+            ways.append((end - start, powers))
+        for direction, powers in ways:
+            if is_ray(self.analysis.cost, self.analysis.constraints, base, self.layout.values(direction), powers):
+                return True
         return False
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,11 +14,11 @@ from solver.problem import Settings, Solution, Step, Values
 from solver.verdict import faces
 from solver.verdict.claims import Bound, Claims, Obstacle
 from solver.verdict.findings import Findings, Verdict
-from solver.verdict.units import AS_STATED, Units, from_data, from_iterate
+from solver.verdict.units import AS_STATED, Units, from_data, from_iterate, is_large_and_even, typical_point
 
 _RESCALINGS = 4  # from the iterates, after the attempt in the units that the data suggest
 _LIMIT = "the limit on iterations was reached"
-_NO_RAY = "the objective seems to fall without bound, but not along a straight line that could be checked"
+_NO_RAY = "the objective seems to fall without bound, but no ray was found that shows it"
 _NO_INTERIOR = "The inequalities leave no interior, so the equalities that they imply were imposed."
 
 
@@ -25,18 +26,21 @@ class Attempts:
     """The units to try, in order. `follow` tells it where an attempt ended, which suggests the next."""
 
     def __init__(self, analysis: Analysis, scaled_already: bool = False) -> None:
-        self.analysis, self._reached = analysis, Values()
-        self.fitted = from_iterate(analysis, AS_STATED, {}) if scaled_already else from_data(analysis)
-        # Least squares has a change of unknowns of its own, in which "least norm" means what its user expects.
-        self._plain_first = scaled_already or self.fitted.is_ordinary or analysis.residual is not None
+        self.analysis, self._scaled_already, self._reached = analysis, scaled_already, Values()
+
+    @cached_property
+    def fitted(self) -> Units:
+        return from_iterate(self.analysis, AS_STATED, {}) if self._scaled_already else from_data(self.analysis)
 
     def follow(self, scaled: Values) -> None:
         self._reached = scaled
 
     def __iter__(self) -> Iterator[Units]:
-        tried = [AS_STATED if self._plain_first else self.fitted]
+        # Least squares has a change of unknowns of its own, in which "least norm" means what its user expects.
+        plain_first = self._scaled_already or self.analysis.residual is not None or is_large_and_even(self.analysis)
+        tried = [AS_STATED if plain_first or self.fitted.is_ordinary else self.fitted]
         yield tried[0]
-        if self._plain_first and not self.fitted.is_ordinary:
+        if plain_first and not self.fitted.is_ordinary:
             tried.append(self.fitted)
             yield self.fitted
         for _ in range(_RESCALINGS):
@@ -58,10 +62,12 @@ def decide(
     """With `squared`, the cost is the square of the user's objective."""
     findings = Findings(analysis, settings, squared=squared)
     attempts, zero_before = Attempts(analysis, scaled_already), False
-    for units in attempts:
+    for number, units in enumerate(attempts):
         attempt = _Attempt(findings, units, attempts.follow)
+        # The identity, or a zero, may be just where the equalities or a boundary make a poor start.
+        generic = typical_point(analysis.unknowns, number) if number or scaled_already else {}
         with suppress(np.linalg.LinAlgError):
-            if verdict := attempt.run(units.scaled(start)):
+            if verdict := attempt.run(generic | units.scaled(start)):
                 return verdict
         if findings.reason == _LIMIT or monitor().expired:
             break
@@ -162,18 +168,17 @@ class _Attempt:
 
     def _bounded(self, solution: Solution, point: Values) -> Verdict | None:
         findings = self.findings
+        for bound in self.claims.bounds(point, solution.multipliers) if solution.values else ():
+            findings.add_bound(bound, self.analysis, self.units)
+            if findings.is_optimal:
+                return findings.optimal()
+        far = solution.reached or solution.values
+        if findings.bound is None and not findings.squared and far and self.claims.has_ray(point, far):
+            message = (
+                "The objective has no bound: it keeps improving along a ray on which every constraint was checked to "
+                "hold. A constraint is probably missing."
+            )
+            return findings.verdict("unbounded", message)
         if solution.status == "unbounded":
-            if self.claims.has_ray(point, solution.reached):
-                message = (
-                    "The objective has no bound: it keeps improving along a ray on which every constraint was checked "
-                    "to hold. A constraint is probably missing."
-                )
-                return findings.verdict("unbounded", message)
             findings.reason = _NO_RAY
-        elif solution.values:
-            findings.reason = findings.reason.removeprefix(_NO_RAY)
-            for bound in self.claims.bounds(point, solution.multipliers):
-                findings.add_bound(bound, self.analysis, self.units)
-                if findings.is_optimal:
-                    break
         return findings.optimal() if findings.is_optimal else None

@@ -75,7 +75,10 @@ def _attempt(stated: Analysis, units: Units, start: Values, settings: Settings) 
     inequalities = (c for c in stated.constraints if not c.is_equality)
     multipliers = {c: units.multiplier(c, Z) for c, Z in zip(inequalities, solution.multipliers) if status == "local"}
     solution = replace(verdict.solution, bound=bound, spectra=solution.spectra)
-    return replace(verdict, solution=solution, multipliers=multipliers)
+    absolute = status == "optimal" and bound is not None and findings.cost - bound > findings.tolerance * abs(bound)
+    if absolute:
+        solution = replace(solution, message=f"{message} The gap is absolute: the optimum is nearly zero.")
+    return replace(verdict, solution=solution, multipliers=multipliers, absolute_gap=absolute)
 
 
 def _solved(analysis: Analysis, start: Values, settings: Settings) -> Solution:

@@ -14,7 +14,7 @@ import scipy.linalg
 
 from solver.algebra import Array, Expr
 from solver.convex import program_of
-from solver.evidence.duals import DualPoint, Lagrangian, Stationarity
+from solver.evidence.duals import PROOF_RESIDUAL, DualPoint, Lagrangian, Stationarity
 from solver.methods import Analysis
 from solver.monitor import monitor
 from solver.ncsdp.coordinates import as_gradient
@@ -28,6 +28,8 @@ from solver.verdict.factors import factor_step
 _CUTS = (0.0, 1e-13, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2)  # eigenvalues and rows, relative to the largest of all multipliers
 _DENSE_WORK = 3e9  # operations for one Gauss-Newton step; a larger problem has the structured Newton step alone
 _STEPS = 60  # where the solution is singular, a step only quarters the residual
+_HARMLESS = 1e-8  # what a residual may be worth, relative to the bound, without further steps
+_SOLVED = 1e-8  # what a Newton step may leave of the residual's square
 _NOISE = 1e-14  # of an equality's multiplier, relative to the largest force
 _NO_SAY = 1e-12  # a part of a multiplier that adds less than this to every entry of the gradient
 
@@ -155,9 +157,10 @@ class Repair:
             metrics.append(G)
             middles.append(np.diag(v))
         jacobians = [i.F.jacobian(at).congruent(G) for i, G in zip(self.program.inequalities, metrics)]
-        system = NewtonSystem(self.program, jacobians, self._curvature(x, roots), Workspace(needs_double=True))
+        system = NewtonSystem(self.program, jacobians, self._curvature(x, roots), Workspace())
         while True:
-            step = system.solve(-self._vector(found[1].slopes), 0.0, 3)
+            downhill = -self._vector(found[1].slopes)
+            step = system.solve(downhill, _SOLVED * abs(downhill @ system.approximate(downhill)), 4)
             middles = [M - J.apply(step) for M, J in zip(middles, jacobians)]
             x, spectra = self._moved(x, step), [np.linalg.eigh(M) for M in middles]
             halves = [(U * np.sqrt(values.clip(0)))[:, values > 0] for values, U in spectra]
@@ -204,14 +207,15 @@ def _least_squares(A: Array, b: Array) -> Array:
 
 
 def _converged(iterates: Iterator[Checked], aim: float, tight: bool) -> Checked | None:
-    """The best iterate, if it is good enough. They end well within the aim, or when four fail to halve the error."""
+    """The best iterate, if it is good enough. They end when the residual no longer matters, or when four fail to halve the error."""
     best, least, record, idle = None, aim, np.inf, 0
     for _, found in zip(range(_STEPS), iterates):
         state = found[1]
         error = max(state.residual, abs(state.value) / (state.size or 1.0) if tight else 0.0)
         best, least = (found, error) if error <= least else (best, least)
         record, idle = (error, 0) if error < record / 2 else (record, idle + 1)
-        if error <= aim / 4 or idle == 4 or monitor().expired:
+        harmless = error <= aim / 4 and state.worth(found[0].values) < _HARMLESS * abs(state.value)
+        if error <= PROOF_RESIDUAL / 4 or harmless or idle == (4 if best is None else 2) or monitor().expired:
             break
     return best
 

@@ -6,14 +6,16 @@ from fractions import Fraction
 import numpy as np
 
 from solver.algebra import Array, Expr, Symbol, known
-from solver.algebra.nodes import SCALAR, linear, split_coefficient, substitute
+from solver.algebra.nodes import SCALAR, linear, split_coefficient, substitute, walk
 from solver.evidence.precise import Precise
 from solver.generalized import Generalized
 from solver.methods import Analysis
+from solver.ncsdp.coordinates import count
 from solver.problem import Constraint, Values, derived
 from solver.verdict.dimensions import fitted_sizes
 
 _ORDINARY = 2.0**8  # unknowns within this factor of one, and terms within its square, are solved as they stand
+_LARGE = 100  # coordinates
 _LARGEST_EXPONENT = 240
 _SHRINK = 1e-6  # an iterate's entry that is smaller than this, beside the others, may simply be zero
 
@@ -91,15 +93,19 @@ def _power_of_two(sizes: Array) -> Array:
     return 2.0 ** np.clip(exponents, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
 
 
+def typical_point(unknowns: frozenset[Symbol], seed: int = 0) -> Values:
+    """Of unit size, with no zeros, and positive definite where it is symmetric."""
+    random, values = np.random.default_rng(seed), {}
+    for X in sorted(unknowns, key=lambda X: X.serial):
+        noise = random.uniform(0.5, 1, X.shape)
+        values[X] = (noise + noise.T) / (4 * len(noise)) + np.eye(len(noise)) if X.symmetric else noise
+    return values
+
+
 def _completed(analysis: Analysis, sides: Sides) -> Units:
     """With the sizes that the constraints and the cost have where the unknowns are of these sizes."""
     sides = {X: (_power_of_two(rows), _power_of_two(columns)) for X, (rows, columns) in sides.items()}
-    random, typical = np.random.default_rng(0), {}
-    for X in sorted(sides, key=lambda X: X.serial):
-        noise = random.uniform(0.5, 1, X.shape)
-        plain = (noise + noise.T) / (4 * len(noise)) + np.eye(len(noise)) if X.symmetric else noise
-        typical[X] = plain * np.outer(*sides[X])
-    at = Precise(typical, np.float64)
+    at = Precise({X: value * np.outer(*sides[X]) for X, value in typical_point(frozenset(sides)).items()}, np.float64)
 
     def size_of(expression: Expr) -> Array:
         try:
@@ -119,6 +125,17 @@ def _row_sizes(size: Array) -> Array:
     rows = np.sqrt(np.diagonal(size))
     beside = (size / np.where(rows > 0, rows, np.inf)).max(axis=1)
     return np.where(rows > 0, rows, beside)
+
+
+def is_large_and_even(analysis: Analysis) -> bool:
+    """Whether a fit would take noticeable time, and yet every row and column of the data is of ordinary size."""
+    if sum(map(count, analysis.unknowns)) < _LARGE:
+        return False
+    graph = walk(*(c.slack for c in analysis.constraints), *filter(None, [analysis.cost]))
+    data = [np.abs(node.value) for node in graph if isinstance(node, Symbol) and node.value is not None]
+    numbers = [abs(float(c)) for node in graph for c, _ in node.terms]
+    sizes = np.concatenate([numbers, *(M.max(axis=axis).ravel() for M in data for axis in (-1, -2))])
+    return bool((np.abs(np.log(sizes[sizes > 0])) <= np.log(_ORDINARY) / 2).all())
 
 
 def from_data(analysis: Analysis) -> Units:
