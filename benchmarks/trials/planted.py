@@ -16,7 +16,7 @@ exact = np.vectorize(Fraction, otypes=[object])
 
 @dataclass(frozen=True)
 class Planted:
-    """`plain` in good units has this `abscissa`. The states are multiplied by `units`, and time is divided by `rate`."""
+    """`plain` has this `abscissa`. The states are multiplied by `units`, and time is divided by `rate`."""
 
     plain: Array
     abscissa: float

@@ -14,8 +14,7 @@ from solver.algebra import Expr
 from solver.algebra.operands import definite
 from solver.algebra.parser import Parser
 from solver.algebra.symmetry import symmetric_part
-from solver.language.epigraphs import has_calls
-from solver.language.meaning import meaning
+from solver.language.meaning import has_calls, meaning
 
 
 @dataclass(frozen=True)

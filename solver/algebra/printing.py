@@ -104,6 +104,8 @@ class _Text:
             return self.inverse(parts[0])
         if isinstance(node, Block):
             return self.matrix([[self(entry) for entry in row] for row in node.rows])
+        if isinstance(node, Combine) and self(parts[0]) in (self(parts[1]), self(parts[1].T)):
+            return self(parts[1])  # the form of an unknown with a structure
         if isinstance(node, Call):
             return self._call(node)
         function = {LogDet: "logdet", Trace: "trace", Combine: "combine", Project: "project"}[type(node)]

@@ -92,7 +92,8 @@ def _worst_entry(data: Symbol) -> str:
     assert data.value is not None
     gap = np.abs(data.value - data.value.mT)
     *_, i, j = place = np.unravel_index(gap.argmax(), gap.shape)
-    return f"entry ({i + 1}, {j + 1}) is {data.value[place]:.12g} and entry ({j + 1}, {i + 1}) is {data.value.mT[place]:.12g}"
+    here, across = data.value[place], data.value.mT[place]
+    return f"entry ({i + 1}, {j + 1}) is {here:.12g} and entry ({j + 1}, {i + 1}) is {across:.12g}"
 
 
 def _unsymmetric_block(matrix: Block) -> str:
@@ -131,13 +132,9 @@ def _advice(expression: Expr) -> str:
             else "it is declared not symmetric"
         )
         return f"{term} stands alone, and {kind}. Make it symmetric, or write sym({term})/2"
-    for letter in walk(term):
-        if (
-            isinstance(letter, Symbol)
-            and letter.value is not None
-            and letter.T is not letter
-            and letter.T.shape == letter.shape
-        ):
-            if _always_symmetric(substitute(expression, {letter: known(letter.name, letter.value + letter.value.mT)})):
-                return f"{letter} must be symmetric here, but {_worst_entry(letter)}"
+    for M in walk(term):
+        if not isinstance(M, Symbol) or M.value is None or M.symmetric or M.value.shape != M.shape[::-1]:
+            continue
+        if _always_symmetric(substitute(expression, {M: known(M.name, M.value + M.value.T)})):
+            return f"{M} must be symmetric here, but {_worst_entry(M)}"
     return f"the term {term} has no matching transpose. Add it, or write sym(...) for a term plus its transpose"

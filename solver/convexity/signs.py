@@ -120,7 +120,7 @@ class Signs:
         if (definite := self._prove(S, True, chain - 1)) is None:
             return None
         other = expand(W + (Fraction(a) / b) * (u @ inv(S) @ u.T))
-        return all_of((definite, self._prove(W, True, chain - 1), self._prove(other, strictly, chain - 1)))
+        return all_of((definite, self._prove(other, strictly, chain - 1)))
 
 
 def _multiple(P: Expr, fact: Expr) -> bool:

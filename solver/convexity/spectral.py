@@ -10,7 +10,7 @@ from solver.algebra.nodes import Inverse
 
 
 def for_power(word: Expr, unknowns: frozenset[Symbol]) -> list[Expr] | None:
-    """For the trace of this word, if it is a power of one symmetric affine matrix that the matrix test cannot settle."""
+    """For the trace of this word, if it is a power of a symmetric affine matrix that the matrix test misses."""
     factors = word.factors
     if len(set(factors)) != 1:
         return None

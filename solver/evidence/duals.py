@@ -69,7 +69,7 @@ class Lagrangian:
         self._kind = np.float64 if large else arithmetic_for(self._expression)
 
     def multipliers(self, dual: DualPoint) -> list[Array]:
-        factors = (factor.astype(self._kind) for factor in dual.factors)
+        factors: list[Array] = [factor.astype(self._kind) for factor in dual.factors]
         return [V if c.is_equality else V @ V.T for c, V in zip(self.constraints, factors)]
 
     def __call__(self, dual: DualPoint) -> Stationarity:

@@ -9,7 +9,7 @@ import numpy as np
 
 from solver.algebra import Array, Expr, Point, Symbol, block, combine, inv, known, parameter, trace, unknown
 from solver.algebra.calculus import degree, derivative
-from solver.algebra.nodes import SCALAR, Call, lift, project, selector, walk
+from solver.algebra.nodes import SCALAR, Call, lift, project, selector
 from solver.convexity.words import expand
 from solver.definite import is_semidefinite
 from solver.errors import ExpressionError
@@ -25,7 +25,7 @@ def entry_by_entry(E: Expr, symmetric: bool = False) -> list[tuple[Expr, Array]]
     """Diagonal matrices that hold all entries, or the upper triangle; each with the flat positions of its own."""
     positions = np.flatnonzero(np.triu(np.ones(E.shape)) if symmetric else np.ones(E.shape))
     if degree(E) > 1:  # the checker reads one entry at a time
-        return [(_entry(E, position), np.array([position])) for position in positions]
+        return [(_entry(E, int(position)), np.array([position])) for position in positions]
     pieces = []
     for chunk in np.array_split(positions, -(-len(positions) // _CHUNK)):
         picks = np.zeros((len(chunk), E.shape[0] * E.shape[1]))
@@ -37,7 +37,7 @@ def entry_by_entry(E: Expr, symmetric: bool = False) -> list[tuple[Expr, Array]]
 
 
 def _entry(E: Expr, position: int) -> Expr:
-    i, j = divmod(int(position), E.shape[1])
+    i, j = divmod(position, E.shape[1])
     return selector(E.shape[0], i, 1).T @ E @ selector(E.shape[1], j, 1)
 
 
@@ -59,7 +59,7 @@ class Epigraphs:
                 name = "norm" if node.function == "largest" else node.function
                 raise ExpressionError(
                     f"{name}(...) is convex, so it can be bounded above or minimized, but not bounded below, "
-                    "maximized, or multiplied by an unknown"
+                    "maximized, multiplied by an unknown, or put under a norm"
                 )
         return result
 
@@ -130,7 +130,3 @@ def _falls_with(slack: Expr, T: Symbol, calls: dict[Symbol, Call], entrywise: bo
         for stack in slopes
         for slope in stack.reshape(-1, *slack.shape)
     )
-
-
-def has_calls(expression: Expr) -> bool:
-    return any(isinstance(node, Call) for node in walk(expression))

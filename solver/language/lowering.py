@@ -6,14 +6,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from solver.algebra import Array, Expr, Point, Symbol, functions, known
-from solver.algebra.nodes import SCALAR, LogDet, walk
+from solver.algebra import Array, Expr, Point, Symbol, functions, known, value_of
+from solver.algebra.nodes import SCALAR, Inverse, LogDet, walk
 from solver.algebra.symmetry import random_values
 from solver.errors import ExpressionError, StatementError
 from solver.language.embedding import embedded, recovered
-from solver.language.epigraphs import Epigraphs, entry_by_entry, has_calls
+from solver.language.epigraphs import Epigraphs, entry_by_entry
 from solver.language.leniency import symmetric_slack
-from solver.language.meaning import meaning, real_part, stacked
+from solver.language.meaning import has_calls, meaning, real_part, stacked
 from solver.ncsdp.coordinates import Layout
 from solver.ncsdp.equalities import Equalities
 from solver.problem import Constraint, Objective, Problem, Values, derived, positive
@@ -52,7 +52,7 @@ class Lowered:
         if constraint.entrywise:
             Z = np.zeros(shape)
             for part in parts:
-                Z.flat[part.positions] = np.diagonal(plain[part.constraint])
+                Z.flat[np.asarray(part.positions)] = np.diagonal(plain[part.constraint])
             halved = sum(part.constraint.slack.shape[0] for part in parts) < Z.size
             return (Z + Z.T) / 2 if halved else Z
         if Z.shape == shape:
@@ -99,7 +99,7 @@ def lower(stated: Problem) -> Lowered:
 
 
 def _parts(constraint: Constraint, epigraphs: Epigraphs, equalities: list[Expr]) -> tuple[list[Part], list[str]]:
-    difference = constraint.difference
+    _require_values(difference := constraint.difference)
     if constraint.is_equality:
         if has_calls(slack := stacked(difference)):
             raise ExpressionError("abs, max_eig and norm cannot stand in an equality; write <= to bound one")
@@ -112,6 +112,13 @@ def _parts(constraint: Constraint, epigraphs: Epigraphs, equalities: list[Expr])
         return [Part(derived(constraint, E), positions) for E, positions in entry_by_entry(slack, symmetric)], []
     slack, notes = _real_symmetric(difference, epigraphs, equalities)
     return [Part(derived(constraint, slack))], notes
+
+
+def _require_values(expression: Expr) -> None:
+    """Raises `LinAlgError` for an inverse or a logdet of data that have none."""
+    for node in walk(meaning(expression)):
+        if isinstance(node, Inverse | LogDet) and not node.free:
+            value_of(node)
 
 
 def _mirrors(slack: Expr) -> bool:
@@ -137,7 +144,7 @@ def _objective(
 ) -> tuple[Objective | None, list[str]]:
     if stated is None:
         return None, []
-    E = stated.expression
+    _require_values(E := stated.expression)
     if stated.kind != "scalar" and has_calls(meaning(E)):
         return _objective(Objective(getattr(functions, stated.kind)(E)), epigraphs, equalities)
     if stated.kind == "norm":

@@ -23,6 +23,10 @@ def meaning(node: Expr) -> Expr:
     return node.cache["meaning"]
 
 
+def has_calls(expression: Expr) -> bool:
+    return any(isinstance(node, Call) for node in nodes.walk(expression))
+
+
 def _meaning(node: Expr) -> Expr:
     if isinstance(node, Call):
         found = _CALLS[node.function](node)
@@ -128,7 +132,7 @@ def _kron(node: Call) -> Expr:
     if A.free:  # the same entries, with the rows and the columns shuffled
         shuffles = [np.eye(m * e)[np.arange(m * e).reshape(m, e).T.ravel()] for m, e in zip(M.shape, E.shape)]
         left = known("shuffle", shuffles[0])
-        whole = left @ whole @ (left if np.array_equal(*shuffles) else known("shuffle", shuffles[1])).T
+        whole = left @ whole @ (left if np.array_equal(shuffles[0], shuffles[1]) else known("shuffle", shuffles[1])).T
     return _embedding(whole) if node.is_complex else meaning(whole)
 
 
@@ -143,8 +147,10 @@ def _sum(node: Call) -> Expr:
 
 
 def _hermitian_argument(node: Call) -> Expr:
+    if has_calls(argument := meaning(node.children[0])):
+        raise ExpressionError(f"abs, max_eig and norm cannot stand under {node.function}; bound them by an unknown")
     try:
-        return symmetric_part(meaning(node.children[0]))
+        return symmetric_part(argument)
     except ExpressionError as error:
         raise ExpressionError(f"{node.function} needs a symmetric matrix: {str(error).partition(': ')[2]}") from None
 

@@ -8,17 +8,18 @@ from solver.algebra.calculus import degree
 from solver.algebra.nodes import SCALAR, substitute
 from solver.convexity.checker import Verdict, check
 from solver.errors import ExpressionError
-from solver.language.epigraphs import Epigraphs, has_calls
-from solver.language.meaning import meaning, real_part
+from solver.language.epigraphs import Epigraphs
+from solver.language.meaning import has_calls, meaning, real_part
 from solver.language.structures import plain_unknowns
 from solver.problem import Constraint
 
 
 def check_stated(function: Expr, unknowns: frozenset[Symbol], order: Sequence[int] = ()) -> Verdict:
+    """A complex number counts by its real part."""
     plain = real_part(function) if function.shape == SCALAR else meaning(function)
     varying = frozenset(plain_unknowns(unknowns))
     verdict = _with_norms(plain, varying) if has_calls(plain) else check(plain, varying, order)
-    letters = {
+    letters: dict[Expr, Expr] = {
         X.form: Symbol(X.name, X.form.shape, X.symmetric) if X.is_complex else X for X in function.free if X.form
     }
 
@@ -36,9 +37,10 @@ def _with_norms(function: Expr, unknowns: frozenset[Symbol]) -> Verdict:
             rest = -sign * epigraphs.without_calls(-sign * function)
         except ExpressionError:
             continue
-        if any(degree(epigraphs.replaced(E, {})) > 1 for call in epigraphs.above for E in call.children):
+        varying = unknowns | frozenset(epigraphs.above.values())
+        if any(degree(epigraphs.replaced(E, {}), varying) > 1 for call in epigraphs.above for E in call.children):
             break
-        found = check(rest, unknowns | frozenset(epigraphs.above.values()))
+        found = check(rest, varying)
         if found.shape in ("affine", shape):
             return Verdict("convex" if sign > 0 else "concave")
         if region := found.convex_if if sign > 0 else found.concave_if:

@@ -23,7 +23,8 @@ def _with_form(name: str, shape: tuple[int, int], symmetric: bool, form: Expr, i
 
 
 def _spanned(name: str, basis: Array) -> Expr:
-    return combine(unknown(name, len(basis), 1), known(f"basis_{name}", basis))
+    """Weights and basis both bear the unknown's name, and so their combination prints as that."""
+    return combine(unknown(name, len(basis), 1), known(name, basis))
 
 
 def _require(count: int, limit: int, what: str) -> None:

@@ -105,10 +105,10 @@ class Claims:
         repair, weakest = self.feasibility, None
         inequalities = [c for c in self.analysis.constraints if not c.is_equality]
         given = dict(zip(inequalities, multipliers))
-        if idle := {c for c, Z in given.items() if not Z.any() and degree(c.slack) > 1}:
-            if (fewer := self._without(idle)) is not None:
-                found = fewer.obstacle(values, [Z for c, Z in given.items() if c not in idle], only_empty)
-                return found and _padded(found, inequalities, idle)
+        idle = {c for c, Z in given.items() if not Z.any() and degree(c.slack) > 1}
+        if idle and (fewer := self._without(idle)) is not None:
+            among_fewer = fewer.obstacle(values, [Z for c, Z in given.items() if c not in idle], only_empty)
+            return among_fewer and _padded(among_fewer, inequalities, idle)
         if all(inequality.F.is_affine for inequality in repair.program.inequalities):
             values = self._origin  # where the Lagrangian's value is its constant term
         for tight in (False,) if only_empty else (False, True):

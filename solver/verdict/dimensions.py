@@ -24,16 +24,16 @@ _MOST_OBSERVED = 1500  # entries of one matrix; beyond that a sample, with the l
 
 
 class _Side(NamedTuple):
-    """The logarithms along one side of a matrix: `sign` times the variables numbered in `index`."""
+    """The logarithms along one side of a matrix: `sign` times the variables with these `numbers`."""
 
-    index: Array
+    numbers: Array
     sign: float = 1.0
 
     def __neg__(self) -> "_Side":
-        return _Side(self.index, -self.sign)
+        return _Side(self.numbers, -self.sign)
 
     def at(self, positions: Array | slice) -> "_Side":
-        return _Side(self.index[positions], self.sign)
+        return _Side(self.numbers[positions], self.sign)
 
 
 class _Fit:
@@ -49,8 +49,8 @@ class _Fit:
 
     def equate(self, sides: Sequence[_Side], target: Array | float, weight: float, below: float = np.nan) -> None:
         """Σ sides = target. An observation has `below`, the share of its weight when it is under the fit."""
-        length = max(len(side.index) for side in sides)
-        sides = [_Side(np.broadcast_to(side.index, length), side.sign) for side in sides]
+        length = max(len(side.numbers) for side in sides)
+        sides = [_Side(np.broadcast_to(side.numbers, length), side.sign) for side in sides]
         self._equations.append((sides, np.broadcast_to(target, length), weight, below))
 
     def observe(self, value: Array, sides: Sequence[_Side], log: float, below: float) -> None:
@@ -110,7 +110,7 @@ class _Fit:
             # The terms of a trace may differ widely, and so may the rows that a multiple of I meets.
             small, large = ((rows, columns), inner) if isinstance(node, nodes.Trace) else (inner, (rows, columns))
             sign = 1 if isinstance(node, nodes.Trace) else -1
-            sides = [_Side(side.index, side.sign * sign) for side in (*small, -large[0], -large[1])]
+            sides = [_Side(side.numbers, side.sign * sign) for side in (*small, -large[0], -large[1])]
             self.equate(sides, 0.0, self.importance, _CONSTANT)
         elif isinstance(node, nodes.Combine):
             self.equate([inner[1]], 0.0, _TIE)
@@ -124,7 +124,7 @@ class _Fit:
         lengths = [len(equation[1]) for equation in self._equations]
         starts = np.cumsum([0, *lengths])
         entries = [
-            (np.full(len(side.index), side.sign), start + np.arange(len(side.index)), side.index)
+            (np.full(len(side.numbers), side.sign), start + np.arange(len(side.numbers)), side.numbers)
             for start, equation in zip(starts, self._equations)
             for side in equation[0]
         ]
@@ -168,4 +168,4 @@ def fitted_sizes(
     if cost is not None:
         fit.visit(cost, fit.fresh(1), fit.fresh(1))
     x = fit.solved()
-    return {X: (np.exp(x[r.index]), np.exp(x[c.index])) for X, (r, c) in fit.own.items() if isinstance(X, Symbol)}
+    return {X: (np.exp(x[r.numbers]), np.exp(x[c.numbers])) for X, (r, c) in fit.own.items() if isinstance(X, Symbol)}

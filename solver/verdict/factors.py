@@ -22,7 +22,7 @@ def factor_step(
     """New factors, and amounts of the other columns, that raise Σ ⟨Dₖ, VV'⟩ by the residual for each Dₖ of the stacks.
 
     Each row of a factor moves in proportion to its own size. With `keep_size` they cannot all shrink, which would
-    remove a homogeneous residual too, and prove nothing. The equations are quadratic, so each damping is judged exactly.
+    remove a homogeneous residual too, and prove nothing. Each damping is judged on the true, quadratic equations.
     A `bold` step is hardly damped: it follows a curved valley, at the price of a residual that the next ones remove.
     """
     scales = [np.linalg.norm(V, axis=1, keepdims=True) for V in roots]

@@ -160,7 +160,7 @@ class Repair:
         system = NewtonSystem(self.program, jacobians, self._curvature(x, roots), Workspace())
         while True:
             downhill = -self._vector(found[1].slopes)
-            step = system.solve(downhill, _SOLVED * abs(downhill @ system.approximate(downhill)), 4)
+            step = system.solve(downhill, _SOLVED * abs(float(downhill @ system.approximate(downhill))), 4)
             middles = [M - J.apply(step) for M, J in zip(middles, jacobians)]
             x, spectra = self._moved(x, step), [np.linalg.eigh(M) for M in middles]
             halves = [(U * np.sqrt(values.clip(0)))[:, values > 0] for values, U in spectra]
@@ -207,7 +207,7 @@ def _least_squares(A: Array, b: Array) -> Array:
 
 
 def _converged(iterates: Iterator[Checked], aim: float, tight: bool) -> Checked | None:
-    """The best iterate, if it is good enough. They end when the residual no longer matters, or when four fail to halve the error."""
+    """The best iterate, if it is good enough. They end once the error no longer matters, or no longer halves."""
     best, least, record, idle = None, aim, np.inf, 0
     for _, found in zip(range(_STEPS), iterates):
         state = found[1]

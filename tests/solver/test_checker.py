@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import designer
+from designer.commands.check import check_expression
 from solver.algebra import Point
 from solver.convexity.checker import check
 from tests.support.expressions import Letters, bend
@@ -46,3 +47,47 @@ def test_a_coefficient_with_many_digits_does_not_hide_a_square():
     M, W = designer.block([[Z @ np.eye(2)[::-1] + X, 0], [Z, Y]]), designer.block([[X, designer.I], [designer.I, Y]])
     result = designer.solve([W > 0, M @ designer.inv(W) @ M.T / 49 < W])
     assert result["convexity"]["verdict"] == "convex"
+
+
+@pytest.mark.parametrize("c", [2 / 3, np.pi, 1e-30, 0.1234567, 7e9 / 3])
+def test_a_verdict_does_not_depend_on_a_coefficients_digits(c):
+    X, Y = designer.unknown("X", symmetric=3), designer.unknown("Y", shape=(2, 3))
+    A, B = designer.unknown("A", shape=(3, 3)), designer.unknown("B", shape=(3, 2))
+    for M in (c * (A @ X + B @ Y), c * A @ X + c * c * B @ Y + np.e * X):
+        verdict = designer.check(M @ designer.inv(X) @ M.T, [X, Y])
+        assert verdict.shape == "conditional" and list(map(repr, verdict.convex_if)) == ["X > 0"]
+
+
+def test_shapes_are_used_or_assumed():
+    X, wide, square = designer.unknown("X", symmetric=3), *(designer.unknown("A", shape=(n, 3)) for n in (2, 3))
+    assert designer.check(designer.inv(square @ designer.inv(X) @ square.T), X).shape == "affine"
+    verdict = designer.check(designer.inv(wide @ designer.inv(X) @ wide.T), X)
+    assert verdict.shape == "conditional" and list(map(repr, verdict.concave_if)) == ["X > 0"]
+    assert "assumes that A is square" in check_expression("inv(A*inv(X)*A')", "X", "X", "")[1]
+    findings = check_expression("inv(A*inv(X)*A')", "X", "X", "", "A=2x3")[0]
+    assert findings["concave_if"] == ["X > 0"] and "assumes" not in findings
+
+
+@pytest.mark.parametrize("M", [[[1, 0], [0, 0]], [[1, 1], [1, 1]], [[2, 1], [1, 1]]])
+def test_the_expected_region_is_preferred_and_singular_data_are_not_inverted(M):
+    P = designer.unknown("P", symmetric=2)
+    verdict = designer.check(designer.inv(designer.inv(P) + designer.known("M", M)))
+    assert list(map(repr, verdict.concave_if)) == ["P > 0"]
+    assert np.linalg.det(M) or "inv(M)" not in repr(verdict)
+
+
+@pytest.mark.parametrize(
+    ("text", "shape", "convex_if", "concave_if"),
+    [
+        ("trace(inv(X)^2)", "conditional", ["X > 0"], []),
+        ("trace(inv(X)^3)", "conditional", ["X > 0"], ["X < 0"]),
+        ("trace(X^3)", "conditional", ["X > 0"], ["X < 0"]),
+        ("-trace(X^4)", "concave", [], []),
+        ("logdet(X)", "conditional", [], ["X > 0"]),
+        ("norm(X, 2) + trace(X)", "convex", [], []),
+        ("trace(X^4) - trace(X^2)", "unknown", [], []),
+    ],
+)
+def test_functions_of_the_eigenvalues(text, shape, convex_if, concave_if):
+    found = check_expression(text, "X", "X", "")[0]
+    assert (found["shape"], found["convex_if"], found["concave_if"]) == (shape, convex_if, concave_if)

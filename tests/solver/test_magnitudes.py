@@ -50,13 +50,8 @@ def test_a_fit_far_from_its_boundary_does_not_stop_there(size):
     assert reaches(solve(X >= I, minimize=norm(X - known("B", size * B))), 1 - size * LEAST)
 
 
-def test_an_optimum_lost_beside_the_other_data_claims_no_relative_gap():
+@pytest.mark.parametrize("start", [{}, {"X": 1e-15 * np.eye(2)}])
+def test_an_optimum_far_below_the_other_data(start):
     X = unknown("X", symmetric=2)
-    result = solve([X >= 0, X <= I], minimize=norm(X - known("B", 1e-15 * B)))
-    assert result.objective < 1e-9 and "not to the optimum" in result.message
-
-
-def test_a_start_of_the_right_size_recovers_it():
-    X = unknown("X", symmetric=2)
-    result = solve([X >= 0, X <= I], minimize=norm(X - known("B", 1e-15 * B)), start={X: 1e-15 * np.eye(2)})
-    assert reaches(result, -1e-15 * LEAST)
+    result = solve([X >= 0, X <= I], minimize=norm(X - known("B", 1e-15 * B)), start=start)
+    assert reaches(result, -1e-15 * LEAST) and "gap_is_absolute" not in result["objective"]

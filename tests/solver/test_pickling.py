@@ -24,7 +24,7 @@ def test_a_loaded_expression_is_interned():
     assert loaded[0] is not letters[0] and loaded[0].serial < loaded[1].serial
 
 
-@pytest.mark.parametrize("name", ["nested-inverse", "decay-rate", "max-cut", "compliance"])
+@pytest.mark.parametrize("name", ["nested-inverse", "decay-rate", "max-cut", "compliance", "invariant-ellipsoid"])
 def test_the_record_and_the_report_survive(name):
     run = designer.run(EXAMPLES / f"{name}.toml")._run
     stated, outcome = pickle.loads(pickle.dumps((run.stated, run.outcome)))

@@ -22,7 +22,7 @@ def trial(seed: int, findings: Findings) -> None:
         order = random.permutation(n)
         A, B, floor = A[np.ix_(order, order)], B[order], seed // 3 % 2
         Q, Y = unknown("Q", symmetric=n), unknown("Y", shape=(m, n))
-        result = findings.saw(solve([Q > floor * I, sym(known("A", A) @ Q + known("B", B) @ Y) < 0]))
+        result = findings.saw(solve([floor * I < Q, sym(known("A", A) @ Q + known("B", B) @ Y) < 0]))
         judge_verdict(findings, result, reachable)
         if result.unknowns:
             found = exact(result.unknowns["Q"])

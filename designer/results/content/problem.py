@@ -13,7 +13,7 @@ from designer.results.problem_record import with_all_names
 from designer.running.job import ProblemRun
 from reports.content import Block, Cell, Figure, Panel, Paragraph, Report, Section, Series, Table
 from reports.text import number
-from solver.algebra import Symbol
+from solver.algebra import Array, Symbol
 
 _MOST_ROWS = 200
 _MOST_CENTERS = 60
@@ -76,7 +76,7 @@ def _margins(run: ProblemRun) -> list[Block]:
 
 
 def _solution(run: ProblemRun) -> list[Block]:
-    values = {}
+    values: dict[str, Array] = {}
     for symbol, M in run.outcome.solution.values.items():
         parts = {", real part": M.real, ", imaginary part": M.imag} if symbol.is_complex else {"": M}
         values |= {symbol.name + words: part for words, part in parts.items()}
