@@ -17,7 +17,8 @@ from solver.methods import Analysis
 from solver.ncsdp.coordinates import Layout
 from solver.ncsdp.equalities import Equalities
 from solver.problem import Constraint, Values
-from solver.verdict.repair import Checked, Repair
+from solver.verdict.repair import CLEAR_OF_RESIDUAL, Checked, Repair
+from solver.verdict.units import typical_point
 
 ZERO_ENTRY = 1e-2  # of an unknown's unit: what an entry counts as, at least, where rounding is allowed for
 _CLEARLY = 1e-11  # a Lagrangian's value that is this much of its terms is not zero
@@ -177,11 +178,24 @@ def _proof(repair: Repair, found: Checked) -> Obstacle | None:
     roots = tuple(V for c, V in zip(constraints, dual.factors) if not c.is_equality)
     if not state.residual <= PROOF_RESIDUAL or state.value < -PROOF_RESIDUAL * state.size:
         return None
-    violated = state.value > _CLEARLY * state.size
+    residual = sum(np.abs(slope).sum() for slope in state.slopes.values())
+    faked = CLEAR_OF_RESIDUAL * residual * _size_that_matters(constraints, dual)
+    violated = state.value > max(_CLEARLY * state.size, faked)
     strict = any(c.strict and V.any() for c, V in zip(constraints, roots))
     if not violated and not any(V.any() for V in roots):
         return None
     return Obstacle(violated or strict, not violated, roots, _by_constraint(repair, dual))
+
+
+def _size_that_matters(constraints: Sequence[Constraint], dual: DualPoint) -> float:
+    """Of the unknowns: where they weigh as much as the constants of the constraints that take part in a proof."""
+    here, typical = Point(dual.values), Point(typical_point(frozenset(dual.values)))
+    sizes = [float(np.abs(value).max()) for value in dual.values.values()]
+    for constraint, factor in zip(constraints, dual.factors):
+        if factor.any() and degree(constraint.slack) == 1:
+            constant = here(constraint.slack)
+            sizes.append(np.abs(constant).max() / (np.abs(typical(constraint.slack) - constant).max() or np.inf))
+    return max(sizes, default=0.0)
 
 
 def _padded(found: Obstacle, inequalities: Sequence[Constraint], idle: set[Constraint]) -> Obstacle:

@@ -31,7 +31,8 @@ _STEPS = 60  # where the solution is singular, a step only quarters the residual
 _HARMLESS = 1e-8  # what a residual may be worth, relative to the bound, without further steps
 _SOLVED = 1e-8  # what a Newton step may leave of the residual's square
 _NOISE = 1e-14  # of an equality's multiplier, relative to the largest force
-_NO_SAY = 1e-12  # a part of a multiplier that adds less than this to every entry of the gradient
+_NO_SAY = 1e-12  # a part of a multiplier that adds less than this to the gradient, beside its largest terms
+CLEAR_OF_RESIDUAL = 1e5  # what a proof rests on must be this many times what the residual could fake
 
 Checked = tuple[DualPoint, Stationarity]
 
@@ -90,16 +91,18 @@ class Repair:
     def without_noise(self, found: Checked) -> Checked:
         """A proof must not rest on a part of a multiplier so small that the residual could hide it."""
         dual, state = found
-        x, sizes = self.program.layout.vector(dual.values), self._vector(state.slope_sizes)
+        x, random = self.program.layout.vector(dual.values), np.random.default_rng(0)
+        sizes, residual = self._vector(state.slope_sizes), np.abs(self._vector(state.slopes))
+        noise = max(_NO_SAY * sizes.max(), CLEAR_OF_RESIDUAL * residual.max())
         at, roots = self.program.point(x), []
-        largest = max((np.abs(V).max(initial=0.0) for V in dual.factors[: self._count]), default=0.0)
         for inequality, V in zip(self.program.inequalities, dual.factors):
             V = V @ np.linalg.svd(V, full_matrices=False)[2].T if V.size else V
             jacobian, kept = inequality.F.jacobian(at), []
             for v in V.T:
-                force = np.abs(jacobian.adjoint(np.outer(v, v)))
-                loud = np.abs(v).max() > 1e-3 * largest or (force > _NO_SAY * sizes).any()
-                kept.append(v.any() and (loud or not force.any()))
+                shaken = v * random.uniform(0.5, 1.5, len(v))
+                force, terms = (np.abs(jacobian.adjoint(np.outer(u, u))).max() for u in (v, shaken))
+                # The terms show the size of a part whose own force cancels.
+                kept.append(v.any() and (max(force, terms) > noise or not terms))
             roots.append(V[:, np.array(kept, bool)])
         return self.checked(x, roots)
 

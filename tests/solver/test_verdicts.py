@@ -32,9 +32,8 @@ def test_a_stable_system_gets_a_matrix_that_holds_exactly(A):
         result = solve(relations)
         assert result.status == "feasible"
         half = exact(result.unknowns["P"]) @ exact(np.array(A, float))
-        assert is_definite(exact(result.unknowns["P"])) and is_definite(
-            -half - half.T - rate * np.eye(len(A), dtype=int)
-        )
+        assert is_definite(exact(result.unknowns["P"]))
+        assert is_definite(-half - half.T - rate * np.eye(len(A), dtype=int))
 
 
 @pytest.mark.parametrize("A", [[[1, 1e5], [0, -1]], [[0, 1], [0, 0]], [[1, 1], [-1, -1]], [[0, 1], [-1e10, 1e-2]]])
