@@ -17,11 +17,14 @@ from solver.methods import Analysis
 from solver.ncsdp.coordinates import Layout
 from solver.ncsdp.equalities import Equalities
 from solver.problem import Constraint, Values
-from solver.verdict.repair import CLEAR_OF_RESIDUAL, Checked, Repair
+from solver.verdict.repair import Checked, Repair
 from solver.verdict.units import typical_point
 
 ZERO_ENTRY = 1e-2  # of an unknown's unit: what an entry counts as, at least, where rounding is allowed for
 _CLEARLY = 1e-11  # a Lagrangian's value that is this much of its terms is not zero
+# What a proof rests on must be this many times what its residual could fake: rounding alone makes a marginally stable
+# system unstable. To a bound on a level such rounding does no harm.
+_CLEARANCE, _BOUND_CLEARANCE = 1e5, 10.0
 _RAY_CUTS = (0.0, 1e-12, 1e-9, 1e-6, 1e-3)  # entries of a ray, relative to its largest, that may stand for zero
 _FAR = 1e6  # an iterate this many times further out than its start shows how fast each entry grows
 _ROUNDING = 1e-13  # what is left of an entry that the equalities make zero, relative to the point
@@ -101,20 +104,21 @@ class Claims:
         for dual, state in repair.candidates(values, multipliers, BOUND_RESIDUAL):
             yield Bound(state.value - state.worth(values), _by_constraint(repair, dual), state.residual)
 
-    def obstacle(self, values: Values, multipliers: Sequence[Array], only_empty: bool = False) -> Obstacle | None:
-        """The strongest proof that can be made of these multipliers."""
+    def obstacle(self, values: Values, multipliers: Sequence[Array], for_bound: bool = False) -> Obstacle | None:
+        """The strongest proof that can be made of these multipliers. One `for_bound` is of use only if it is `empty`."""
+        clearance = _BOUND_CLEARANCE if for_bound else _CLEARANCE
         repair, weakest = self.feasibility, None
         inequalities = [c for c in self.analysis.constraints if not c.is_equality]
         given = dict(zip(inequalities, multipliers))
         idle = {c for c, Z in given.items() if not Z.any() and degree(c.slack) > 1}
         if idle and (fewer := self._without(idle)) is not None:
-            among_fewer = fewer.obstacle(values, [Z for c, Z in given.items() if c not in idle], only_empty)
+            among_fewer = fewer.obstacle(values, [Z for c, Z in given.items() if c not in idle], for_bound)
             return among_fewer and _padded(among_fewer, inequalities, idle)
         if all(inequality.F.is_affine for inequality in repair.program.inequalities):
             values = self._origin  # where the Lagrangian's value is its constant term
-        for tight in (False,) if only_empty else (False, True):
+        for tight in (False,) if for_bound else (False, True):
             for found in repair.candidates(values, multipliers, PROOF_RESIDUAL, tight):
-                proof = _proof(repair, repair.without_noise(found))
+                proof = _proof(repair, repair.without_noise(found, clearance), clearance)
                 if proof is not None and proof.empty:
                     return proof
                 weakest = proof or weakest  # the deepest cut has the cleanest range
@@ -173,13 +177,13 @@ class Claims:
         return False
 
 
-def _proof(repair: Repair, found: Checked) -> Obstacle | None:
+def _proof(repair: Repair, found: Checked, clearance: float = _CLEARANCE) -> Obstacle | None:
     (dual, state), constraints = found, repair.lagrangian.constraints
     roots = tuple(V for c, V in zip(constraints, dual.factors) if not c.is_equality)
     if not state.residual <= PROOF_RESIDUAL or state.value < -PROOF_RESIDUAL * state.size:
         return None
     residual = sum(np.abs(slope).sum() for slope in state.slopes.values())
-    faked = CLEAR_OF_RESIDUAL * residual * _size_that_matters(constraints, dual)
+    faked = clearance * residual * _size_that_matters(constraints, dual)
     violated = state.value > max(_CLEARLY * state.size, faked)
     strict = any(c.strict and V.any() for c, V in zip(constraints, roots))
     if not violated and not any(V.any() for V in roots):

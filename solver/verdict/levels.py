@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -30,7 +31,7 @@ def _pencil(analysis: Analysis) -> Generalized:
 def _at_cost(analysis: Analysis, cost: float) -> Analysis:
     """The convex problem of reaching this cost."""
     pencil = _pencil(analysis)
-    fixed = {pencil.level: number(cost / pencil.factor)}
+    fixed = {pencil.level: number(Fraction(cost / pencil.factor))}
     changed = {c: derived(c, substitute(c.slack, fixed)) for c in pencil.mirrored}
     return Analysis("convex", analysis.certificate.with_constraints(changed), analysis.unknowns - {pencil.level}, None)
 
@@ -90,7 +91,7 @@ def _by_centers(findings: Findings, units: Units, start: Values) -> Solution:
         below = Claims(fixed)
         program = below.feasibility.program
         search = widest_margin(program, program.layout.vector(others), settings, program.unguarded)
-        obstacle = below.obstacle(program.layout.values(search.x), search.multipliers, only_empty=True)
+        obstacle = below.obstacle(program.layout.values(search.x), search.multipliers, for_bound=True)
         if obstacle is not None and obstacle.empty:
             findings.add_bound(Bound(lower, _multipliers(analysis, fixed, obstacle, others), 0.0), analysis, units)
             break

@@ -31,8 +31,7 @@ _STEPS = 60  # where the solution is singular, a step only quarters the residual
 _HARMLESS = 1e-8  # what a residual may be worth, relative to the bound, without further steps
 _SOLVED = 1e-8  # what a Newton step may leave of the residual's square
 _NOISE = 1e-14  # of an equality's multiplier, relative to the largest force
-_NO_SAY = 1e-12  # a part of a multiplier that adds less than this to the gradient, beside its largest terms
-CLEAR_OF_RESIDUAL = 1e5  # what a proof rests on must be this many times what the residual could fake
+_ROUNDING = 2e-17  # the least that a residual counts as, beside the largest terms of the gradient
 
 Checked = tuple[DualPoint, Stationarity]
 
@@ -88,12 +87,12 @@ class Repair:
             yield x, [_cut(V, cut * Z.max(), rows=False) for V, Z in zip(whole, multipliers)]
             yield x, [_cut(V, cut * Z.max()) for V, Z in zip(whole, multipliers)]
 
-    def without_noise(self, found: Checked) -> Checked:
+    def without_noise(self, found: Checked, clearance: float) -> Checked:
         """A proof must not rest on a part of a multiplier so small that the residual could hide it."""
         dual, state = found
         x, random = self.program.layout.vector(dual.values), np.random.default_rng(0)
         sizes, residual = self._vector(state.slope_sizes), np.abs(self._vector(state.slopes))
-        noise = max(_NO_SAY * sizes.max(), CLEAR_OF_RESIDUAL * residual.max())
+        noise = clearance * max(_ROUNDING * sizes.max(), residual.max())
         at, roots = self.program.point(x), []
         for inequality, V in zip(self.program.inequalities, dual.factors):
             V = V @ np.linalg.svd(V, full_matrices=False)[2].T if V.size else V

@@ -24,6 +24,7 @@ from designer import (
     trace,
     unknown,
 )
+from designer.results.problem_summary import unknown_lines
 from tests.support.inputs import EXAMPLES
 from tests.support.oracles import optimum
 
@@ -106,6 +107,11 @@ def test_complex_data_in_each_form(tmp_path):
     parts = {"real": value.real, "imag": "[0 2; -2 0]"}
     for form in ("[2 1+2i; 1-2i 5]", "[2 1+2j; 1-2j 5]'", [[2, "1 + 2j"], ["1-2j", 5]], parts, *files):
         assert run("X == H", X={"complex": [2, 2]}, data={"H": form}).unknowns["X"] == approx(value)
+
+
+def test_a_summary_shows_both_parts():
+    result = run("X == [1 - 2j, 3]", X={"complex": [1, 2]})
+    assert unknown_lines(result.to_dict()) == ["  X = [1-2j 3]"]
 
 
 def test_multipliers_balance_the_objective():

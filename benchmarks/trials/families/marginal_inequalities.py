@@ -34,7 +34,6 @@ def trial(seed: int, findings: Findings) -> None:
     lemma = block([[sym(P @ A), P @ known("B", T @ B) - known("C", B.T @ inverse).T], ["*", 0]])
     result = findings.saw(solve([P > 0, lemma <= 0], minimize=trace(known("W", T @ T.T) @ P)))
     findings.true(result.status not in ("infeasible", "unbounded"), f"wrongly called {result.status}")
-    findings.true(
-        result.to_dict().get("objective", {}).get("lower_bound", 0) <= n * (1 + 1e-9), "the bound is too high"
-    )
+    bound = result.to_dict().get("objective", {}).get("lower_bound", 0)
+    findings.true(bound <= n * (1 + 1e-9), f"the bound {bound} is above {n}, which the identity achieves")
     findings.hoped(result.status == "optimal", f"{result.status}: {result.message}")

@@ -52,7 +52,7 @@ def _kind(symbol: Symbol) -> str:
 
 def _objective(record: Record) -> list[Block]:
     values = dict(record.get("objective", {}))
-    gap = "Absolute gap" if values.pop("gap_is_absolute", False) else "Relative gap"
+    gap = "Gap (absolute)" if values.pop("gap_is_absolute", False) else "Gap (relative)"
     header = [gap if key == "gap" else key.replace("_", " ").capitalize() for key in values]
     row = [number(float(value), 3 if key == "gap" else 8) for key, value in values.items()]
     return [Table("Objective, recomputed from the solution", header, [row], 0)] if values else []
