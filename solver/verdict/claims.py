@@ -105,7 +105,7 @@ class Claims:
             yield Bound(state.value - state.worth(values), _by_constraint(repair, dual), state.residual)
 
     def obstacle(self, values: Values, multipliers: Sequence[Array], for_bound: bool = False) -> Obstacle | None:
-        """The strongest proof that can be made of these multipliers. One `for_bound` is of use only if it is `empty`."""
+        """The strongest proof that these multipliers give. One `for_bound` is of use only if it is `empty`."""
         clearance = _BOUND_CLEARANCE if for_bound else _CLEARANCE
         repair, weakest = self.feasibility, None
         inequalities = [c for c in self.analysis.constraints if not c.is_equality]

@@ -9,6 +9,7 @@ import numpy as np
 from solver.algebra import Array, Point, number
 from solver.algebra.calculus import derivative
 from solver.algebra.nodes import substitute
+from solver.evidence.points import margin
 from solver.generalized import Generalized
 from solver.methods import Analysis, by_its_method
 from solver.monitor import monitor
@@ -56,8 +57,6 @@ def decide_level(analysis: Analysis, start: Values, settings: Settings) -> Verdi
             if len(solution.log) >= settings.max_iterations:
                 findings.reason = "the limit on iterations was reached"
                 return findings.stopped()
-            if solution.solved and findings.values:
-                break
         if not findings.cost < before - findings.tolerance * abs(findings.cost):
             break
     plain = replace(settings, method="auto")
@@ -121,9 +120,10 @@ def _bisect(findings: Findings, settings: Settings, unit: float) -> None:
         else:
             level = findings.lower + findings.gap * (0.5, 0.1, 0.9)[undecided]
         verdict = decide(_at_cost(analysis, level), {}, settings)
+        point = verdict.solution.values | {pencil.level: np.array([[level / pencil.factor]])}
         if verdict.solution.status == "infeasible":
             findings.add_bound(Bound(level, {}, 0.0), analysis, AS_STATED)
-        elif verdict.solution.solved:
-            findings.add_point(verdict.solution.values | {pencil.level: np.array([[level / pencil.factor]])}, AS_STATED)
+        elif verdict.solution.solved and all(margin(c, point, {}).met for c in analysis.constraints):
+            findings.add_point(point, AS_STATED)
         else:
             undecided += 1

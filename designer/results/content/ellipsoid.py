@@ -38,8 +38,8 @@ def ellipsoids(run: ProblemRun) -> Figure:
         return Figure("", [])
     paths = [] if A is None else _paths(Q, A)
     pairs = list(combinations(range(len(Q)), 2))[:_MOST_PANELS]
-    caption = f"The ellipsoid x′Q⁻¹x ≤ 1 for Q = {drawing.shape}" + ", as its shadow on each plane" * (len(Q) > 2)
-    caption += f", with paths of dx/dt = Ax from its boundary, for A = {drawing.dynamics}" * bool(paths)
+    caption = f"The ellipsoid x′ inv({drawing.shape}) x ≤ 1" + ", as its shadow on each plane" * (len(Q) > 2)
+    caption += f", with paths from its boundary under the dynamics {drawing.dynamics}" * bool(paths)
     return Figure(f"{caption}.", [_panel(drawing, Q, paths, list(pair)) for pair in pairs])
 
 
