@@ -8,11 +8,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from solver.algebra import Array, Expr, Point, Symbol, zero
-from solver.algebra.nodes import SCALAR
+from solver.algebra.nodes import SCALAR, LogDet, walk
 from solver.errors import ExpressionError, TooLargeError
 from solver.ncsdp.coordinates import Layout, count
 from solver.ncsdp.equalities import Equalities
 from solver.ncsdp.function import Function
+
+_ROUNDING = 1e-15
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,11 @@ class Program:
     def guards(self) -> frozenset[int]:
         """The inequalities that bound the region of convexity. No iterate ever violates them."""
         return self.objective_needs.union(*(inequality.needs for inequality in self.inequalities))
+
+    @property
+    def unguarded(self) -> frozenset[int]:
+        """The other inequalities."""
+        return frozenset(range(len(self.inequalities))) - self.guards
 
     @property
     def order(self) -> int:
@@ -70,11 +77,16 @@ class Program:
         """A point on the equalities at which everything can be evaluated, near what is given or else near I."""
         plain = {s: np.eye(s.shape[0]) if s.symmetric else np.zeros(s.shape) for s in self.layout.place}
         x = self.layout.vector(plain | dict(given))
+        functions = [self.objective, *(inequality.F for inequality in self.inequalities)]
+        # A logarithm has a value only within its guard, which phase one will reach.
+        defined = [F for F in functions if not any(isinstance(node, LogDet) for node in walk(F.expression))]
         for spread in (0, 1e-2, 1e-1, 1, 10):
             trial = self.equalities.nearest(x + spread * random.standard_normal(len(x)))
+            if self.equalities.active:  # what rounding leaves of a zero would pass for the size of a row
+                trial[np.abs(trial) < _ROUNDING * np.abs(trial - x).max()] = 0
             with suppress(np.linalg.LinAlgError):
                 at = self.point(trial)
-                if np.isfinite(self.cost(at)) and all(np.isfinite(slack).all() for slack in self.slacks(at)):
+                if all(np.isfinite(F.value(at)).all() for F in defined):
                     return trial
         raise ExpressionError(
             "the inequalities cannot be evaluated anywhere: an inverse is singular, or the numbers overflow; "
