@@ -1,4 +1,7 @@
-"""For a plant with a delay: the convex design on each approximation, with its limits moved until the true loop meets them."""
+"""For a plant with a delay: the convex design on each approximation, as a start for the search on the true model.
+
+Where no search follows, the limits are moved until the true loop meets the stated ones.
+"""
 
 from dataclasses import replace
 
@@ -28,17 +31,18 @@ def solve(work: Work) -> Findings:
     monitor().begin("convex design, with an approximate delay")
     # Only Riccati equations are quick enough for a finer approximation.
     quick = lagrange.applies(scale(design.approximated(), design.start, form))
-    found = [_corrected(design, index) for index in range(len(design.plant.approximations) if quick else 1)]
+    count, corrections = len(design.plant.approximations) if quick else 1, 1 if work.may_search else _CORRECTIONS
+    found = [_corrected(design, index, corrections) for index in range(count)]
     starts = tuple(candidate for candidate, _ in found if candidate is not None)
     return Findings(starts, workings={"convex": found[0][1], "starts": starts})
 
 
-def _corrected(design: Design, index: int) -> tuple[Candidate | None, Synthesis]:
+def _corrected(design: Design, index: int, corrections: int) -> tuple[Candidate | None, Synthesis]:
     """The candidate of the design's own order that is best on the true model, and the first convex design."""
     form = design.form or "state"
     stated = design.approximated(index).unrestricted(form)
     wide, tried, first = stated, [], None
-    for _ in range(_CORRECTIONS):
+    for _ in range(corrections):
         synthesis = synthesise(wide, design.start, form)
         first = first or synthesis
         if synthesis.verified is None or monitor().expired:

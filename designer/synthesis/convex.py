@@ -77,17 +77,17 @@ def _cutoffs(frame: Scaled, shift: float, every: int = 1) -> Iterator[Regularisa
 
 def with_multipliers(trail: Trail, proof: bool = True) -> Synthesis:
     """Without `proof`, a regular problem's own convergence is enough."""
-    engine, first = lagrange.by_multipliers, trail.attempt(lagrange.by_multipliers, trail.scaled, Regularisation())
-    regular = first.verified is not None and first.attempt.converged and not is_singular(trail.scaled)
-    if regular and not proof:
-        return first
-    if first.attempt.hopeless and not is_singular(trail.scaled):
+    engine, singular = lagrange.by_multipliers, is_singular(trail.scaled)
+    for frame in _frames(trail):
+        first = trail.attempt(engine, frame, Regularisation())
+        regular = first.verified is not None and first.attempt.converged and not singular
+        if regular or singular or first.attempt.hopeless or monitor().expired:
+            break
+    if (regular and not proof) or (first.attempt.hopeless and not singular):
         return first
     trail.prove(first.weights if first.verified else {}, first.verified)
-    if regular and trail.hits(first) and first.firm:
-        comfortable = _FAST * rough_speed(trail.scaled)
-        if trail.speed(first) <= comfortable:
-            return first
+    if regular and trail.hits(first) and first.firm and trail.speed(first) <= _FAST * rough_speed(trail.scaled):
+        return first
     for frame, shift in _rungs(trail):
         if _climb(trail, engine, frame, shift, 2 if trail.design.requirements else 1) or monitor().expired:
             break
@@ -108,7 +108,9 @@ def _climb(trail: Trail, engine: Engine, frame: Scaled, shift: float, every: int
             trail.prove(latest.weights, latest.verified)
         if (trail.hits(latest) and latest.firm) or monitor().expired:
             return True
-        idle = 0 if latest.bound < previous * (1 - CLOSE) or np.isinf(previous) else idle + 1
+        # Until a first design is found, a slow cutoff may be what keeps the limits out of reach.
+        waiting = np.isinf(previous) and (np.isinf(trail.least) or latest.attempt.hopeless)
+        idle = 0 if latest.bound < previous * (1 - CLOSE) or waiting else idle + 1
         previous = min(previous, latest.bound)
     return False
 

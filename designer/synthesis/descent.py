@@ -19,6 +19,9 @@ _NEAR = 1.0  # a piece further than this below the rest needs no gradient
 _MOST_PIECES = 80
 _SUFFICIENT = 1e-4  # Armijo's share of the promised fall
 _BACKTRACKS = 12
+_RESTORATIONS = 8
+_ASIDE = 1e-3  # the objective's share in a restoring step
+_OVERSHOOT = 0.05  # of the violation: how far inside its limit a restoring step aims
 _SETTLED = 1e-9  # a promised fall this small ends the descent
 _WINDOW, _CRAWL = 20, 2e-6  # so do this many steps that together gain less than this
 
@@ -137,6 +140,26 @@ class _Run:
         self.θ, self.values, self.wanted, self.G = θ, values, wanted, G
         return True
 
+    def restore(self) -> None:
+        """Back within the limits by the shortest steps in the learnt metric, which cost the objective least."""
+        for _ in range(_RESTORATIONS):
+            if (violation := self.values[~self.minimised].max(initial=0.0)) <= 0:
+                return
+            distances, sides = walls(self.θ, self.bounds, 2 * self.trust)
+            rows = np.vstack([self.G[self.wanted], sides])
+            images = _ASIDE * self.inverse.times(rows)
+            excess = self.excess(self.values, self.level(self.values)) + ~self.minimised * _OVERSHOOT * violation
+            minimised = np.pad(self.minimised[self.wanted], (0, len(sides)))
+            direction = -multipliers(images @ rows.T, np.append(excess[self.wanted], distances), minimised) @ images
+            for length in (1.0, 0.3, 0.1):
+                θ, values = self.tried(length * direction)
+                if values is not None and values[~self.minimised].max() < violation:
+                    break
+            else:
+                return
+            self.θ, self.values, self.wanted = θ, values, self.near(values)
+            self.G = self.landscape.jacobian(θ, self.wanted)
+
 
 def descend(landscape: Landscape, reach: float, iterations: int, enough: float = -np.inf) -> Descent:
     """From the neighbourhood's centre, with first steps of about `reach`, until the level is below `enough`."""
@@ -148,6 +171,7 @@ def descend(landscape: Landscape, reach: float, iterations: int, enough: float =
                 merits.append(run.merit(run.values))
                 if len(merits) > _WINDOW and np.ptp(merits[-_WINDOW:]) < _CRAWL:
                     break
+            run.restore()
     if run is None:
         return Descent(origin, np.inf, None)
     feasible, level = run.best

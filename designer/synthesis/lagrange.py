@@ -12,6 +12,7 @@ from operator import itemgetter
 import numpy as np
 import scipy.linalg
 
+from designer.analysis.dynamics import Dynamics
 from designer.analysis.riccati import gramian, regulator
 from designer.goals import Goal
 from designer.goals.covariance import Covariance
@@ -26,6 +27,7 @@ from solver.threads import all_threads
 _METHOD = "Riccati equations in the Lagrange multipliers"
 _THREADED_FROM = 150  # states
 _WARM_STEPS = 12  # from a nearby problem's multipliers, before starting afresh
+_DEFECTIVE = 1e5  # eigenvectors worse conditioned than this give a curvature with no correct digit
 _DOMINANT, _BALANCINGS = 1e10, 80
 _ROOM = 1e-9  # left under each limit, for the rounding in the verification
 
@@ -93,26 +95,36 @@ class _Dual:
     def curvature(self, at: _Response, wanted: Array) -> Array:
         """Minus the dual's Hessian: 2 tr(inv(R) Gᵢ X Gⱼ'), with Gᵢ half the gradient of value i in K, less its X.
 
-        Each Gᵢ needs a Lyapunov equation. In modal coordinates those are entrywise divisions.
+        Each Gᵢ needs a Lyapunov equation.
         """
-        B, C = self.B, self.C + self.D @ at.K
-        poles, V = np.linalg.eig(self.A + B @ at.K)
-        inverse, modal = np.linalg.inv(V), C @ V
+        C, dynamics = self.C + self.D @ at.K, Dynamics(self.A + self.B @ at.K, self.dt)
         spread, axes = np.linalg.eigh(at.X)
         right, left = axes * np.sqrt(spread.clip(0)), np.linalg.inv(np.linalg.cholesky(at.R))
+        groups = [self.owner == index + 1 for index in wanted]
+        inverse = np.linalg.inv(V := dynamics.modes[1])
+        if np.linalg.norm(V, 1) * np.linalg.norm(inverse, 1) < _DEFECTIVE * len(V):
+            through_state = self._by_modes(dynamics, inverse, C, groups, left, right)
+        else:
+            after = right if self.dt is None else dynamics.A @ right
+            through_state = [left @ self.B.T @ dynamics.gramian(C[rows].T @ C[rows], True) @ after for rows in groups]
+        slopes = np.zeros((len(wanted), left.shape[0] * right.shape[1]))
+        for place, (rows, part) in enumerate(zip(groups, through_state)):
+            slopes[place] = (part + left @ self.D[rows].T @ (C[rows] @ right)).ravel()
+        return 2 * slopes @ slopes.T
+
+    def _by_modes(
+        self, dynamics: Dynamics, inverse: Array, C: Array, groups: list[Array], left: Array, right: Array
+    ) -> list[Array]:
+        """In modal coordinates the Lyapunov equations are entrywise divisions."""
+        poles, V = dynamics.modes
+        modal = C @ V
         kernel = -1 / (poles[:, None] + poles) if self.dt is None else poles / (1 - poles[:, None] * poles)
         half = poles.imag >= 0  # a pole's conjugate adds the same real part again
-        pushes, back = left @ (inverse @ B).T, (1 + (poles[half, None].imag > 0)) * inverse[half] @ right
+        pushes, back = left @ (inverse @ self.B).T, (1 + (poles[half, None].imag > 0)) * inverse[half] @ right
         kernel = kernel[:, half]
         back = np.vstack([back.real, -back.imag])
-        slopes = np.zeros((len(wanted), left.shape[0] * right.shape[1]))
-        for place, index in enumerate(wanted):
-            rows = self.owner == index + 1
-            part = pushes @ (modal[rows].T @ modal[rows][:, half] * kernel)
-            slopes[place] = (
-                np.hstack([part.real, part.imag]) @ back + left @ self.D[rows].T @ (C[rows] @ right)
-            ).ravel()
-        return 2 * slopes @ slopes.T
+        parts = (pushes @ (modal[rows].T @ modal[rows][:, half] * kernel) for rows in groups)
+        return [np.hstack([part.real, part.imag]) @ back for part in parts]
 
     def controller(self, K: Array) -> System:
         if not self.L.size:

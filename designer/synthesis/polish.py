@@ -19,6 +19,7 @@ _RESTRAINT = 0.3  # on the gain while stabilising; on random plants anything fro
 _ITERATIONS = 150  # before the metric and the bands are renewed
 _ROUNDS = 12
 _STALLED = 3e-5  # a round that gains less than this fraction ends the descent
+_SMALL = 30  # freedoms. Beyond, a round is dearer, and must gain more in proportion
 _CAUTIOUS = 0.05  # the reach of a second try
 _HEADROOM = 30.0  # in one round the poles may not run off further than this factor beyond their present speed
 _FAST = 10.0  # times the plant's fastest pole: a local optimum with faster ones is tried for slower
@@ -65,7 +66,7 @@ def polish(
     design: Design, best: Verified, enough: float = -np.inf, rounds: int = _ROUNDS
 ) -> tuple[list[Verified], bool]:
     """Verified designs, each better than the one before, and whether they came to rest or below `enough`."""
-    found, reach = [best], 1.0
+    found, reach, stalled = [best], 1.0, _STALLED * max(1.0, design.freedoms / _SMALL)
     for _ in range(rounds):
         if monitor().expired or found[-1].cost <= enough:
             return found[1:], not monitor().expired
@@ -80,7 +81,7 @@ def polish(
             trials.append(verify(design, space.candidate(descent.feasible)))
         if (current := min(trials, key=lambda trial: trial.cost)).cost < before:
             found.append(current)
-        if not current.cost < before - _STALLED * abs(before):
+        if not current.cost < before - stalled * abs(before):
             if reach < 1 or current.cost <= before:
                 return found[1:], not monitor().expired
             reach = _CAUTIOUS  # perhaps the first step was too long

@@ -44,7 +44,8 @@ def _control_weight(channels: list[Channel], frequency: float) -> Array:
     # Controls that do the same, or nothing, are told apart by a weight that fades faster.
     sizes = np.linalg.norm(np.vstack([response, path.D / frequency]), axis=0)
     apart = np.diag(np.where(sizes > 0, sizes, sizes.max() or 1 / frequency)) / max(frequency, 10.0) ** 0.5
-    return np.linalg.qr(np.vstack([response.real, response.imag, apart * (len(sizes) > 1 or not response.any())]), "r")
+    stacked = np.vstack([response.real, response.imag, apart * (len(sizes) > 1 or not response.any())])
+    return np.linalg.qr(stacked).R
 
 
 def regularised(scaled: Scaled, ε: Regularisation) -> Scaled:

@@ -17,6 +17,7 @@ from solver.monitor import monitor
 # and sooner where Riccati equations make it cheap.
 _HANDOVER = 5e-3
 _STRIDES = 4
+_KICKED_UP_TO = 150  # freedoms; a larger design is left to the probes of the judge, which cost less than a search
 _KICK = 0.05  # in the neighbourhood's units
 
 
@@ -109,7 +110,8 @@ def finished(design: Design, found: Search, enough: float) -> Search:
     """The best of the searches is knocked off a saddle that it may be resting on, and then has its poles slowed."""
     if not found.path or design.objective is None or not design.freedoms or monitor().expired:
         return found
-    if found.cost > enough and found.at_rest and not redesign.is_separable(design):
+    resting = found.cost > enough and found.at_rest and design.freedoms <= _KICKED_UP_TO
+    if resting and not redesign.is_separable(design):
         space, random = Neighbourhood(design, found.path[-1].candidate), np.random.default_rng(design.settings.seed)
         kick = random.standard_normal(space.size)
         again = search(design, space.candidate(_KICK * kick / np.linalg.norm(kick)), enough)
