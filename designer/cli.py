@@ -96,6 +96,8 @@ def run(
         source = open_source(file).with_changes(_changes(changes))
         folder = out or Path(f"{source.stem}-report")
         publishing.require_writable(folder)
+        if formats and time_limit:
+            publishing.prepare()
         watch.deadline = _monitor(time_limit).deadline  # the imports are not the user's time
         done = job.execute(source, Workers(jobs or cores(), scheduler))
         result = Result(record.record_of(done), done)

@@ -60,11 +60,12 @@ def run(
     opened = open_source(source).with_changes(set or {})
     if out is not None:
         publishing.require_writable(Path(out))
-    with limited_to(time_limit).active():
+    with limited_to(time_limit).active() as watch:
         done = job.execute(opened, Workers(jobs))
     result = Result(record_of(done), done)
     if out is not None:
-        result.save(out, formats)
+        with watch.active():
+            result.save(out, formats)
     return result
 
 

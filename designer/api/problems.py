@@ -68,7 +68,7 @@ def solve(
     problem = Problem(problem.constraints, problem.objective, _start(start or {}, unknowns), as_stated=True)
     warnings = tuple(dict.fromkeys(warning for _, warning in lower(problem).warnings))
     with limited_to(time_limit).active():
-        done = job.problem_run(StatedProblem("Matrix inequalities", problem, _settings(solver)), None, warnings)
+        done = job.problem_run(StatedProblem("Matrix inequalities", problem, _settings(solver)), warnings)
     return Result(record_of(done), done)
 
 

@@ -1,5 +1,6 @@
 """Writing into an output folder, so that a failure at any point leaves whole files that belong together."""
 
+import importlib
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -71,6 +72,12 @@ def write(files: Mapping[Path, bytes], outdated: Sequence[Path] = ()) -> None:
                 path.unlink(missing_ok=True)
             for path, draft in drafts.items():
                 draft.replace(path)
+
+
+def prepare() -> None:
+    """Load what the reports need, which takes a second."""
+    for module in ("designer.results.content", "reports.document", "reports.html", "reports.pdf"):
+        importlib.import_module(module)
 
 
 def publish(folder: Path, name: str, text: str, formats: Sequence[str], content: Callable[[], "Report"]) -> list[Path]:

@@ -5,15 +5,15 @@ import json
 from designer.results.design_record import design_record
 from designer.results.plain import Record, plain
 from designer.results.problem_record import problem_record
-from designer.running.job import DesignRun, Run, UnreadRun
+from designer.running.job import CutOffRun, DesignRun, Run
 
 FORMAT = 1
 SOLVED = ("optimal", "local", "feasible")
 
 
 def record_of(run: Run) -> Record:
-    if isinstance(run, UnreadRun):
-        body = {"title": run.source.stem, "status": "stopped", "message": f"Stopped: {run.reason}, while reading."}
+    if isinstance(run, CutOffRun):
+        body = {"title": run.title, "status": "stopped", "message": f"Stopped: {run.reason}, while {run.stage}."}
     else:
         body = design_record(run) if isinstance(run, DesignRun) else problem_record(run)
     effort = run.effort

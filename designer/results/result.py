@@ -3,6 +3,7 @@
 import copy
 import json
 import os
+import time
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,12 +20,16 @@ from designer.results.plain import Record
 from designer.results.record import FORMAT, as_json, succeeded
 from designer.results.summary import summary
 from designer.running.job import DesignRun, Run
+from designer.running.supervisor import supervised
 from plants.system import Array, System
+from solver.monitor import monitor
 
 if TYPE_CHECKING:
     import control
 
     from reports.content import Report
+
+_DRAWING = 2.0  # seconds of a time limit that are left for drawing a whole report
 
 
 class Result:
@@ -124,8 +129,10 @@ class Result:
     def _content(self) -> "Report":
         from designer.results.content import report_of
 
-        assert self._run is not None
-        return report_of(self._run, self._record)
+        run, deadline = self._run, monitor().deadline - _DRAWING
+        assert run is not None
+        whole = supervised(lambda _: report_of(run, self._record), deadline) if time.monotonic() < deadline else None
+        return whole or report_of(run, self._record, brief=True)
 
 
 def _numbers(real: Any, imaginary: Any) -> Any:

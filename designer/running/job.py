@@ -15,7 +15,7 @@ from designer.readers.kinds import read_source
 from designer.readers.problem import StatedProblem
 from designer.readers.source import Source
 from designer.running.designing import Outcome, solve_design
-from designer.running.supervisor import supervised
+from designer.running.supervisor import Keep, supervised
 from designer.running.workers import Workers
 from designer.synthesis.formulation import formulate
 from designer.verdict import wording
@@ -27,6 +27,8 @@ from solver.errors import ExpressionError
 from solver.monitor import monitor
 from solver.problem import Problem
 from solver.threads import one_thread
+
+_OUT_OF_TIME = "the time limit was reached"
 
 
 @dataclass(frozen=True)
@@ -74,16 +76,18 @@ class ProblemRun:
 
 
 @dataclass(frozen=True)
-class UnreadRun:
-    """The time ran out while the file was still being read."""
+class CutOffRun:
+    """The work was ended from outside, in this stage, before it had anything to show."""
 
-    source: Source
+    source: Source | None
+    warnings: tuple[str, ...]
     effort: Effort
-    reason: str
-    warnings: tuple[str, ...] = ()
+    title: str
+    stage: str
+    reason: str = _OUT_OF_TIME
 
 
-Run = DesignRun | ProblemRun | UnreadRun
+Run = DesignRun | ProblemRun | CutOffRun
 
 
 @contextmanager
@@ -112,34 +116,43 @@ class _Meter:
 
 def execute(source: Source, workers: Workers) -> Run:
     """Within the active monitor's time limit."""
-    with monitor().active() as watch, blamed_on(source.name):
+    with blamed_on(source.name):
+        return _in_time(partial(_run, source, workers), source, source.stem)
+
+
+def problem_run(stated: StatedProblem, warnings: tuple[str, ...]) -> Run:
+    """The same for a problem that was stated in Python."""
+    return _in_time(partial(_problem_run, None, warnings, stated), None, stated.title)
+
+
+def _in_time(work: Callable[[Keep[Run] | None], Run], source: Source | None, title: str) -> Run:
+    with monitor().active() as watch:
         meter = _Meter()
-        run = supervised(partial(_run, source, workers), watch.deadline) or UnreadRun(
-            source, meter.reading(), watch.reason
-        )
+        run = supervised(work, watch.deadline) or CutOffRun(source, (), meter.reading(), title, "reading", watch.reason)
         return replace(run, effort=replace(run.effort, seconds=meter.reading().seconds)) if watch.expired else run
 
 
-def _run(source: Source, workers: Workers, keep: Callable[[Run], None] | None) -> Run:
+def _run(source: Source, workers: Workers, keep: Keep[Run] | None) -> Run:
     subject, warnings = read_source(source)
     if isinstance(subject, Design):
         return _design_run(source, (*warnings, *subject.plant.notes), subject, workers, keep)
     with blamed_on(source.name, "problem" if source.data else ""):
-        return problem_run(subject, source, tuple(warnings))
+        return _problem_run(source, tuple(warnings), subject, keep)
 
 
-def problem_run(stated: StatedProblem, source: Source | None = None, warnings: tuple[str, ...] = ()) -> ProblemRun:
-    with monitor().active():
-        meter = _Meter()
-        try:
-            outcome = driver.solve(stated.problem, stated.settings)
-        except np.linalg.LinAlgError as error:
-            outcome = driver.Outcome(driver.Solution("stopped", _breakdown(error)), driver.analyse(stated.problem))
-        return ProblemRun(source, warnings, meter.reading(), stated, outcome)
+def _problem_run(source: Source | None, warnings: tuple[str, ...], stated: StatedProblem, keep: Keep[Run] | None) -> Run:
+    meter = _Meter()
+    if keep is not None:
+        keep(CutOffRun(source, warnings, meter.reading(), stated.title, "solving"))
+    try:
+        outcome = driver.solve(stated.problem, stated.settings)
+    except np.linalg.LinAlgError as error:
+        outcome = driver.Outcome(driver.Solution("stopped", _breakdown(error)), driver.analyse(stated.problem))
+    return ProblemRun(source, warnings, meter.reading(), stated, outcome)
 
 
 def _design_run(
-    source: Source, warnings: tuple[str, ...], design: Design, workers: Workers, keep: Callable[[Run], None] | None
+    source: Source, warnings: tuple[str, ...], design: Design, workers: Workers, keep: Keep[Run] | None
 ) -> DesignRun:
     meter, passive = _Meter(), tuple[Array, ...]()
 
@@ -150,7 +163,7 @@ def _design_run(
         if keep is not None:
             keep(run_of(outcome))
 
-    nothing = Outcome(Verdict("stopped", wording.stopped("the time limit was reached", False)))
+    nothing = Outcome(Verdict("stopped", wording.stopped(_OUT_OF_TIME, False)))
     keep_outcome(nothing)
     plant = design.plant.at()
     passive = tuple(goal.value(plant, hidden_modes=True) for goal in design.goals)
