@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 # States. Elimination at each frequency keeps the digits of slow modes beside fast ones, which a Schur form loses.
+_LARGE = 100  # states
 _ELIMINATION_UP_TO = 64
 
 
@@ -58,7 +60,7 @@ class System:
         scale = _balanced(coupling)[:-1]
         # A alone leaves open the scale of a state that nothing feeds, or that feeds nothing.
         once = self.rescaled(scale)
-        rate = np.abs(np.linalg.eigvals(once.A)).max() or 1.0
+        rate = _spectral_radius(once.A) or 1.0
         coupling[:-1, :-1] *= scale / scale[:, None]
         coupling[:-1, -1], coupling[-1, :-1] = (rate * _reach(M) for M in (once.B, once.C.T))
         return scale * _balanced(coupling)[:-1]
@@ -68,7 +70,8 @@ class System:
 
     def poles(self) -> Array:
         """In rad/s, also in discrete time."""
-        return continuous(np.linalg.eigvals(self.A), self.dt)
+        large = self.order >= _LARGE and self.A.dtype == float
+        return continuous(_eigenvalues(self.A.tobytes(), self.order) if large else np.linalg.eigvals(self.A), self.dt)
 
     def response(self, frequencies: Array) -> Array:
         """The frequency response, one matrix for each frequency in rad/s."""
@@ -90,6 +93,19 @@ def continuous(eigenvalues: Array, dt: float | None) -> Array:
     if dt is None:
         return eigenvalues.astype(complex)
     return np.log(np.where(eigenvalues == 0, 1e-300, eigenvalues).astype(complex)) / dt
+
+
+@lru_cache(maxsize=4)  # each check of a large loop begins with its poles
+def _eigenvalues(entries: bytes, order: int) -> Array:
+    return np.linalg.eigvals(np.frombuffer(entries).reshape(order, order))
+
+
+def _spectral_radius(A: Array) -> float:
+    """For a large matrix only its order of magnitude, from a power."""
+    if len(A) < _LARGE:
+        return float(np.abs(np.linalg.eigvals(A)).max())
+    size = np.linalg.norm(A, 1) or 1.0
+    return float(size * np.linalg.norm(np.linalg.matrix_power(A / size, 4), 1) ** 0.25)
 
 
 def _balanced(coupling: Array) -> Array:

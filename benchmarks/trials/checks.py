@@ -1,5 +1,7 @@
 """What holds for every design, and an evaluation of its loop that shares no code with the product."""
 
+from collections.abc import Callable
+
 import mpmath
 import numpy as np
 import scipy.linalg
@@ -9,6 +11,7 @@ import designer
 from benchmarks.trials.tally import Findings
 
 AGREE = 1e-4  # between the product's figures and those computed here
+PROBE = 1e-3  # the gain that refutes `local`
 TIME_LIMIT = 120
 _NAMES = {"A": "xx", "Bw": "xw", "Bu": "xu", "Cz": "zx", "Cy": "yx", "Dzw": "zw", "Dzu": "zu", "Dyw": "yw", "Dyu": "yu"}
 
@@ -64,6 +67,12 @@ def poles(A: np.ndarray, dt: float | None = None, exactly: bool = False) -> np.n
     return np.log(found + 1e-300) / dt if dt else found
 
 
+def region(A: np.ndarray, dt: float | None = None) -> dict:
+    """The tightest that holds these poles, with the keys of a `poles` requirement."""
+    p = poles(A, dt)
+    return {"min_decay": -p.real.max(), "min_damping": (-p.real / abs(p)).min(), "max_frequency": abs(p).max()}
+
+
 def norm(loop: tuple, kind: str, dt: float | None = None) -> float:
     """From the frequency response alone: by quadrature, or by a search around every peak of a grid."""
     A, B, C, D = loop
@@ -117,6 +126,15 @@ def run(findings: Findings, tables: dict) -> designer.Result:
 def agrees(findings: Findings, stated: float, computed: float, what: str, zero: float = 0.0) -> None:
     holds = abs(stated - computed) <= AGREE * abs(computed) + zero and np.isfinite(computed)
     findings.true(holds, f"{what} is stated as {stated:.8g}, and is {computed:.8g}")
+
+
+def unimproved(findings: Findings, cost: Callable[[np.ndarray], float], at: np.ndarray, box: tuple | None = None):
+    """A `local` result: no seeded change of these numbers, by up to a few percent of each, does better."""
+    random, here = np.random.default_rng(1), cost(at)
+    for size in np.repeat([3e-2, 1e-2, 1e-3], 8):
+        there = at * (1 + size * random.normal(size=at.shape))
+        found = cost(np.clip(there, *box) if box else there)
+        findings.true(found >= here * (1 - PROBE), f"local at {here:.6g}, and a probe finds {found:.6g}")
 
 
 def unbeaten(findings: Findings, results: list[designer.Result], values: list[float]) -> None:

@@ -10,15 +10,31 @@ from scipy.linalg.lapack import dtrsyl
 
 from plants.system import Array
 
+_BLOCK = 64  # states
+
 
 def lyapunov(A: Array, W: Array, dt: float | None) -> Array:
     """P with A P + P A' + W = 0, or A P A' - P + W = 0."""
     if not len(A):
         return W
+    if dt is None and len(A) > _BLOCK:
+        return Dynamics(A, dt).gramian(W)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of a nearly marginal pole, whose huge answer is the true one
         P = scipy.linalg.solve_discrete_lyapunov(A, W) if dt else scipy.linalg.solve_continuous_lyapunov(A, -W)
     return (P + P.T) / 2
+
+
+def _sylvester(S: Array, T: Array, W: Array) -> Array:
+    """X with S X + X T' = W, for real Schur forms. Halving turns most of the work into matrix products."""
+    if max(len(S), len(T)) <= _BLOCK:
+        X, shrunk, _ = dtrsyl(S, T, W, tranb="T")
+        return X / shrunk
+    if len(S) < len(T):
+        return _sylvester(T, S, W.T).T
+    k = len(S) // 2 + bool(S[len(S) // 2, len(S) // 2 - 1])  # never through a pair of poles
+    lower = _sylvester(S[k:, k:], T, W[k:])
+    return np.vstack([_sylvester(S[:k, :k], T, W[:k] - S[:k, k:] @ lower), lower])
 
 
 class Dynamics:
@@ -38,9 +54,11 @@ class Dynamics:
     def gramian(self, W: Array, adjoint: bool = False) -> Array:
         if self.dt is not None:
             return lyapunov(self.A.T if adjoint else self.A, W, self.dt)
-        (T, U), (first, second) = self._schur, "TN" if adjoint else "NT"
-        X, shrunk, _ = dtrsyl(T, T, U.T @ W @ U, trana=first, tranb=second)
-        return U @ (X + X.T) @ U.T / (-2 * shrunk)
+        T, U = self._schur
+        if adjoint:  # with its states in reverse order, the transpose is triangular again
+            T, U = T.T[::-1, ::-1].copy(), U[:, ::-1].copy()
+        X = _sylvester(T, T, U.T @ W @ U)
+        return U @ (X + X.T) @ U.T / -2
 
     def remembered(self, key: Hashable, compute: Callable[[], Array]) -> Array:
         if key not in self._memory:

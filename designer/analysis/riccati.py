@@ -12,6 +12,7 @@ from plants.system import Array
 # SciPy's generalized Schur method is the more accurate, but for large orders it is many times slower than doubling.
 _DOUBLING_FROM = 24
 _SETTLED = 1e-13
+_VANISHED = 1e-100  # smaller entries would underflow in products, which is slow
 _MILD = 1e4  # a feedback this much larger than A would swamp it
 
 
@@ -64,6 +65,7 @@ def _doubling(A: Array, B: Array, Q: Array, R: Array, S: Array, dt: float | None
         both = np.linalg.inv(I + G @ H) @ np.hstack([A, G])
         change = A.T @ H @ both[:, : len(A)]
         A, G, H = A @ both[:, : len(A)], G + A @ both[:, len(A) :] @ A.T, H + (change + change.T) / 2
+        A[np.abs(A) < _VANISHED] = 0
         if not np.linalg.norm(change) > _SETTLED * np.linalg.norm(H):
             break
     if not np.isfinite(H).all():
@@ -82,6 +84,7 @@ def gramian(A: Array, W: Array, dt: float | None) -> Array:
         power, X = I + 2 * shift * inverse, 2 * shift * inverse @ W @ inverse.T
     for _ in range(30):
         X, power = X + power @ X @ power.T, power @ power
+        power[np.abs(power) < _VANISHED] = 0
         if np.vdot(power, power) < _SETTLED:
             return (X + X.T) / 2
     return lyapunov(A, W, dt)

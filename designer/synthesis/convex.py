@@ -22,6 +22,7 @@ from solver.monitor import monitor
 Strategy = Callable[[Trail], Synthesis]
 _FAST = 30.0  # a unique optimum is left as it is, unless a pole is this many times faster than the rough design's
 _ONCE_FROM = 1000  # coordinates from which the inequalities are not solved again merely for a gentler controller
+_TRUSTED_FROM = 20_000  # coordinates from which a regular design is not sought again where only its bound is weak
 _SHIFTS = 10.0 ** -np.arange(2, 9)  # of the rough design's speed
 _CUTOFFS = 10.0 ** np.arange(0, 10.1, 0.5)  # likewise
 _MISSES = 3
@@ -86,7 +87,8 @@ def with_multipliers(trail: Trail, proof: bool = True) -> Synthesis:
     if (regular and not proof) or (first.attempt.hopeless and not singular):
         return first
     trail.prove(first.weights if first.verified else {}, first.verified)
-    if regular and trail.hits(first) and first.firm and trail.speed(first) <= _FAST * rough_speed(trail.scaled):
+    good = trail.hits(first) or coordinates(trail.scaled) > _TRUSTED_FROM
+    if regular and good and first.firm and trail.speed(first) <= _FAST * rough_speed(trail.scaled):
         return first
     for frame, shift in _rungs(trail):
         if _climb(trail, engine, frame, shift, 2 if trail.design.requirements else 1) or monitor().expired:

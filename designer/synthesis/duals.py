@@ -29,6 +29,7 @@ _RANK = 1e-11  # of the transfer function, at an ordinary point
 _NEAR_AXIS = 1e-6  # a zero with so little damping may be on it
 _EDGES = 5  # the least damped points, whose frequencies are tried as well
 _LEVELS = 6
+_SLOWEST = (16, 48, 144)
 
 
 def dual_point(design: Design, weights: dict[Goal, Array], at: Parameters, hoped: float | None) -> DualPoint:
@@ -53,6 +54,8 @@ def _points(design: Design, weights: dict[Goal, Array], at: Parameters, hoped: f
         regular = [_by_riccati(side, level * (1 + CLOSE / 10), sampled) for side in sides]
         if any(regular):
             yield (point := DualPoint(weights, at, *(side or Side() for side in regular)))
+            for count in (count for count in _SLOWEST if count < len(channel.A) / 2 and not attempt):
+                yield DualPoint(weights, at, *(_slowest(side or Side(), count) for side in regular))
         if len(channel.A) <= _POINTS_UP_TO and not (all(regular) and not worst_case and least_square(design, point)):
             yield (point := DualPoint(weights, at, *(_by_points(side, level, sampled) for side in sides)))
         elif not any(regular):
@@ -84,6 +87,20 @@ def _by_riccati(channel: Channel, level: float, sampled: bool) -> Side | None:
     causal = _Recursion(channel)  # the image of z = ∞
     causal.add(1.0, _MOST_DIRECTIONS)
     return Side((whole, causal.directions))
+
+
+def _slowest(side: Side, count: int) -> Side:
+    """About so many directions of each set. In a stiff plant the fast ones add little to the bound but rounding."""
+
+    def cut(part: Directions) -> Directions:
+        if len(part.Λ) <= count:
+            return part
+        speeds = np.sort(np.abs(np.linalg.eigvals(part.Λ)))
+        limit = (1 + _NEAR_AXIS) * speeds[count - 1]
+        T, V, kept = scipy.linalg.schur(part.Λ.T, sort=lambda re, im: np.hypot(re, im) <= limit)
+        return Directions(T[:kept, :kept].T, V[:, :kept].T @ part.L, V[:, :kept].T @ part.U)
+
+    return Side(tuple(map(cut, side.inside)))
 
 
 def _equilibrated(M: Array, states: int) -> tuple[Array, Array]:

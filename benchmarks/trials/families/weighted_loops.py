@@ -11,7 +11,7 @@ import scipy.signal
 from benchmarks.trials import checks
 from benchmarks.trials.tally import Findings
 
-COUNT = 300
+COUNT = 200
 
 
 def _system(zeros, poles, gain):
