@@ -3,11 +3,13 @@
 import math
 import os
 import time
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from designer.errors import InputError
+from designer.readers.partition import is_about_partition
 from designer.readers.source import open_source
 from designer.results import publishing
 from designer.results.record import record_of
@@ -53,6 +55,12 @@ def run(
     ------
     InputError
         If the input cannot be used. A problem that has no solution raises nothing: see `Result.status`.
+
+    Warns
+    -----
+    UserWarning
+        If it had to be assumed which inputs are controls, or which outputs measurements. The result's
+        ``"warnings"`` holds these and all others.
     """
     formats = publishing.report_formats(report)
     if not isinstance(source, str | os.PathLike | Mapping):
@@ -62,7 +70,10 @@ def run(
         publishing.require_writable(Path(out))
     with limited_to(time_limit).active():
         done = job.execute(opened, Workers(jobs))
-    result = Result(record_of(done), done)
+    record = record_of(done)
+    for warning in filter(is_about_partition, record.get("warnings", ())):
+        warnings.warn(warning, stacklevel=2)
+    result = Result(record, done)
     if out is not None:
         result.save(out, formats)
     return result

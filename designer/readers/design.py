@@ -94,7 +94,9 @@ def _check_whole(design: Design, file: schema.DesignFile, root: Place) -> None:
         )
     random = any(isinstance(raw, dict) and raw.keys() & {"random", "bump"} for raw in file.simulate)
     if not random and not any(goal.stochastic for goal in design.goals):
-        for name in file.noise.keys() - {"sensor"}:
+        # A road's speed serves every kind of simulation.
+        driven = bool(design.excitations) and isinstance(file.noise.get("road"), dict)
+        for name in file.noise.keys() - ({"sensor", "road"} if driven else {"sensor"}):
             (root / "noise" / name).error(
                 'it does nothing without a goal of kind "variance"; remove it, or weight the goal\'s from'
             )

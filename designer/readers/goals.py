@@ -7,14 +7,14 @@ import numpy as np
 
 from designer.analysis.norms import is_stable
 from designer.errors import ReadError
-from designer.files.units import quantity
+from designer.files.units import in_decibels, quantity
 from designer.goals import GOALS, Goal
 from designer.goals.norm import Filter
 from designer.readers import signals
 from designer.readers.keys import keys_of, refuse_foreign
 from designer.readers.noise import ROAD_NOISE, Noise
 from designer.readers.source import Place
-from designer.readers.tables import choice, read, refuse
+from designer.readers.tables import as_written, choice, read, refuse
 from plants.delays import Echo
 from plants.filters import comfort_weighting, driven, filtered, transfer_function
 from plants.plant import Plant
@@ -62,7 +62,7 @@ class GoalReader:
         if goal is None or not required or not limits:
             return goal
         with (place / limits[0]).trying():
-            return replace(goal, limit=self._limit(table, limits[0], goal))
+            return replace(goal, limit=self._limit(table, limits[0], goal, place / limits[0]))
         return None
 
     def channel(self, table: Any, place: Place, goal: Goal) -> Goal | None:
@@ -161,7 +161,7 @@ class GoalReader:
                 f'choose another signal, add a low-pass weight{road}, or use kind = "hinf"'
             )
 
-    def _limit(self, table: Any, key: str, goal: Goal) -> Array:
+    def _limit(self, table: Any, key: str, goal: Goal, place: Place) -> Array:
         count, numbers = goal.components, getattr(table, key)
         if key == "below":
             numbers = [quantity(one, goal.limit_unit) for one in (numbers if isinstance(numbers, list) else [numbers])]
@@ -170,7 +170,12 @@ class GoalReader:
                 f"there are {len(numbers)} limits; give one"
                 + f", or one for each of the {count} components" * (count > 1)
             )
-        limit = np.array(numbers) * np.ones(count)
+        # Decibels were read as a ratio of amplitudes, and a variance goes with its square.
+        written = as_written(place.written)
+        powers = [
+            2 / goal.power if in_decibels(one) else 1 for one in (written if type(written) is list else [written])
+        ]
+        limit = np.power(numbers, powers) * np.ones(count)
         if goal.scalable and (limit <= 0).any():
             raise ReadError(f"a limit must be positive, not {limit.min():g}")
         if key == "below":

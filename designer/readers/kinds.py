@@ -5,6 +5,7 @@ import numpy as np
 from designer.design import Design
 from designer.errors import InputError, nearest
 from designer.readers.design import read_design
+from designer.readers.parameters import warn_of_doubtful_units
 from designer.readers.problem import StatedProblem, read_problem, read_sdpa_problem
 from designer.readers.source import Place, Source
 from solver.threads import one_thread
@@ -17,6 +18,7 @@ def read_source(source: Source) -> tuple[Design | StatedProblem, list[str]]:
         if keys is None:
             return read_sdpa_problem(root), root.warnings
         if "plant" in keys or "problem" in keys:
+            warn_of_doubtful_units(keys, root)
             return (read_design if "plant" in keys else read_problem)(root), root.warnings
     for key in keys:
         if meant := nearest(key, ("plant", "problem")):

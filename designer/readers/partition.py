@@ -10,6 +10,7 @@ from plants import matrices
 from plants.plant import AffineMatrix
 
 WHOLE = ("B", "C", "D")
+_ADVICE = "= N to make the last N"  # ends up in every warning of an assumed partition, and in no other
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,10 @@ class _Side:
 
 _INPUTS = _Side("inputs", "controls", "w", "a disturbance w", "a control u")
 _OUTPUTS = _Side("outputs", "measurements", "z", "a performance output z", "a measurement y")
+
+
+def is_about_partition(warning: str) -> bool:
+    return _ADVICE in warning
 
 
 def in_parts(given: dict[str, AffineMatrix], table: schema.StateSpace, place: Place) -> dict[str, AffineMatrix]:
@@ -45,7 +50,7 @@ def _choice(table: schema.StateSpace, side: _Side, place: Place, present: bool) 
     if count is not None or not present:
         return count
     how = (
-        f"set {side.count} = N to make the last N {side.labels} the {side.count}, or label the others "
+        f"set {side.count} {_ADVICE} {side.labels} the {side.count}, or label the others "
         f"{side.letter}1, {side.letter}2 and so on"
     )
     numbered = [re.fullmatch(rf"{side.letter}(_?[0-9]+|\[[0-9]+\])?", label) is not None for label in labels]

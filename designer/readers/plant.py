@@ -7,7 +7,7 @@ from designer.design import StiffnessFit
 from designer.errors import ReadError
 from designer.files.limits import MAX_STATES
 from designer.files.matrices import MatrixReader
-from designer.readers.parameters import entries_in_si, parameter_names, parameter_values, warn_of_doubtful_units
+from designer.readers.parameters import entries_in_si, parameter_names, parameter_values
 from designer.readers.partition import WHOLE, in_parts
 from designer.readers.plant_files import in_file
 from designer.readers.schema import plant as schema
@@ -37,7 +37,6 @@ class Model:
 def read_plant(raw: Any, raw_parameters: Any, root: Place) -> Model | None:
     place, name = root / "plant", None
     raw, parameters = entries(raw, place), parameter_names(raw_parameters, root / "parameters")
-    warn_of_doubtful_units(root.source.data, root.root)
     with (place / "model").trying():
         if "model" not in raw:
             raise ReadError(f"this key is missing; choose from {', '.join(MODELS)}")

@@ -1,6 +1,7 @@
 """A state-space plant in a .mat or .npz file. No key that looks like one of its matrices is dropped in silence."""
 
 import re
+from contextlib import suppress
 
 import numpy as np
 
@@ -18,6 +19,8 @@ _NUMBERED = {"B1": "Bw", "B2": "Bu", "C1": "Cz", "C2": "Cy", "D11": "Dzw", "D12"
 _KNOWN = {key: key for key in STATE_SPACE} | _NUMBERED
 _LOOKS_LIKE = re.compile(r"[A-E](_?([a-z0-9]{1,5}|[A-Z0-9]{1,2})|_\w+)?|[a-e](_?[wuzy0-9]{1,2})?")
 _SAMPLE_TIMES = ("dt", "Ts")
+_OTHER_SPELLINGS = re.compile(r"d_?t|t_?s(amp(le|ling)?)?|sampl(e|ing)_?(time|period|interval)", re.IGNORECASE)
+_MAY_BE_SAMPLING = re.compile(r"[Tt]_?[d0a]?|h|(?i:f_?s|.*sampl.*(rate|freq.*)|delta_?t|t(ime)?_?step)")
 
 
 def in_file(table: schema.StateSpace, place: Place) -> tuple[dict[str, AffineMatrix], float | None]:
@@ -104,8 +107,18 @@ def _open_places(own: str, filled: set[str]) -> list[str]:
     return []
 
 
+def _scalars(archive: Archive, names: re.Pattern[str]) -> dict[str, Array]:
+    """A vector or an object under such a name is something else, such as the times of a simulation."""
+    found = {}
+    for key in filter(names.fullmatch, archive):
+        with suppress(ReadError):
+            found[key] = archive[key]().ravel()
+    return {key: value for key, value in found.items() if len(value) == 1}
+
+
 def _sample_time(archive: Archive, roles: dict[str, str], notes: list[str]) -> float | None:
     steps = {key: archive[key]().ravel() for key in _SAMPLE_TIMES if key in archive}
+    steps |= _scalars(archive, _OTHER_SPELLINGS)
     if any(len(step) != 1 or step[0] < 0 for step in steps.values()) or len({*map(tuple, steps.values())}) > 1:
         raise ReadError(f"its {' and '.join(steps)} must be one sample time, or 0; give the plant's as dt")
     dt = next((float(step[0]) for step in steps.values()), 0.0)
@@ -113,5 +126,11 @@ def _sample_time(archive: Archive, roles: dict[str, str], notes: list[str]) -> f
         notes.append(
             f"its {next(iter(steps))} makes the plant discrete, with a sample time of {dt:g} s; confirm with the key "
             "dt, or for a continuous plant name each matrix in place of file"
+        )
+    hints = [key for key, value in _scalars(archive, _MAY_BE_SAMPLING).items() if value[0] > 0]
+    if hints and not steps:
+        notes.append(
+            f"the plant was taken as continuous, though the file holds {' and '.join(hints[:5])}; if it is discrete, "
+            "give its sample time as dt"
         )
     return dt or None

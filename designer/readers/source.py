@@ -125,6 +125,16 @@ class Place:
     def root(self) -> "Place":
         return replace(self, key=())
 
+    @property
+    def written(self) -> Any:
+        """The value here, as the source has it. None if it has none."""
+        value: Any = self.source.data
+        with suppress(LookupError, TypeError):
+            for part in self.key:
+                value = value[part]
+            return value
+        return None
+
     def _mistake(self, message: str) -> Mistake:
         dotted = ".".join(map(str, self.key))
         if any(f"{dotted}.".startswith(f"{path}.") for path in self.source.changes):

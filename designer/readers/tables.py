@@ -42,10 +42,15 @@ def _measured(unit: str | None, sign: str, value: Any) -> float:
     return found
 
 
-def _several(unit: str | None, sign: str, value: Any) -> list[float]:
+def as_written(value: Any) -> Any:
+    """A list that was written as one string, "[1 2]", as its entries. Anything else as it is."""
     if isinstance(value, str) and value.strip().startswith("["):
-        value = re.split(r",\s+|[;\s]+|,(?=[-+]|[0-9]*\.)", value.strip(" []"))
-    if not isinstance(value, list):
+        return re.split(r",\s+|[;\s]+|,(?=[-+]|[0-9]*\.)", value.strip(" []"))
+    return value
+
+
+def _several(unit: str | None, sign: str, value: Any) -> list[float]:
+    if not isinstance(value := as_written(value), list):
         return [_measured(unit, sign, value)]
     found, faults = [], []
     for index, entry in enumerate(value):

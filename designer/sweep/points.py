@@ -20,6 +20,7 @@ from designer.running import job
 from designer.running.cluster import ClusterLostError
 from designer.running.identity import identity
 from designer.running.workers import Workers
+from designer.sweep.earlier import take_over
 from designer.sweep.grid import Point
 from solver.monitor import monitor
 
@@ -34,6 +35,7 @@ class Sweep:
     points: list[Point]
     records: list[Record]
     resumed: int
+    notes: tuple[str, ...] = ()
 
     @property
     def ok(self) -> bool:
@@ -43,7 +45,8 @@ class Sweep:
 
     @property
     def warnings(self) -> list[str]:
-        return list(dict.fromkeys(warning for record in self.records for warning in record.get("warnings", ())))
+        of_points = (warning for record in self.records for warning in record.get("warnings", ()))
+        return [*self.notes, *dict.fromkeys(of_points)]
 
 
 def _within(seconds: float, source: Source) -> tuple[Record, bool]:
@@ -94,6 +97,7 @@ def run_sweep(
     """`time_limit` is for each point."""
     sources = [source.with_changes(point) for point in points]
     _require_one_valid(sources)
+    notes = tuple(take_over(folder))
     sources, digests = [one.bundled() for one in sources], dict[str, str]()
     paths = [folder / "points" / f"{_key(one, digests)}.json" for one in sources]
     records = {i: record for i, path in enumerate(paths) if (record := _saved(path))}
@@ -113,7 +117,7 @@ def run_sweep(
                 records[index]["file"] = f"points/{paths[index].name}"
         show("sweeping", len(records))
     waiting = {"status": "stopped", "message": "Not run. Repeat the command to resume."}
-    return Sweep(source, points, [records.get(i, waiting) for i in range(len(points))], resumed)
+    return Sweep(source, points, [records.get(i, waiting) for i in range(len(points))], resumed, notes)
 
 
 def _saved(path: Path) -> Record | None:

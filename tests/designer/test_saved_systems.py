@@ -110,3 +110,25 @@ def test_text_after_the_numbers_of_an_sdpa_header(header):
     assert problem.cost.tolist() == [1.5, 2] and problem.blocks[0][1, 1, 0] == 3 and problem.blocks[1][2, 0, 0] == 4
     with pytest.raises(ReadError, match="line"):
         read_sdpa(f"{header}\n1 1 1 2 3.O5\n")
+
+
+@pytest.mark.parametrize("key", ["ts", "TS", "T_s", "sample_time"])
+def test_a_sample_time_under_another_spelling(key):
+    plant = saved(**PARTS | {"A": [[0.5]], key: 0.1})
+    result = designer.run({"plant": plant, "minimize": H2})
+    assert result.objective == approx(6 / (1 - 0.5**2) ** 0.5) and "discrete" in result["warnings"][0]
+
+
+def test_what_only_may_be_a_sample_time():
+    plant, warnings = reading(saved(**PARTS, ts=[0, 0.1, 0.2], Fs=10))
+    assert plant.dt is None and "continuous, though the file holds Fs" in warnings
+
+
+def test_python_warns_of_an_assumed_partition(recwarn):
+    plant = {"model": "state-space", "A": -1, "B": 1, "C": 1}
+    goals = {"controller": {"structure": "none"}, "minimize": H2}
+    designer.run({"plant": plant | {"controls": 0, "measurements": 0}} | goals)
+    assert not recwarn
+    with pytest.warns(UserWarning, match="controls = N") as caught:
+        designer.run({"plant": plant | {"measurements": 0}} | goals)
+    assert caught[0].filename == __file__

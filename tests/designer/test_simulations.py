@@ -164,3 +164,12 @@ def test_every_road_input_reaches_the_rear_wheels_later():
     assert run(HALF, step=0.05, speed=20)[0]["peaks"]["passive"]["pitch"] == approx(kerb, rel=1e-2)
     assert all("all wheels move together" in run(HALF, **keys)[1] for keys in ({"record": "road.csv"}, {"step": 1}))
     assert not run(QUARTER, record="road.csv")[1]
+
+
+@pytest.mark.parametrize("keys", [{"step": 0.05}, {"record": "time.csv"}, {"profile": "road.csv"}], ids=str)
+def test_the_road_under_noise_gives_its_speed(keys):
+    Path("time.csv").write_text("time (s),height (m)\n" + columns(DISTANCES / 20, LEFT))
+    Path("road.csv").write_text("x (m),height (m)\n" + columns(DISTANCES, LEFT))
+    design = design_of(file(HALF, **keys) | {"noise": {"road": {"class": "C", "speed": 20}}})
+    assert design.excitations[0].delays == approx((0, (1.2 + 1.37) / 20))
+    assert "does nothing" in refusal(file(HALF, speed=20, **keys) | {"noise": {"road": 2}})

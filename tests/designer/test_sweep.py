@@ -13,7 +13,7 @@ from designer.sweep import points
 from designer.sweep.grid import grid_of
 from solver.monitor import monitor
 from tests.support import records
-from tests.support.inputs import EXAMPLES, command, process
+from tests.support.inputs import EXAMPLES, ROOT, command, process
 
 SUSPENSION = EXAMPLES / "suspension.toml"
 GRID = "--vary", "require.0.below_passive=0.5,0.95,1", "--vary", "plant.sprung_mass=250 kg:300 kg:2"
@@ -172,3 +172,20 @@ def test_a_worker_with_another_version_is_refused(cluster, monkeypatch):
     monkeypatch.setattr(designer, "__version__", "0.0.1")
     with pytest.raises(designer.InputError, match=r"the worker at .* but this is designer 0\.0\.1"):
         command("sweep", SUSPENSION, "--vary", "plant.sprung_mass=250,300", "--scheduler", cluster.scheduler_address)
+
+
+def test_a_folder_of_the_first_release_is_kept_whole():
+    saved = {
+        "points/0123456789abcdef0123.json": (ROOT / "tests/formats/1/suspension.json").read_bytes(),
+        "sweep.csv": b"plant.sprung_mass,status,file\r\n300,optimal,points/0123456789abcdef0123.json\r\n",
+        "report.html": b"<p>the first report</p>",
+    }
+    Path("out/points").mkdir(parents=True)
+    for name, content in saved.items():
+        Path("out", name).write_bytes(content)
+    arguments = "sweep", SUSPENSION, "--vary", "plant.sprung_mass=300", "--out", "out", "--jobs", 1, "--report", "none"
+    first, second = command(*arguments).output, command(*arguments).output
+    assert "sweep.1.csv" in first and "another version" not in second and "1 resumed" in second
+    for name, content in saved.items():
+        assert Path("out", name if "/" in name else name.replace(".", ".1.")).read_bytes() == content
+    assert designer.load("out/points/0123456789abcdef0123.json").ok and not Path("out/sweep.2.csv").exists()

@@ -128,3 +128,20 @@ def test_a_broken_pint_is_not_an_unknown_unit(monkeypatch):
     monkeypatch.setitem(sys.modules, "pint", None)
     message = refusal(shaken(1), set={"plant.masses": ["2 kg"]})
     assert "pint does not load" in message and "known unit" not in message
+
+
+def test_decibels_of_a_variance_are_a_ratio_of_powers():
+    def limit(kind, **keys):
+        plant = {"model": "state-space", "A": -2, "Bw": 1, "Cz": [[1], [1]]}  # each variance is 1/4
+        tables = {"controller": {"structure": "none"}, "require": [{"kind": kind, "to": "z"} | keys]}
+        return design_of({"plant": plant} | tables).requirements[0].limit
+
+    assert limit("variance", below=["-20 dB", 0.1]) == approx([0.01, 0.1])
+    assert limit("variance", below_passive="[-10dB 0.5]") == approx([0.025, 0.125])
+    assert limit("variance", below_passive="-10 dB") == approx(0.025) and limit("h2", below="-20 dB") == approx(0.1)
+
+
+def test_a_ton_in_a_problem_file():
+    problem = {"minimize": "t", "subject_to": ["t > m"]}
+    result = designer.run({"data": {"m": "2 ton"}, "unknowns": {"t": "scalar"}, "problem": problem})
+    assert result.objective == approx(1814.369) and "short ton" in result["warnings"][0]
