@@ -16,6 +16,7 @@ from designer.files import mat_elements
 from designer.files.limits import MAX_MAGNITUDE, require_shape
 from designer.files.tables import read_table
 from designer.files.text import table_text, unpacked
+from designer.files.titles import in_si
 from plants.system import Array
 
 Archive = Mapping[str, Callable[[], Array]]
@@ -143,6 +144,7 @@ def _matrix_market(text: str) -> Array:
         raise ReadError(f"it holds {len(body)} entries, but its header promises {expected}")
     matrix = np.zeros((rows, columns))
     np.add.at(matrix, (i, j), [entry[-1] for entry in body])
+    matrix = checked(in_si(matrix, table))
     if symmetry == "general":
         return matrix
     beside = matrix - np.diag(np.diagonal(matrix))
@@ -180,4 +182,4 @@ def read_matrix(name: str, data: bytes, key: str | None = None) -> Array:
         return _matrix_market(text)
     table = read_table(text)
     require_shape((len(table.rows), len(table.rows[0])))
-    return table.matrix()
+    return checked(in_si(table.matrix(), table))

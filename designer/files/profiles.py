@@ -2,19 +2,23 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from designer.errors import ReadError, quoted
+from designer.files import erd
 from designer.files import units as unit_reader
 from designer.files.records import converted, times
+from designer.files.records.cautions import gap_in, missing_marks
 from designer.files.records.channel import UNSTATED, Channel, chosen
-from designer.files.records.checks import checked_count
-from designer.files.records.header import read_header
+from designer.files.records.checks import checked_values
+from designer.files.records.header import STATEMENT, read_header
 from designer.files.records.labels import Label, labels_of
+from designer.files.records.shares import shares
 from designer.files.records.spellings import is_length
-from designer.files.tables import Table, read_table, without_word_column
+from designer.files.tables import Table, read_table, without_word_columns
 from designer.files.text import table_text
 from plants.system import Array
 
@@ -35,6 +39,15 @@ class Profile:
     notes: tuple[str, ...]
 
 
+@dataclass(frozen=True)
+class _Survey:
+    """In the file's units. `label` is that of the distances."""
+
+    distances: Array
+    label: Label
+    channels: list[Channel]
+
+
 def read_profile(
     data: bytes,
     tracks: int,
@@ -42,29 +55,17 @@ def read_profile(
     distance_units: str | None = None,
     spacing: float | None = None,
     channel: int | str | Sequence[int | str] | None = None,
+    scaled: bool = False,
 ) -> Profile:
-    """`tracks` is how many the vehicle has. The others are the keys of [[simulate]]."""
-    table = read_table(without_word_column(table_text(data)))
-    matrix, labels, header = table.matrix(), labels_of(table), read_header(table.header)
-    axis = _distance_column(matrix, labels, table, spacing)
-    counter = 0 if axis == 1 and times.counts_rows(matrix[:, 0]) else None
-    places = [place for place in range(len(labels)) if place not in (axis, counter)]
-    along, height = _stated_units(table.header, labels)
-    channels = [
-        Channel(
-            matrix[:, place], (labels[place].text, labels[place].name), {}, labels[place].unit or height, header.count
-        )
-        for place in places
-    ]
-    picked = _tracks(channels, tracks, channel)
-    notes = checked_count(picked[0])
+    """`tracks` is how many the vehicle has. The others are the keys of [[simulate]]; `scaled` if it has scale."""
+    text = table_text(data)
+    survey = _erd(text, spacing) if text.lstrip().startswith(erd.MARK) else _columns(text, spacing)
+    picked = _tracks(survey.channels, tracks, channel)
+    notes = [note for track in picked for note in checked_values(track, units is not None, scaled)]
     factors = [converted(track.unit, units, "m", UNSTATED, notes).to_si for track in picked]
-    if axis is None:
-        distances = (spacing or 0.0) * np.arange(len(matrix))
-    else:
-        distances = matrix[:, axis] * _metres(
-            distance_units or labels[axis].unit or along, labels[axis], factors[0], notes
-        )
+    distances = survey.distances
+    if spacing is None:
+        distances = distances * _metres(distance_units or survey.label.unit, survey.label, factors[0], notes)
     elevations = np.column_stack([track.values * factor for track, factor in zip(picked, factors)])
     if channel is None and np.ptp(elevations[:, 0] - elevations[:, -1]) > _MOST_TWIST:
         raise ReadError(
@@ -72,6 +73,32 @@ def read_profile(
             "as in channel = 2"
         )
     return Profile(distances, elevations, tuple(track.name for track in picked), tuple(dict.fromkeys(notes)))
+
+
+def _erd(text: str, spacing: float | None) -> _Survey:
+    if spacing is not None:
+        raise ReadError("this is an ERD file, which gives its own spacing; remove the key spacing")
+    file = erd.read_erd(text)
+    return _Survey(file.spacing * np.arange(len(file.channels[0].values)), Label(unit=file.unit), file.channels)
+
+
+def _columns(text: str, spacing: float | None) -> _Survey:
+    table = read_table(without_word_columns(text), STATEMENT)
+    matrix, labels = table.matrix(), labels_of(table)
+    axis = _distance_column(matrix, labels, table, spacing)
+    counter = 0 if axis == 1 and times.counts_rows(matrix[:, 0]) else None
+    places = [place for place in range(len(labels)) if place not in (axis, counter)]
+    stated = cache(lambda words: (read_header(words), _stated_units(words, labels)[1]))
+    channels, marks = [], missing_marks(table.words)
+    for place, words in zip(places, shares(table, places)):
+        (header, height), label, values = stated(words), labels[place], matrix[:, place]
+        unit = None if label.unreadable else label.unit or height
+        channel = Channel(values, (label.text, label.name), {}, unit, header.count, scalings=header.scalings)
+        channels.append(replace(channel, unit_doubt=label.doubt, fault=gap_in(values, marks, table.lines)))
+    if axis is None:
+        return _Survey((spacing or 0.0) * np.arange(len(matrix)), Label(), channels)
+    along = labels[axis].unit or _stated_units(table.header, labels)[0]
+    return _Survey(matrix[:, axis], replace(labels[axis], unit=along), channels)
 
 
 def _stated_units(text: str, labels: list[Label]) -> tuple[str | None, str | None]:

@@ -1,6 +1,7 @@
 """Rows of numbers in a text file, whatever the delimiter and the decimal mark, with the words around them."""
 
 import csv
+import math
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -8,12 +9,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from designer.errors import ReadError, quoted
+from designer.files.displays import side_by_side, without_factor
 from designer.files.limits import MAX_ENTRIES, MAX_SAMPLES
-from designer.files.text import is_number, may_be_thousands, number, plain
+from designer.files.text import bounded, is_number, may_be_thousands, number, plain
 from plants.system import Array
 
+_MAX_WORD_COLUMNS = 5
 _COMMENT = ("#", "%", "//", "!")
-_NUMERIC_LINE = re.compile(r"""[-+0-9eEdD.,;|\s"]+""")
+_NUMERIC_LINE = re.compile(r"""(?:[-+0-9eEdD.,;|\s"]++|(?i:nan))+""")
 _MISSING = re.compile(r"[-+]?(nan|inf|infinity)|#?n/?a|null|none|#[a-z/0]+[!?]|-+|\?|", re.IGNORECASE)
 _DRESSED = re.compile(r"[-+($€£]*[\d.,．]*\d[-)%]*")  # as an accountant's format or a wide font writes a number
 # Fixed-width Fortran output leaves no space before a minus sign.
@@ -24,13 +27,19 @@ _RUN_TOGETHER = re.compile(r"(\.[0-9]+(?:[eEdD][-+]?[0-9]+)?)(?=-[0-9]*\.)")
 class Table:
     """`lines` gives each row's line in the file. `header` is the text above the first row.
 
-    `delimiter` is empty for white space.
+    `delimiter` is empty for white space. `remarks` is the text among the rows and below them.
     """
 
     rows: list[list[float]]
     lines: list[int]
     header: str
     delimiter: str = ""
+    remarks: str = ""
+    decimal_commas: bool = False
+
+    @property
+    def words(self) -> str:
+        return f"{self.header}\n{self.remarks}"
 
     def matrix(self) -> Array:
         self.require_even(len(self.rows))
@@ -49,12 +58,16 @@ class Table:
 def _delimiter(lines: Sequence[str]) -> str:
     """Empty for white space."""
     sample = "\n".join(lines[:500])
-    bare = re.sub('"[^"]*"', "0", sample)
+    bare = re.sub('"[^"]*"|(?i:nan)', "0", sample)
     for mark in ";|":
         if re.search(rf"\{mark} *[-+.,0-9]", bare):
             return mark
     if not re.search(", *[-+.0-9]", bare):
-        return "\t" if re.search(r"[0-9]\t\t", bare) and not re.search(r"[0-9] +[-+.0-9]", bare) else ""
+        return (
+            "\t"
+            if re.search(r"[0-9]\t\t|[0-9]\n\t\t[-+.0-9]", bare) and not re.search(r"[0-9] +[-+.0-9]", bare)
+            else ""
+        )
     if re.search(r",\s|[0-9],[-+]", bare.replace(",\n", "\n")) or re.search(r",\S*,", bare):
         return "" if re.search(r"[0-9]\t[-+.0-9]", bare) and not re.search(r",\s", bare) else ","
     if re.search(r"[0-9][ \t]+[-+,0-9]", bare):
@@ -107,7 +120,26 @@ def _require_one_mark(rows: list[tuple[int, list[str]]], delimiter: str) -> None
         raise ReadError(f"line {line}: the comma in {quoted(field)} may be a decimal comma or not; {advice}")
 
 
-def without_word_column(text: str) -> str:
+def without_word_columns(text: str, gaps: bool = False) -> str:
+    """Less the last columns if they hold only words. With `gaps`, words in any other but the first become NaN."""
+    for _ in range(_MAX_WORD_COLUMNS):
+        if (shorter := _without_last_words(text)) == text:
+            break
+        text = shorter
+    last = text.rstrip()[-2000:].rpartition("\n")[2]
+    mark = next((mark for mark in ";\t," if mark in last), ",")
+    cells = last.split(mark)
+    words = [place for place, cell in enumerate(cells[:-1]) if re.fullmatch(r"\D*[^\W\d]\D*", cell)]
+    if not gaps or not words or not is_number(cells[0].strip(' "')):
+        return text
+    rows = [line.split(mark) for line in text.split("\n")]
+    for row in (row for row in rows if len(row) == len(cells) and is_number(row[0].strip(' "'))):
+        for place in words:
+            row[place] = row[place] if re.search("[0-9]", row[place]) else "NaN"
+    return "\n".join(map(mark.join, rows))
+
+
+def _without_last_words(text: str) -> str:
     """Less a last column that holds no number in any row, such as a logger's status, and less its heading."""
     last = text.rstrip()[-2000:].rpartition("\n")[2]
     found = re.fullmatch(r'"?[-+.0-9].*([,;\t])([^,;\t0-9]*[^\W\d][^,;\t0-9]*)', last)
@@ -123,11 +155,30 @@ def without_word_column(text: str) -> str:
     return "\n".join(lines)
 
 
-def read_table(text: str, remark: re.Pattern[str] | None = None) -> Table:
-    """Titles above the numbers, remarks and blank rows are passed over, and so is any line that `remark` finds."""
+def _has_gaps(fields: list[str], among_rows: bool) -> bool:
+    """Whether it is a row in which some columns have no value. Above the rows, an empty first cell is a heading's."""
+    others = [field for field in fields if not is_number(field)]
+    return len(fields) - len(others) > 1 and all(map(_MISSING.fullmatch, others)) and (among_rows or bool(fields[0]))
+
+
+def _without_margin(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+    """Less the columns at the left that are empty in every row of numbers."""
+    filled = [fields for _, fields in rows if any(fields) and all(map(is_number, filter(None, fields)))]
+    if not filled or any(fields[0] for fields in filled):
+        return rows
+    margin = min(next(i for i, field in enumerate(fields) if field) for fields in filled)
+    return [(index, fields if any(fields[:margin]) else fields[margin:]) for index, fields in rows]
+
+
+def read_table(text: str, remark: re.Pattern[str] | None = None, gaps: bool = False) -> Table:
+    """Titles above the numbers, remarks and blank rows are passed over, and so is any line that `remark` finds.
+
+    With `gaps`, a missing value in a row that has others is NaN, and not an error.
+    """
     if text.count("\n") > 2 * MAX_SAMPLES or sum(map(text.count, ",;\t")) > 2 * MAX_ENTRIES:
         raise ReadError(f"the file is too large: the limit is {MAX_SAMPLES:,} rows and {MAX_ENTRIES:,} numbers")
-    lines = plain(text).split("\n")
+    lines, factor = without_factor(plain(text).split("\n"))
+    lines = side_by_side(lines)
     kept = [
         (index + 1, line.partition(" #")[0])
         for index, line in enumerate(lines)
@@ -137,10 +188,10 @@ def read_table(text: str, remark: re.Pattern[str] | None = None) -> Table:
     delimiter = _delimiter([line for _, line in kept if _NUMERIC_LINE.fullmatch(line) and line.strip(' \t,;|"')])
     split = _splitter(delimiter)
     rows = [(index, fields) for index, line in kept if line.strip(' \t,;|"') and (fields := split(line))]
-    if rows and not any(fields[0] for _, fields in rows):
-        margin = min(next((i for i, field in enumerate(fields) if field), 0) for _, fields in rows)
-        rows = [(index, fields[margin:]) for index, fields in rows]
-    numeric = [all(map(is_number, fields)) for _, fields in rows]
+    rows, numeric, begun = _without_margin(rows), list[bool](), False
+    for _, fields in rows:
+        numeric.append(all(map(is_number, fields)) or (gaps and _has_gaps(fields, begun)))
+        begun |= numeric[-1]
     if not any(numeric):
         damaged = next((row for row in rows if _is_damaged_row(row[1], len(row[1]))), None)
         raise _fault(*damaged) if damaged else ReadError("it holds no rows of numbers")
@@ -154,11 +205,18 @@ def read_table(text: str, remark: re.Pattern[str] | None = None) -> Table:
     rows = rows[first : last + 1]
     _require_one_mark(rows, delimiter)
     header = "\n".join(lines[: rows[0][0] - 1])
-    return Table([_numbers(*row) for row in rows], [index for index, _ in rows], header, delimiter)
+    used = {index for index, _ in rows}
+    remarks = [line for index, line in enumerate(lines, 1) if index > rows[0][0] and index not in used and line.strip()]
+    numbers = [_numbers(index, fields, factor) for index, fields in rows]
+    commas = any("," in field for _, fields in rows for field in fields)
+    return Table(numbers, sorted(used), header, delimiter, "\n".join(remarks), commas)
 
 
-def _numbers(line: int, fields: list[str]) -> list[float]:
+def _numbers(line: int, fields: list[str], factor: float) -> list[float]:
     try:
-        return [number(field, comma_is_decimal=True) for field in fields]
+        return [
+            bounded(factor * number(field, True)) if field[-1:].isdigit() or is_number(field) else math.nan
+            for field in fields
+        ]
     except ReadError as error:
         raise ReadError(f"line {line}: {error}") from None

@@ -53,7 +53,8 @@ def recorded(name: str, table: schema.Simulation, unit: str | None, on_road: boo
     if isinstance(table.channel, list):
         raise ReadError("a record drives the input with one channel; give one")
     data = place.source.folder.read(name)
-    record = read_record(data, unit, table.units, table.dt, table.channel, table.column, table.wrapped)
+    scaled = bool(table.given("scale"))
+    record = read_record(data, unit, table.units, table.dt, table.channel, table.column, table.wrapped, scaled)
     values, notes = record.values, list(record.notes)
     if on_road:
         values = _road_heights(record, table.scale, notes)
@@ -113,7 +114,8 @@ def _road_heights(record: Record, scale: float, notes: list[str]) -> Array:
 def driven_over(name: str, table: schema.Simulation, speed: float, wheels: Wheels, tracks: int, place: Place) -> Drive:
     """`wheels` are those that the road drives, of a vehicle that has this many `tracks`."""
     data = place.source.folder.read(name)
-    profile = read_profile(data, tracks, table.units, table.distance_units, table.spacing, table.channel)
+    scaled = bool(table.given("scale"))
+    profile = read_profile(data, tracks, table.units, table.distance_units, table.spacing, table.channel, scaled)
     gaps, length = np.diff(profile.distances), float(np.ptp(profile.distances))
     spacing = profiles.even_spacing(profile.distances, MAX_SAMPLES)
     if spacing > 1.01 * np.median(gaps):

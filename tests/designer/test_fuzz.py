@@ -159,6 +159,10 @@ SAMPLES = {
     "a.mtx": b"%%MatrixMarket matrix coordinate real symmetric\n2 2 2\n1 1 1.5\n2 1 -1\n",
     "road.csv": b"Units: mm\nx (m);left;right\n0;1,5;2\n0,25;-1;3\n0,6;2;1\n",
     "log.csv": b"Sample rate: 2 Hz\nPGA = 0.3 g\nstamp,a (g)\n12:00:00.0,0.1\n12:00:00.5,0.3\n12:00:01.0,-0.2\n",
+    "a.lvm": b"Y_Unit_Label\tg\t\tgal\nGain\t1\t\t2\nMissing: -99\nt\ta\tt\tb\n0\t1\t0\t2\n1\t2\t2\tNaN\n2\t1\t\t\n",
+    "rate.csv": b"Sample rate: 25 600 S/s\nUnits: g\n0.1\n0.2\n",
+    "road.erd": b"ERDFILEV2.00\n2,2,2,1,5,0.5,-1\nUNITSNAMmm      mm\nXUNITS  m\nGAIN    1,1\nEND\n1 2\n3 4\n",
+    "K.txt": b"K (kN/m) =\n 1.0e+02 *\n Columns 1 through 2\n 1 2\n Column 3\n 3\n",
     "a.mtx.gz": gzip.compress(b"%%MatrixMarket matrix array unsigned-integer general\n1 1\n3\n", mtime=0),
     "a.npy": saved(np.save, np.eye(2)),
     "a.npz": saved(np.savez, np.eye(2)),
@@ -197,6 +201,7 @@ def test_damaged_files(name, damage):
     for read in (
         lambda: read_matrix(name, data),
         lambda: read_record(data, "m/s²"),
+        lambda: read_record(data, "m/s²", channel=1),
         lambda: read_profile(data, 2),
         lambda: read_sdpa(data.decode("latin-1")),
     ):

@@ -8,7 +8,7 @@ from designer.errors import ReadError, quoted
 from designer.files import units as unit_reader
 from designer.files.records import asa, cosmos, csmip, esm, geonet, knet, smc
 from designer.files.records.channel import UNSTATED, Channel, chosen
-from designer.files.records.checks import agreed_step, checked_count, peak_fault, peak_fits
+from designer.files.records.checks import agreed_step, checked_values, peak_fault, peak_fits
 from designer.files.records.columns import WRAP_ADVICE, read_columns
 from designer.files.records.spellings import signal_unit
 from designer.files.text import plain, table_text
@@ -40,26 +40,27 @@ def read_record(
     channel: int | str | None = None,
     column: int | None = None,
     wrapped: bool | None = None,
+    scaled: bool = False,
 ) -> Record:
-    """`expected` is the signal's SI unit. The others are the keys of [[simulate]]."""
+    """`expected` is the signal's SI unit. The others are the keys of [[simulate]]; `scaled` if it has scale."""
     text = plain(table_text(data))
     if agency := next((one for one in _FORMATS if one.recognises(text[:_HEAD])), None):
         if wrapped is not None:
             raise ReadError(f"this is a {agency.NAME} file, whose layout is known; remove wrapped")
-        name, bare_times, channels = agency.NAME, False, agency.channels(text.split("\n"))
+        name, channels = agency.NAME, agency.channels(text.split("\n"))
         found = chosen(channels, column if channel is None else channel)
     else:
         table = read_columns(text, expected, dt, False if column and wrapped is None else wrapped)
-        name, bare_times = "text", table.bare_times
+        name = "text"
         if column is not None and column not in table.places:
             raise ReadError(f"column {column} holds no signal; give channel instead, which does not count the times")
         unlabelled = len(table.places) > 1 and table.places[0] == 1 and not table.channels[0].name
         wanted = channel if column is None else table.places.index(column) + 1
         found = chosen(table.channels, wanted, WRAP_ADVICE * unlabelled)
-    notes = [*found.notes, *checked_count(found)]
+    notes = checked_values(found, units is not None, scaled)
     step = agreed_step(found.steps | ({} if dt is None else {"the key dt": dt}))
     unit = _unit(found, units, expected, notes)
-    return Record(step, found.values * unit.to_si, unit.si_name, name, found.name, tuple(notes), bare_times)
+    return Record(step, found.values * unit.to_si, unit.si_name, name, found.name, tuple(notes), found.bare_times)
 
 
 def _unit(channel: Channel, given: str | None, expected: str | None, notes: list[str]) -> Unit:
@@ -69,7 +70,7 @@ def _unit(channel: Channel, given: str | None, expected: str | None, notes: list
     channel = replace(channel, unit=stated, peaks=peaks, no_unit=_why_no_unit(channel))
     unit, keyed = converted(stated, given, expected, channel.no_unit, notes), replace(channel, unit=given or stated)
     # Where the file speaks of counts or of a factor, its peak need not be that of the numbers as they stand.
-    plain_numbers = stated or channel.no_unit == UNSTATED
+    plain_numbers = (stated or channel.no_unit == UNSTATED) and not channel.scalings
     if plain_numbers and not peak_fits(channel) and not peak_fits(keyed):
         raise ReadError(f"{peak_fault(channel if stated else keyed)}; give the true units, or mend the header")
     if not stated and not peak_fits(keyed):

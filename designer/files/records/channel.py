@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from designer.errors import ReadError, quoted
+from designer.files.records.cautions import Scaling
 from designer.files.text import number
 from plants.system import Array
 
@@ -32,7 +33,8 @@ class Channel:
 
     `names` holds the name to show and then its other spellings, and `number` is the file's own, if it has one. One of
     the `peaks` must be that of the values. `padding` is how many values a full last row may add to the `count`.
-    `no_unit` says why the unit is not known.
+    `no_unit` says why the unit is not known, and `unit_doubt` why it may be wrong. `scalings` have not been applied.
+    A `fault` is an error only if this channel is chosen. `bare_times` says that nothing calls its times seconds.
     """
 
     values: Array
@@ -45,6 +47,10 @@ class Channel:
     padding: int = 0
     no_unit: str = UNSTATED
     notes: tuple[str, ...] = ()
+    unit_doubt: str | None = None
+    scalings: tuple[Scaling, ...] = ()
+    fault: str | None = None
+    bare_times: bool = False
 
     @property
     def name(self) -> str:

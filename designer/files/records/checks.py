@@ -5,6 +5,7 @@ import numpy as np
 from designer.errors import ReadError
 from designer.files import units
 from designer.files.limits import MAX_SAMPLES
+from designer.files.records.cautions import unapplied, unmarked_gaps
 from designer.files.records.channel import Channel, Peak
 from designer.files.records.times import AGREEMENT
 
@@ -26,6 +27,18 @@ def checked_count(channel: Channel) -> list[str]:
     if not 2 <= found <= MAX_SAMPLES:
         raise ReadError(f"it holds {found} point(s); a record has from 2 to {MAX_SAMPLES:,}")
     return [] if stated in (None, found) else [f"it holds {found} points where its header says {stated}; all were used"]
+
+
+def checked_values(channel: Channel, units_given: bool, scale_given: bool) -> list[str]:
+    """And what to say about them. A factor may have been applied before the file was written, so none is applied."""
+    if channel.fault:
+        raise ReadError(channel.fault)
+    notes = [*channel.notes, *checked_count(channel), *unmarked_gaps(channel.values)]
+    sure = [one for one in channel.scalings if one.sure]
+    if sure and not (units_given or scale_given):
+        raise ReadError(unapplied(sure, "may or may not have been applied")[0])
+    notes += [] if scale_given else unapplied(channel.scalings, "was not applied")
+    return notes + ([channel.unit_doubt] if channel.unit_doubt and not units_given else [])
 
 
 def agreed_step(steps: dict[str, float]) -> float:

@@ -5,22 +5,28 @@ The layout is taken from what the file shows, and a reading that its header cont
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
 from designer.errors import ReadError, quoted
 from designer.files import units
 from designer.files.records import times
+from designer.files.records.axes import clocks_of
+from designer.files.records.cautions import gap_in
 from designer.files.records.channel import Channel
 from designer.files.records.checks import count_fits, peak_fits
-from designer.files.records.header import Header, read_header
-from designer.files.records.labels import Label, labels_of
+from designer.files.records.header import STATEMENT, Header, read_header
+from designer.files.records.labels import Label, labels_of, without_headings
+from designer.files.records.shares import shares
 from designer.files.records.spellings import signal_unit
-from designer.files.tables import Table, read_table, without_word_column
+from designer.files.tables import Table, read_table, without_word_columns
 from plants.system import Array
 
-_STATEMENT = re.compile(r"NPTS|^\W{0,3}(dt|fs|pga|units?|sampl[a-z]+|time step|number of)\b", re.IGNORECASE)
+_SPECTRUM = re.compile(r"^X_Dimension\W+Frequency", re.MULTILINE)
+_PRINTED_STEP = 5e-7  # s: a header often rounds the step to microseconds
 _NEW_BLOCK = re.compile(r"chan|comp|npts|\bacc|veloc|displ|\b(dt|n-?s|e-?w|u-?d)\b", re.IGNORECASE)
 _SMOOTHER = 0.6  # one way of reading is plainly the smoother if its jumps are this much smaller
 _FEWEST_ACROSS, _FEWEST_ROWS = 4, 20  # with fewer, the shape of the numbers shows nothing
@@ -29,52 +35,102 @@ WRAP_ADVICE = "; or wrapped = true if one series runs along the rows"
 
 @dataclass(frozen=True)
 class Columns:
-    """`places` gives each channel's column in the file, from one; it is empty if they wrap.
-
-    `bare_times` says that only its rising shows a column to be times, and nothing says that they are seconds.
-    """
+    """`places` gives each channel's column in the file, from one; it is empty if they wrap."""
 
     channels: list[Channel]
     places: list[int]
-    bare_times: bool = False
 
 
 def read_columns(text: str, expected: str | None, dt: float | None, wrapped: bool | None) -> Columns:
-    text, clocked = times.without_clock(text)
-    table = read_table(without_word_column(text), _STATEMENT)
-    header, labels = read_header(table.header), labels_of(table)
-    if clocked:
-        labels[0] = Label("time", "time", seconds=1.0)
+    text, clock = times.without_clock(text)
+    table = read_table(without_word_columns(text, gaps=True), STATEMENT, gaps=True)
+    if spectrum := _SPECTRUM.search(table.header):
+        raise ReadError(f"it says {quoted(spectrum[0])}, so it holds a spectrum; give a record in time")
+    header_of = cache(partial(read_header, decimal_commas=table.decimal_commas))
+    header, labels = header_of(table.words), labels_of(table)
+    if clock is not None and clock < len(labels):
+        labels[clock] = Label("time", "time", seconds=1.0)
     _require_no_counts(table)
-    known = header.steps | ({} if dt is None else {"the key dt": dt})
-    if wrapped is not False and (pairs := _wrapped_pairs(table)):
+    given = {} if dt is None else {"the key dt": dt}
+    if wrapped is not False and len({label.text for label in labels[1::2]}) == 1 and (pairs := _wrapped_pairs(table)):
         table, labels, wrapped = pairs, labels[:2], False
     if wrapped:
-        return _series(text, table, header, expected, ())
+        return _series(text, table, header, expected, given, ())
     if wrapped is None and len(labels) > 1 and (notes := _wrap(table, header, labels)) is not None:
-        return _series(text, table, header, expected, notes)
-    matrix = table.matrix()
-    axes, step, bare = _time_axis(matrix, table, header, labels, known)
-    notes = _breaks(text, table, header) if step is None else ()
-    steps = ({} if step is None else {"its column of times": step}) | header.steps
-    places = [place for place in range(len(labels)) if place not in axes]
-    channels = [
-        replace(_channel(matrix[:, place], labels[place], header, steps, expected), notes=notes) for place in places
-    ]
-    if not channels:
+        return _series(text, table, header, expected, given, notes)
+    matrix = _padded(table, text).matrix()
+    clocks = clocks_of(matrix, labels, bool(header.steps or given))
+    if not clocks:
         raise ReadError("it holds times and no signal; add a column of values")
+    notes, channels = _breaks(text, table, header) if None in clocks.values() else (), []
+    for (place, axis), words in zip(clocks.items(), shares(table, list(clocks))):
+        own = replace(header_of(without_headings(words, labels)), marks=header.marks)
+        channel = replace(_channel(matrix[:, place], labels[place], own, expected), notes=notes)
+        try:
+            channel = _timed(
+                channel, None if axis is None else (matrix[:, axis], labels[axis]), own, given, table.lines
+            )
+        except ReadError as error:
+            if len(set(clocks.values())) == 1 and not np.isnan(matrix).any() and not own.marks:
+                raise  # whichever channel is meant
+            channel = replace(channel, fault=str(error), peaks=())
+        channels.append(channel)
     if len(header.peaks) < len(channels):  # it does not say whose they are, so they need only be someone's
-        owned = [peak_fits(channel) for channel in channels]
+        owned = [bool(channel.peaks) and peak_fits(channel) for channel in channels]
         channels = [c if own or not any(owned) else replace(c, peaks=()) for c, own in zip(channels, owned)]
-    return Columns(channels, [place + 1 for place in places], bare)
+    return Columns(channels, [place + 1 for place in clocks])
 
 
-def _series(text: str, table: Table, header: Header, expected: str | None, notes: tuple[str, ...]) -> Columns:
+def _padded(table: Table, text: str) -> Table:
+    """With NaN for the empty cells that end a row, as where channels have different rates. Delimiters show them."""
+    width, lines = len(table.rows[0]), text.split("\n")
+    rows = [
+        row + [math.nan] * (width - len(row))
+        if table.delimiter and len(row) < width <= lines[line - 1].count(table.delimiter) + 1
+        else row
+        for row, line in zip(table.rows, table.lines)
+    ]
+    return replace(table, rows=rows)
+
+
+def _timed(
+    channel: Channel, axis: tuple[Array, Label] | None, header: Header, given: dict[str, float], lines: Sequence[int]
+) -> Channel:
+    """With its step, from its column of times if it has one. Nothing may be missing from it."""
+    values, known = channel.values, header.steps | given
+    column, label = axis or (values, Label())
+    if axis:
+        end = len(values) - int(np.argmin((np.isnan(column) & np.isnan(values))[::-1]))
+        values, column = values[:end], column[:end]
+    if gap := gap_in(values, header.marks, lines) or gap_in(column, (), lines):
+        raise ReadError(gap)
+    unread = [f"its header's {quoted(said)} was not understood" for said in header.unread[:3]]
+    if unread and not axis and not given:
+        raise ReadError(f'{unread[0]}; write it as in "Sample rate: 200 Hz", or give the time step as dt')
+    notes = channel.notes + tuple(f"{words}, and was not used" for words in unread)
+    if not axis or len(values) < 2 or (label.unreadable and known):  # the step is known without it
+        return replace(channel, values=values, notes=notes)
+    times.require_time(label)
+    if times.are_coarse(column * (label.seconds or 1.0), known):
+        note = "its times repeat, so the stated step was used, and a missing row would not show"
+        return replace(channel, values=values, notes=(*notes, note))
+    step, values, said = times.evenly(column, values, lines)
+    unit = label.seconds or header.time_unit or times.unit_by_agreement(step, known)
+    bare, step = unit is None and (not label.is_time or step >= 1), step * (unit or 1.0)
+    others = {source: other for source, other in header.steps.items() if abs(other - step) > _PRINTED_STEP}
+    steps = {"its column of times": step} | others
+    return replace(channel, values=values, steps=steps, notes=(*notes, *said), bare_times=bare)
+
+
+def _series(
+    text: str, table: Table, header: Header, expected: str | None, given: dict[str, float], notes: tuple[str, ...]
+) -> Columns:
     width = len(table.rows[0])
     table.require_even(len(table.rows) - (len(table.rows[-1]) <= width))
-    notes += _breaks(text, table, header)
-    channel = _channel(np.concatenate(table.rows), Label(), header, header.steps, expected)
-    return Columns([replace(channel, padding=width - 1, notes=notes)], [])
+    channel = _channel(np.concatenate(table.rows), Label(), header, expected)
+    channel = replace(channel, padding=width - 1, notes=notes + _breaks(text, table, header))
+    lines = [line for row, line in zip(table.rows, table.lines) for _ in row]
+    return Columns([_timed(channel, None, header, given, lines)], [])
 
 
 def _wrap(table: Table, header: Header, labels: list[Label]) -> tuple[str, ...] | None:
@@ -118,50 +174,17 @@ def _wrapped_pairs(table: Table) -> Table | None:
     return replace(table, rows=pairs.tolist(), lines=lines)
 
 
-def _time_axis(
-    matrix: Array, table: Table, header: Header, labels: list[Label], known: dict[str, float]
-) -> tuple[list[int], float | None, bool]:
-    """The columns that are not channels, the step that they give, and whether its unit is only presumed."""
-    rows, width = matrix.shape
-    if width < 2 or rows < 2:
-        return [], None, False
-    timed = [
-        place for place, label in enumerate(labels) if label.is_time and (not place or times.rises(matrix[:, place]))
-    ]
-    counted = times.counts_rows(matrix[:, 0]) and not (labels[0].is_time or labels[0].is_distance or labels[0].unit)
-    timed_otherwise = timed or known or (width > 2 and times.rises(matrix[:, 1]))
-    axes = [0] if counted and (labels[0].is_index or timed_otherwise) else []
-    place = min(timed, key=lambda place: labels[place].seconds is None) if timed else len(axes)
-    enough = rows > 3 or (width == 2 and not known)
-    if not timed and not (
-        place < width - 1 and enough and times.rises(matrix[:, place]) and _may_be_axis(labels[place])
-    ):
-        return axes, None, False
-    if labels[place].unreadable and known:  # the step is known without it
-        return sorted({*axes, *timed, place}), None, False
-    times.require_time(labels[place])
-    step = times.even_step(matrix[:, place], table.lines)
-    unit = labels[place].seconds or header.time_unit or times.unit_by_agreement(step, known)
-    return sorted({*axes, *timed, place}), step * (unit or 1.0), unit is None and (not timed or step >= 1)
-
-
-def _may_be_axis(label: Label) -> bool:
-    return label.unit is None or label.is_distance
-
-
-def _channel(values: Array, label: Label, header: Header, steps: dict[str, float], expected: str | None) -> Channel:
-    channel = Channel(values, label.names, steps, None, header.count, header.peaks)
+def _channel(values: Array, label: Label, header: Header, expected: str | None) -> Channel:
+    channel = Channel(values, label.names, header.steps, None, header.count, header.peaks, scalings=header.scalings)
     if label.unreadable:
         return replace(channel, no_unit=f"heads the column {quoted(label.text)}, which gives no physical unit")
-    if header.multiplier:
-        return replace(channel, no_unit=f"says {quoted(header.multiplier)}, which may call for the key scale")
     if label.unit and (label.unit != "N" or _fits("N", expected)):  # else it is north
         rivals = [unit for unit in header.declared if signal_unit(unit) and _fits(unit, label.unit)]
         if rivals and not any(_same(unit, label.unit) for unit in rivals):
             return replace(
                 channel, no_unit=f"gives its units as {rivals[0]}, but heads the column {quoted(label.text)}"
             )
-        return replace(channel, unit=label.unit)
+        return replace(channel, unit=label.unit, unit_doubt=None if rivals else label.doubt)
     if unknown := [unit for unit in header.declared if not signal_unit(unit)]:
         return replace(channel, no_unit=f"gives its units as {quoted(unknown[0])}, which cannot be converted")
     fitting = [unit for unit in header.declared if _fits(unit, expected)] or list(header.declared)
@@ -204,7 +227,7 @@ def _breaks(text: str, table: Table, header: Header) -> tuple[str, ...]:
     lines = text.split("\n")
     for before, after in zip(table.lines, table.lines[1:]):
         for index in range(before, after - 1):
-            if _NEW_BLOCK.search(lines[index]) or _STATEMENT.search(lines[index]):
+            if _NEW_BLOCK.search(lines[index]) or STATEMENT.search(lines[index]):
                 raise ReadError(
                     f"line {index + 1}, {quoted(lines[index].strip())}, seems to begin another series; put each in a "
                     "file or a column of its own"

@@ -3,15 +3,17 @@
 import re
 from dataclasses import dataclass
 
-from designer.errors import ReadError, quoted
+from designer.errors import quoted
+from designer.files.records.cautions import Scaling, missing_marks, scalings
 from designer.files.records.channel import Peak
 from designer.files.records.spellings import SIGNAL_UNIT, TIME_UNIT, seconds_in, signal_unit
-from designer.files.text import may_be_thousands, number
+from designer.files.records.steps import stated_steps
 
 _FLAGS = re.IGNORECASE | re.MULTILINE
 _MAX_LINES, _MAX_LINE = 400, 400  # more of a header is not searched
 _VALUE = r"(?P<value>[-+]?(?:[0-9]{1,12}(?:[.,][0-9]{1,20})?|[.,][0-9]{1,20})(?:[ED][-+]?[0-9]{1,3})?)"
-_WHOLE = r"(?P<value>[1-9][0-9]{0,2}(?:,[0-9]{3}){1,3}(?![0-9.])|[0-9]{1,12})(?![0-9]|\.[0-9])"
+_GROUPED = r"(?:[1-9][0-9]{0,2}(?:,[0-9]{3}){1,3}|[1-9][0-9]?(?:[ '][0-9]{3}){1,3})(?![0-9.])"
+_WHOLE = rf"(?P<value>{_GROUPED}|[0-9]{{1,12}})(?![0-9]|\.[0-9])"
 _IS = r"""[ \t"]{0,60}(?:[=:,;]|\b(?:of|is)\b)?[ \t",;]{0,60}"""
 _WORD = r"(?<![a-z])"
 _COUNTS = (
@@ -30,22 +32,6 @@ def _named(names: str, unit: str) -> str:
     return rf"{_WORD}(?:{names}){before}{_IS}{_VALUE}(?:[ \t,;]{{0,9}}[(\[]?(?P<after>{unit})(?![a-z/]))?"
 
 
-_RATE_UNIT = r"k?hz|sps|(?:samples|pts|points) ?(?:/|per) ?s(?:ec(?:ond)?)?"
-_STEPS = (
-    _named(
-        r"dt|delta[ _]?t|Δt|time[ _]?(?:step|increment|interval)|sampl(?:e|ing)[ _]?(?:interval|period|time|step)"
-        r"|spacing of|intervals of|spaced at|^[\W_]{0,5}(?:step|interval|delta)(?= ?[=:(\[])",
-        TIME_UNIT,
-    ),
-    rf"[0-9][\s;]{{1,60}}{_VALUE}[\s,;]{{1,60}}NPTS",
-)
-_RATES = (
-    _named(
-        r"sampl(?:e|ing)[ _]?(?:rate|freq(?:uency|\.)?)|sampled at|tasa de muestreo|fs(?= ?[=:(\[])|samples per second",
-        _RATE_UNIT,
-    ),
-    rf"(?<![\w.,]){_VALUE} ?(?:sps|(?:samples|pts|points) ?(?:/|per) ?s(?:ec(?:ond)?)?)\b",
-)
 _PEAK = _named(
     r"pga|peak value|(?:peak|max(?:imum|\.)?)[ _]?(?:ground[ _])?(?:acc[a-z]*\.?|amplitude)"
     r"|amplitude ?max\.?(?: [a-z]{1,2}(?=:))?|^[\W_]{0,5}peak",
@@ -53,9 +39,8 @@ _PEAK = _named(
 )
 _PEAKS_BY_NAME = rf"pga values \((?P<unit>{SIGNAL_UNIT})\) *:(?P<values>.*)"  # as Turkey's AFAD lists them
 _OTHER_EXTREME = rf"(?: *~ *{_VALUE.replace('value', 'other')})?"
-_MULTIPLIER = rf"{_WORD}(?:(?:scal(?:e|ing)|calibration|conversion)[ _]?factor|(?:multiply|divide)[a-z ]{{0,20}} by)"
 _DECLARED = (
-    r"(?:(?:units?(?:_label)?|unidades)(?: +(?:of|are|is|in)\b|\"? *[:=,;\t])+[ \t\"]*|\bunits? *(?=[(\[]))"
+    r"(?:(?:units?(?:_label)?|unidades|einheit)(?: +(?:of|are|is|in)\b|\"? *[:=,;\t])+[ \t\"]*|\bunits? *(?=[(\[]))"
     r"(?P<text>[^\n]{1,40})"
 )
 _SOME_UNIT = rf"[.0-9]|(?:{SIGNAL_UNIT}|counts?|lsb|m?v|volts?|raw)\b|\w+/"  # and not, say, a recording unit's name
@@ -67,14 +52,21 @@ _ASIDE = re.compile(
     re.IGNORECASE,
 )
 _TIME_UNIT = rf"{_WORD}times?(?: (?:is|are))?(?: in |[ _]units?{_IS}| ?[(\[]|_)(?P<unit>{TIME_UNIT})(?![-\w^/⁻])"
+STATEMENT = re.compile(  # a line that is not a row, however many numbers it has
+    r"NPTS|^\W{0,3}(dt|fs|pga|units?|sampl[a-z]+|time step|number of|gain|multiplier|scal[a-z]+|offset|sensitivity"
+    r"|calibration|missing|no ?data|delta_x|rate|interval)\b",
+    re.IGNORECASE,
+)
+_SEGMENTED = re.compile(r"^Multi_Headings\W+No", _FLAGS)  # LabVIEW then counts only the first of its writes
 _WRAPS = r"\bNPTS\b|(?:points|values|samples) (?:across|per (?:line|row))|row[- ]?wise|left to right"
 
 
 @dataclass(frozen=True)
 class Header:
-    """`declared` are said to be the data's units, and `mentioned` may be. `multiplier` is a line that scales the data.
+    """`declared` are said to be the data's units, and `mentioned` may be. `marks` stand for missing values.
 
-    `wraps` says that the text describes one series running along the rows.
+    `unread` are statements of the step that were not understood. `wraps` says that the text describes one series
+    running along the rows.
     """
 
     count: int | None
@@ -82,49 +74,32 @@ class Header:
     peaks: tuple[Peak, ...]
     declared: tuple[str, ...]
     mentioned: tuple[str, ...]
-    multiplier: str | None
+    scalings: tuple[Scaling, ...]
+    marks: tuple[float, ...]
+    unread: tuple[str, ...]
     time_unit: float | None
     wraps: bool
 
 
-def read_header(text: str) -> Header:
+def read_header(text: str, decimal_commas: bool = False) -> Header:
+    """`decimal_commas` says that the numbers below it have them."""
     lines = [line[:_MAX_LINE] for line in text.split("\n")]
     text = "\n".join(lines if len(lines) <= _MAX_LINES else lines[: _MAX_LINES // 2] + lines[-_MAX_LINES // 2 :])
     count = next((found for pattern in _COUNTS if (found := re.search(pattern, text, _FLAGS))), None)
-    multiplier = re.search(
-        rf"{_MULTIPLIER}[^\n0-9]{{0,30}}+(?!1(?:[.,]0*)?(?:[ \t,;]|$))[0-9][^\n]{{0,20}}", text, _FLAGS
-    )
+    steps, unread = stated_steps(text, decimal_commas)
     time_unit = re.search(rf"{_TIME_UNIT}(?![)\]]?{_IS}[.0-9])", text, _FLAGS)
     return Header(
-        int(count["value"].replace(",", "")) if count else None,
-        _steps(text),
+        int(re.sub("[^0-9]", "", count["value"])) if count and not _SEGMENTED.search(text) else None,
+        {f"its header's {quoted(said)}": step for said, step in steps.items()},
         tuple(_peaks(text)),
         _units(_DECLARED, text, keep_unknown=True),
         _units(_MENTIONED, text, keep_unknown=False),
-        multiplier[0] if multiplier else None,
+        tuple(scalings(text)),
+        tuple(missing_marks(text)),
+        tuple(unread),
         seconds_in(time_unit["unit"]) if time_unit else None,
         re.search(_WRAPS, text, _FLAGS) is not None,
     )
-
-
-def _steps(text: str) -> dict[str, float]:
-    steps = {}
-    for pattern in (*_STEPS, *_RATES):
-        for found in re.finditer(pattern, text, _FLAGS):
-            parts, rest = found.groupdict(), text[found.end() : found.end() + 20]
-            unit, said = parts.get("before") or parts.get("after"), " ".join(found[0].split())
-            if not unit and re.match(r"[-:/][0-9]| ?(?:[ckm]?m|ft|hz)\b", rest, re.IGNORECASE):
-                continue  # a date, a fraction or a length
-            if pattern in _RATES and may_be_thousands(found["value"]):
-                raise ReadError(f"in {quoted(said)} the comma is ambiguous; write the rate without it")
-            if not (value := number(found["value"], comma_is_decimal=True)) > 1e-30:
-                raise ReadError(f"its header has {quoted(said)}, which must be positive; mend it")
-            if pattern in _RATES:
-                step = 1 / value / (1000 if (unit or "").lower() == "khz" else 1)
-            else:
-                step = value * (seconds_in(unit or "s") or 1.0)
-            steps[f"its header's {quoted(said)}"] = step
-    return steps
 
 
 def _peaks(text: str) -> list[Peak]:
@@ -149,12 +124,14 @@ def _units(pattern: str, text: str, keep_unknown: bool) -> tuple[str, ...]:
         before = re.split(r"[\n,;]", text[max(found.start() - _MAX_LINE, 0) : found.start()])[-1]
         written = found["text"].lstrip('([" ')
         if _ASIDE.search(before + found[1].split(",")[0] * (not keep_unknown)) or re.search(
-            r"time\W*$", before, _FLAGS
+            r"(time|horizontal|\bx)[\W_]*$", before, _FLAGS
         ):
             continue
         known = re.match(rf"(?:{SIGNAL_UNIT})(?![\w/^])(?![)\]]? *(?:[*/×]|x ?[0-9]|times\b))", written, _FLAGS)
         if known and (unit := signal_unit(known[0])):
-            units.append(unit)
+            listed = re.match(rf"[^\n,;\t]*(?:[,;\t] *\"?(?:{_SOME_UNIT})[^\n,;\t:=]*)+$", written, _FLAGS)
+            others = re.split(r"[,;\t]", listed[0])[1:] if listed and keep_unknown else []
+            units += [unit, *(signal_unit(other.strip('" ')) or other.strip('" ') for other in others)]
         elif keep_unknown and re.match(_SOME_UNIT, written, _FLAGS):
             units.append(written.strip('()[]" \t,;.'))
     return tuple(dict.fromkeys(filter(None, units)))

@@ -4,11 +4,13 @@ import csv
 import re
 from dataclasses import dataclass
 
+from designer.files.records.shares import UNITS_KEY, keyed
 from designer.files.records.spellings import SIGNAL_UNIT, TIME_UNIT, is_length, seconds_in, signal_unit
 from designer.files.tables import Table
 from designer.files.text import is_number
 
 _SEARCHED_LINES = 4  # above the numbers
+_SEARCHED_FOR_UNITS = 400
 _MAX_LABEL = 80
 _BRACKETED = re.compile(r"[(\[{]((?:[^()\[\]{}]|[({][^(){}]*[)}])*)[)\]}]")
 _TRAILING = re.compile(rf"(?:^|[ _/,]+)(?:in[ _])?({SIGNAL_UNIT}|{TIME_UNIT})$", re.IGNORECASE)
@@ -17,11 +19,16 @@ _FACTOR = re.compile(r"(?:[*×/]|\bx) ?10|1e-?[0-9]|10\^", re.IGNORECASE)
 _STRANGE_UNIT = re.compile(r"^(?!(N/S|E/W|U/D)$).*([/^²]|[0-9] ?[a-z]|[a-z] ?\* ?[0-9])(?<![0-9] d)(?<![0-9]d)")
 _STRANGE_TIME = re.compile(r"^(?!UTC|GMT|local|rel|abs)", re.IGNORECASE)
 _CAMEL_CASE = re.compile(r"((?i:time|stamp|acc|accel|acceleration))(?=[A-Z][a-z]*$)(?<=[a-z])")
+_UNIT_FIRST = re.compile(rf"^({TIME_UNIT})[ _](elapsed)$", re.IGNORECASE)
 _WORD = re.compile(r"(?:[^\s,;(\[]+|[(\[][^)\]]*[)\]])+(?: +[(\[][^)\]]*[)\]]| in [^\s,;]+)?")
 _COMPASS = ("N", "S", "NS", "H")  # alone or at the end of a label, these are directions and not units
-_TIME = re.compile(r"t|.*(time|zeit|temps|tiempo|tempo|elapsed).*", re.IGNORECASE)
+_TIME = re.compile(r"t|x_value|.*(time|zeit|temps|tiempo|tempo|elapsed).*", re.IGNORECASE)
 _DISTANCE = re.compile(r".*(dist|station|chainage|odomet|milepost|strecke).*", re.IGNORECASE)
-_INDEX = re.compile(r"[ikn#]|no\.?|nr\.?|id|idx|index|row|step|point|(sample|scan)s?\W?(no\.?|number)?", re.IGNORECASE)
+_INDEX = re.compile(
+    r"[ikn#]|no\.?|nr\.?|id|idx|index|row|record|sequence|step|point|(sample|scan)s?\W?(no\.?|number)?", re.IGNORECASE
+)
+_DATE = re.compile(r"date|datum|fecha|x_value", re.IGNORECASE)  # read with the time of day, or left empty
+_SUBSCRIPTED = re.compile(r"[adsuvxyz](_?g|_in)")  # of the ground, or of the input, as often as a unit
 _REMARKS = re.compile(r"(comment|note|remark|event|marker)s?", re.IGNORECASE)
 _SPECTRAL = re.compile(r"(period|freq).*", re.IGNORECASE)
 
@@ -43,6 +50,12 @@ class Label:
         return tuple(filter(None, (self.text, self.name, last_word, *_BRACKETED.findall(self.text))))
 
     @property
+    def doubt(self) -> str | None:
+        if self.unit and _SUBSCRIPTED.fullmatch(self.text):
+            return f'its heading "{self.text}" was taken to give the unit {self.unit}; confirm with the key units'
+        return None
+
+    @property
     def is_time(self) -> bool:
         return self.seconds is not None or (self.unit is None and _TIME.fullmatch(self.name) is not None)
 
@@ -56,7 +69,7 @@ class Label:
 
     @property
     def is_index(self) -> bool:
-        return _INDEX.fullmatch(self.text) is not None
+        return self.unit is None and _INDEX.fullmatch(self.name) is not None
 
     @property
     def is_spectral(self) -> bool:
@@ -68,13 +81,54 @@ def labels_of(table: Table) -> list[Label]:
     width = len(table.rows[0])
     lines = [line for line in table.header.split("\n") if re.search(r"[^\W_]", line)][-_SEARCHED_LINES:]
     rows = [cells for line in lines if (cells := _cells(line, table, width))]
-    if not rows:
-        return [Label()] * width
-    if len(rows) > 1 and all(_is_unit(cell) for cell in rows[-1]):
-        bare = [unit.strip("()[]") for unit in rows[-1]]
-        return [label(f"{name} ({unit})" if unit else name) for name, unit in zip(rows[-2], bare)]
-    telling = [row for row in rows if any(one.is_time or one.is_distance or one.unit for one in map(label, row))]
-    return [label(cell) for cell in (telling or rows)[-1]]
+    rows = [row for row in rows if not _is_statement(row)] or [[""] * width]
+    telling = [
+        i for i, row in enumerate(rows) if any(one.is_time or one.is_distance or one.unit for one in map(label, row))
+    ]
+    last = telling[-1] if telling else len(rows) - 1
+    at = next((i for i in range(len(rows) - 1, max(last - 1, 0), -1) if _are_units(rows[i])), None)
+    names = rows[last if at is None else at - 1]
+    units = (
+        _listed_units(table, width) if at is None else ["" if UNITS_KEY.fullmatch(cell) else cell for cell in rows[at]]
+    )
+    bare = [unit[1:-1] if _BRACKETED.fullmatch(unit) else unit for unit in units or [""] * width]
+    return [
+        label(name if not unit or unit in _BRACKETED.findall(name) else f"{name} ({unit})")
+        for name, unit in zip(names, bare)
+    ]
+
+
+def without_headings(text: str, labels: list[Label]) -> str:
+    """Less the line of headings, so that one column's unit is not taken for another's."""
+    headed = [label.text for label in labels if label.unit]
+    lines = text.split("\n") if headed and len(labels) > 1 else []
+    at = max((index for index, line in enumerate(lines) if headed[0] in line and headed[-1] in line), default=None)
+    return text if at is None else "\n".join(lines[:at] + lines[at + 1 :])
+
+
+def _is_statement(row: list[str]) -> bool:
+    """Such as "Units: s, g" or "Gain, 2, 10". Channels may be numbered too, but then after a time or a distance."""
+    first, (key, colon, value) = label(row[0]), row[0].partition(":")
+    if colon and value and UNITS_KEY.fullmatch(key):
+        return True
+    return len(row) > 1 and all(map(is_number, row[1:])) and not (first.is_time or first.is_distance or first.unit)
+
+
+def _listed_units(table: Table, width: int) -> list[str] | None:
+    """From a line such as "Units: s, g, gal", which has one for each column."""
+    for line in table.header.split("\n")[-_SEARCHED_FOR_UNITS:]:
+        key, cells, _ = keyed(line, table.delimiter) or ("", [], False)
+        if UNITS_KEY.fullmatch(key) and len(units := list(filter(None, cells))) == width > 1:
+            return units
+    return None
+
+
+def _are_units(row: list[str]) -> bool:
+    """A logger's row of units has strange ones too, so one that is plainly a unit shows it."""
+    plain = (cell for cell in row if len(cell) > 1 or cell in "gGms")
+    shown = any(signal_unit(cell) or seconds_in(cell) for cell in plain if cell not in _COMPASS)
+    named = any(_TIME.fullmatch(one.name) or one.names_distance or (one.name and one.unit) for one in map(label, row))
+    return all(map(_is_unit, row)) or (shown and not named)
 
 
 def _is_unit(cell: str) -> bool:
@@ -86,7 +140,9 @@ def _cells(line: str, table: Table, width: int) -> list[str] | None:
     if len(line) > min(_MAX_LABEL * width, csv.field_size_limit()):
         return None
     line = re.sub(r"^ *(?:[%!]+|#+(?![,;\t])|//) *(?:(?:data ?sequence|columns?|fields?) *: *)?", "", line, flags=re.I)
-    if re.search(r"[:=] *[-+.0-9]", line) or (width == 1 and re.search("[:=,;]| .* .* ", line.strip(" ,;"))):
+    if re.search(r"(?<![-+][0-9]{2})[:=] *[-+.0-9]", line) or (
+        width == 1 and re.search("[:=,;]| .* .* ", line.strip(" ,;"))
+    ):
         return None  # a statement
     splits = [next(csv.reader([line], delimiter=mark, skipinitialspace=True), []) for mark in ",;\t|"]
     if table.delimiter in ("", "\t"):
@@ -96,14 +152,19 @@ def _cells(line: str, table: Table, width: int) -> list[str] | None:
         cells = [cell.strip(' \t"') for cell in cells]
         while len(cells) > width and not (cells[-1] and cells[0]):
             cells.pop(0 if cells[-1] else -1)
-        if len(cells) == width + 1 and _REMARKS.fullmatch(cells[-1]):
+        if len(cells) > width and _REMARKS.fullmatch(cells[-1]):
             cells.pop()  # it heads a column that is empty
+        if len(cells) == width + 1:
+            cells = [cell for cell in cells if not _DATE.fullmatch(cell)]
         if len(cells) == width and max(map(len, cells)) <= _MAX_LABEL:
             return cells
     return None
 
 
-def _is_suffix_a_unit(stem: str, suffix: str, bracketed: bool) -> bool:
+def _is_suffix_a_unit(stem: str, suffix: str, bracketed: list[str]) -> bool:
+    """Beside a unit in brackets it is a subscript, as in "a_g (m/s2)"."""
+    if any(one not in _COMPASS and (_is_unit(one) or _STRANGE_UNIT.search(one)) for one in filter(None, bracketed)):
+        return False
     if suffix.upper() in _COMPASS:
         return _TIME.fullmatch(stem) is not None
     return bool(stem) or not bracketed
@@ -117,9 +178,10 @@ def _is_prose(words: list[str]) -> bool:
 
 def label(text: str) -> Label:
     name = " ".join(_CAMEL_CASE.sub(r"\1 ", _BRACKETED.sub(" ", text)).split())
+    name = _UNIT_FIRST.sub(r"\2 \1", name)
     bracketed = [re.sub("^in ", "", inside.strip()) for inside in _BRACKETED.findall(text)]
     written, trailing = list(bracketed), _TRAILING.search(name)
-    if trailing and _is_suffix_a_unit(name[: trailing.start()], trailing[1], bool(written)):
+    if trailing and _is_suffix_a_unit(name[: trailing.start()], trailing[1], bracketed):
         written.append(trailing[1])
         name = name[: trailing.start()]
     unit = next(filter(None, map(signal_unit, reversed(written))), None)

@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from datetime import date
 
 import numpy as np
 
@@ -13,30 +12,34 @@ from plants.system import Array
 _UNEVEN = 0.01  # of the step: times are printed to few digits
 _COARSEST_DIGIT = 1 / 3  # of the step: rounding to more than this could hide a missing row
 AGREEMENT = 2e-3  # between two statements of one step
+_JITTER = 0.5  # of the usual step: a longer gap may be a missing row
 _CLOCK = re.compile(
-    r'^[ "]*(?:([0-9]{4})[-/]([0-9]{2})[-/]([0-9]{2})[T ])?([0-9]{1,2}):([0-9]{2}):([0-9]{2})'
-    r'(\.[0-9]+|,[0-9]+(?=[;\t]))?(?:Z|[-+][0-9]{2}:?[0-9]{2})?"?(?=[,;\t ]+"?[-+.0-9])',
+    r'^(?P<index>[0-9]+[,;\t])?[ "]*(?:(?P<date>[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4})"?(?:T| +|[,;\t] ?)"?)?'
+    r"(?:(?P<hour>[0-9]{1,2}):|(?=[0-9]{2}:[0-9]{2}\.))(?P<minute>[0-9]{2}):(?P<second>[0-9]{2})"
+    r"(?P<part>\.[0-9]+|:[0-9]{3}|,[0-9]+(?=[;\t]))?"
+    r'(?: ?(?P<half>[AP])M|Z|[-+][0-9]{2}:?[0-9]{2}| ->)?"?(?=[,;\t ]+"?(?:[-+.]*[0-9]|[A-Za-z]+"?[,;\t]))',
     re.MULTILINE,
 )
+_DAY = 86_400
 
 
-def without_clock(text: str) -> tuple[str, bool]:
-    """With the times of day that begin a logger's rows turned into seconds. And whether it had any."""
-    if len(_CLOCK.findall(text[-5000:])) < 2:
-        return text, False
-    origin, mark = None, "," if re.search(r"[;\t]-?[0-9]+,[0-9]", text[-5000:]) else "."
+def without_clock(text: str) -> tuple[str, int | None]:
+    """With the times of day that begin a logger's rows turned into seconds. And their column, if it had any.
+
+    Dates are written in too many orders to be read. Rows are close in time, so a new date is the next day.
+    """
+    if len(last := list(_CLOCK.finditer(text[-5000:]))) < 2:
+        return text, None
+    mark = "," if re.search(r"[;\t]-?[0-9]+,[0-9]", text[-5000:]) else "."
+    days: dict[str | None, int] = {}
 
     def seconds(found: re.Match[str]) -> str:
-        nonlocal origin
-        try:
-            day = date(*map(int, found.group(1, 2, 3))).toordinal() if found[1] else 0
-        except ValueError:
-            raise ReadError(f"{quoted(found[0])} is not a date; write it as 2024-01-31") from None
-        origin = day if origin is None else origin
-        whole = ((day - origin) * 24 + int(found[4])) * 3600 + int(found[5]) * 60 + int(found[6])
-        return f"{whole}{mark}{(found[7] or '.0')[1:]}"
+        hour = int(found["hour"] or 0)
+        hour = hour % 12 + 12 * (found["half"] == "P") if found["half"] else hour
+        whole = days.setdefault(found["date"], len(days)) * _DAY + (hour * 60 + int(found["minute"])) * 60
+        return f"{found['index'] or ''}{whole + int(found['second'])}{mark}{(found['part'] or '.0')[1:]}"
 
-    return _CLOCK.sub(seconds, text), True
+    return _CLOCK.sub(seconds, text), int(bool(last[-1]["index"]))
 
 
 def rises(column: Array) -> bool:
@@ -48,19 +51,33 @@ def counts_rows(column: Array) -> bool:
     return len(column) > 1 and column[0] == round(column[0]) and bool((np.diff(column) == 1).all())
 
 
-def even_step(times: Array, lines: Sequence[int]) -> float:
+def are_coarse(times: Array, known: Mapping[str, float]) -> bool:
+    """Whether they are printed so coarsely that they repeat, and keep to a stated step as nearly as they can."""
+    gaps = np.diff(times)
+    if not known or gaps.min() != 0 or np.median(gaps) != 0 or not gaps.any():
+        return False
+    return bool(np.ptp(times - next(iter(known.values())) * np.arange(len(times))) < gaps[gaps > 0].min())
+
+
+def evenly(times: Array, values: Array, lines: Sequence[int]) -> tuple[float, Array, list[str]]:
+    """The step and the values at it, and what to say. Times that only jitter, as a phone's do, are made even."""
     gaps = np.diff(times)
     typical, step = float(np.median(gaps)), float(times[-1] - times[0]) / len(gaps)
     drift = np.abs(times - times[0] - step * np.arange(len(times))).max()
     digit = next((10.0**-k for k in range(10) if np.abs(times * 10**k - np.round(times * 10**k)).max() < 1e-3), 0.0)
     if not step > 0 or drift > max(_UNEVEN * step, digit if digit <= _COARSEST_DIGIT * step else 0):
         at = int(np.abs(gaps - typical).argmax())
+        if (jitter := abs(gaps[at] - typical)) < _JITTER * typical:
+            note = f"its times are uneven, by up to {jitter / typical:.1%} of a step, so it was resampled evenly"
+            return step, np.interp(np.linspace(times[0], times[-1], len(times)), times, values), [note]
         raise ReadError(
             f"the time step is uneven: line {lines[at + 1]} is {gaps[at]:.6g} after the row before, where the "
             f"usual step is {typical:.6g}; fill the gap, or resample the record evenly"
         )
     # Rounded times give their step better all together than by the two ends.
-    return float(np.polyfit(np.arange(len(times)), times - times[0], 1)[0]) if drift > _UNEVEN * step else step
+    if drift > _UNEVEN * step:
+        step = float(np.polyfit(np.arange(len(times)), times - times[0], 1)[0])
+    return step, values, []
 
 
 def unit_by_agreement(step: float, known: Mapping[str, float]) -> float | None:
