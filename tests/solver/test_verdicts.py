@@ -7,7 +7,7 @@ import pytest
 import scipy.linalg
 from pytest import approx
 
-from benchmarks.trials.planted import exact, is_definite
+from benchmarks.trials.planted_poles import exact, is_definite
 from designer import I, block, entries, inv, known, logdet, solve, sym, trace, unknown
 from solver import algebra
 from solver.evidence.duals import PROOF_RESIDUAL, DualPoint, Lagrangian

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from benchmarks.trials.planted import Array, exact, judge_margins, judge_optimum, judge_verdict, planted
+from benchmarks.trials.planted_poles import Array, exact, judge_margins, judge_optimum, judge_verdict, planted
 from benchmarks.trials.tally import Findings
 from designer import I, block, known, solve, sym, unknown
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.trials.planted import exact, judge_margins, judge_optimum, planted
+from benchmarks.trials.planted_poles import exact, judge_margins, judge_optimum, planted
 from benchmarks.trials.tally import Findings
 from designer import I, known, solve, sym, unknown
 

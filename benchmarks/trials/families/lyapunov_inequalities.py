@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.trials.planted import Array, exact, judge_margins, judge_optimum, judge_verdict, planted
+from benchmarks.trials.planted_poles import Array, exact, judge_margins, judge_optimum, judge_verdict, planted
 from benchmarks.trials.tally import Findings
 from designer import I, known, solve, sym, trace, unknown
 

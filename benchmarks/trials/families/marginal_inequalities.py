@@ -6,7 +6,7 @@ The data are whole numbers times powers of two, so they are exactly on the bound
 import numpy as np
 import scipy.linalg
 
-from benchmarks.trials.planted import SPANS, judge_verdict
+from benchmarks.trials.planted_poles import SPANS, judge_verdict
 from benchmarks.trials.tally import Findings
 from designer import I, block, known, solve, sym, trace, unknown
 
