@@ -10,16 +10,18 @@ units, and the dual point is then exact for coefficients that differ from the tr
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 
 import numpy as np
 
 from solver.algebra import Array, Expr, Symbol, identity, parameter, trace, zero
 from solver.algebra.calculus import gradients
-from solver.evidence.precise import Precise, arithmetic_for
+from solver.evidence.precise import Precise, arithmetic_for, magnitude
 from solver.problem import Constraint, Values
 
 BOUND_RESIDUAL = 1e-10  # for a lower bound, which is also lowered by what the residual is worth at the point
-PROOF_RESIDUAL = 2e-14  # for a proof that there is no point, or no interior: the rounding of the data themselves
+PROOF_RESIDUAL = 2e-14  # for what may become a proof that there is no point, or no interior
+EXACT_RESIDUAL = 1e-70  # for such a proof, in decimal arithmetic
 _REACH = 10.0  # times the size of the point: an optimum that is not attained lies much further out
 _EXTENDED_BOUNDS = 24  # rows of an unknown
 # An entry of the point counts as at least this much of the largest in its matrix: a curved term need not cancel.
@@ -69,16 +71,28 @@ class Lagrangian:
         self._kind = np.float64 if large else arithmetic_for(self._expression)
 
     def multipliers(self, dual: DualPoint) -> list[Array]:
-        factors: list[Array] = [factor.astype(self._kind) for factor in dual.factors]
+        factors: list[Array] = [V if V.dtype == object else V.astype(self._kind) for V in dual.factors]
         return [V if c.is_equality else V @ V.T for c, V in zip(self.constraints, factors)]
 
     def __call__(self, dual: DualPoint) -> Stationarity:
+        return self._stationarity(self._at(dual, self._kind))
+
+    def in_decimals(self, dual: DualPoint, as_typed: bool, products: bool = False) -> tuple[Stationarity, list[Array]]:
+        """For a dual point of decimals. With `products`, also F V for each inequality and h for each equality."""
+        at = self._at(dual, Decimal, as_typed)
+        pairs = zip(self.constraints, dual.factors) if products else ()
+        found = [at(c.slack).value if c.is_equality else at(c.slack).value @ V for c, V in pairs]
+        return self._stationarity(at), [M.astype(float) for M in found]
+
+    def _at(self, dual: DualPoint, kind: type, as_typed: bool = False) -> Precise:
         values = dual.values | dict(zip(self._multipliers, self.multipliers(dual)))
-        sizes = {X: np.full(X.shape, _ENTRY_FLOOR * np.abs(value).max()) for X, value in dual.values.items()}
+        sizes = {X: np.full(X.shape, _ENTRY_FLOOR * magnitude(value).max()) for X, value in dual.values.items()}
         for constraint, Z, V in zip(self.constraints, self._multipliers, dual.factors):
             if not constraint.is_equality:
-                sizes[Z] = np.outer(rows := np.linalg.norm(V, axis=1), rows)
-        at = Precise(values, self._kind, sizes)
+                sizes[Z] = np.outer(rows := np.linalg.norm(V.astype(float), axis=1), rows)
+        return Precise(values, kind, sizes, as_typed)
+
+    def _stationarity(self, at: Precise) -> Stationarity:
         slopes, slope_sizes = {}, {}
         for X, expression in self._slopes.items():
             slope, size, _ = at(expression)

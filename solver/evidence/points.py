@@ -9,12 +9,11 @@ import numpy as np
 from solver.algebra import Array, Expr, Symbol
 from solver.algebra.nodes import walk
 from solver.definite import least_eigenvalue
-from solver.evidence.precise import DIGITS, Precise, Sized, arithmetic_for, magnitude, pivots
+from solver.evidence.precise import DECIMAL_UP_TO, DIGITS, Precise, Sized, arithmetic_for, magnitude, pivots
 from solver.problem import Constraint, Values
 
 # How far an equality, or an inequality that has no interior, may be missed, relative to the terms of each entry.
 MISS = 1e-8
-_DECIMAL_UP_TO = 120  # rows; a larger matrix that extended precision cannot settle gets a margin of zero or less
 _NOTHING = 10.0 ** (50 - DIGITS)  # relative to its terms, a value that decimal arithmetic does not tell from zero
 _BISECTIONS = 24  # of the logarithm of a negative margin: four digits
 
@@ -72,7 +71,7 @@ def least_of(slack: Expr, values: Values) -> float:
         return _positive_least(F)
     if not _is_definite(F + doubt) and (np.diagonal(doubt) > 0).all():
         return _negative_least(F)
-    if max(min(node.shape) for node in graph) > _DECIMAL_UP_TO:
+    if max(min(node.shape) for node in graph) > DECIMAL_UP_TO:  # the sign stays open
         return min(0.0, float(np.linalg.eigvalsh(F.astype(float))[0]))
     with localcontext(prec=DIGITS):
         exact = Precise(values, Decimal)(slack).value

@@ -3,6 +3,7 @@
 Sizes are entry by entry, so a comparison with them means the same in any units.
 """
 
+import math
 from collections.abc import Mapping
 from decimal import Decimal
 from fractions import Fraction
@@ -15,7 +16,8 @@ from solver.algebra.nodes import Array, Exact, Expr, Symbol
 
 DIGITS = 150  # of the decimal arithmetic: a product of two doubles of ordinary size is exact in it
 _EXTENDED_UP_TO = 200  # rows; products in extended precision have no BLAS
-_decimals = np.frompyfunc(Decimal, 1, 1)
+DECIMAL_UP_TO = 120  # rows
+_TYPED_DIGITS = 12  # a double that so few digits identify was typed as that decimal
 
 
 class Sized(NamedTuple):
@@ -31,6 +33,22 @@ def magnitude(value: Array) -> Array:
     return np.abs(value).astype(float)
 
 
+def as_decimals(array: Array) -> Array:
+    return np.frompyfunc(Decimal, 1, 1)(array if array.dtype == object else array.astype(float))
+
+
+def _as_typed(value: float) -> Decimal:
+    """Powers of two are the solver's own units."""
+    short = f"{value:.{_TYPED_DIGITS}g}"
+    return Decimal(short if float(short) == value and abs(math.frexp(value)[0]) != 0.5 else value)
+
+
+def has_short_decimals(*expressions: Expr) -> bool:
+    """Whether the data hold a number like 0.1, which differs from its double."""
+    data = (node.value for node in nodes.walk(*expressions) if isinstance(node, Symbol) and node.value is not None)
+    return any(_as_typed(value) != Decimal(value) for matrix in data for value in np.unique(matrix).tolist())
+
+
 def arithmetic_for(*expressions: Expr) -> type:
     largest = max((min(node.shape) for node in nodes.walk(*expressions)), default=1)
     return np.longdouble if largest <= _EXTENDED_UP_TO else np.float64
@@ -40,10 +58,17 @@ class Precise:
     """A point, in the arithmetic of `kind`: a float type, or `Decimal` within a context of `DIGITS`.
 
     `sizes` may say that a symbol's entries count as larger than they are. A singular inverse raises `LinAlgError`.
+    With `as_typed`, decimal arithmetic reads data like 0.1 as decimals.
     """
 
-    def __init__(self, values: Mapping[Symbol, Array], kind: type, sizes: Mapping[Symbol, Array] | None = None) -> None:
-        self._given, self._kind, self._sizes = values, kind, sizes or {}
+    def __init__(
+        self,
+        values: Mapping[Symbol, Array],
+        kind: type,
+        sizes: Mapping[Symbol, Array] | None = None,
+        as_typed: bool = False,
+    ) -> None:
+        self._given, self._kind, self._sizes, self._as_typed = values, kind, sizes or {}, as_typed
         self._done: dict[Expr, Sized] = {}
 
     def __call__(self, node: Expr) -> Sized:
@@ -53,7 +78,7 @@ class Precise:
         return self._done[node]
 
     def _cast(self, array: Array) -> Array:
-        return _decimals(array.astype(float)) if self._kind is Decimal else array.astype(self._kind)
+        return as_decimals(array) if self._kind is Decimal else array.astype(self._kind)
 
     def _number(self, value: Exact) -> Any:
         if self._kind is Decimal:
@@ -64,6 +89,8 @@ class Precise:
         return Sized(self._cast(value), *[np.maximum(magnitude(value), size)] * 2)
 
     def _evaluate(self, node: Expr) -> Sized:
+        if isinstance(node, Symbol) and node.value is not None and self._as_typed:
+            return self._letter(np.frompyfunc(_as_typed, 1, 1)(node.value))
         if isinstance(node, Symbol):
             return self._letter(self._given[node] if node.value is None else node.value, self._sizes.get(node, 0.0))
         if isinstance(node, nodes.Identity | nodes.Selector):

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from solver.methods import Analysis
 from solver.ncsdp.coordinates import Layout
 from solver.ncsdp.equalities import Equalities
 from solver.problem import Constraint, Values
+from solver.verdict.confirmation import confirmed
 from solver.verdict.repair import Checked, Repair
 from solver.verdict.units import typical_point
 
@@ -42,13 +44,19 @@ class Bound:
 class Obstacle:
     """A checked proof that the constraints leave no interior, with the factors of its multipliers.
 
-    If `empty` there is no point at all; if `by_strictness`, that is for want of a margin.
+    If `empty` there is no point at all; if `by_strictness`, that is for want of a margin. Without `confirmation` it
+    holds only to rounding: it may suggest where to look for a point, but no claim may rest on it.
     """
 
     empty: bool
     by_strictness: bool
     roots: tuple[Array, ...]
     multipliers: dict[Constraint, Array]
+    confirmation: Literal["exact", "but for its value"] | None = None
+
+    @property
+    def proves_empty(self) -> bool:
+        return self.empty and self.confirmation == "exact"
 
 
 def evaluated(expression: Expr, values: Values) -> Sized:
@@ -105,9 +113,9 @@ class Claims:
             yield Bound(state.value - state.worth(values), _by_constraint(repair, dual), state.residual)
 
     def obstacle(self, values: Values, multipliers: Sequence[Array], for_bound: bool = False) -> Obstacle | None:
-        """The strongest proof that these multipliers give. One `for_bound` is of use only if it is `empty`."""
+        """The strongest proof that these multipliers give. One `for_bound` is of use only if it `proves_empty`."""
         clearance = _BOUND_CLEARANCE if for_bound else _CLEARANCE
-        repair, weakest = self.feasibility, None
+        repair = self.feasibility
         inequalities = [c for c in self.analysis.constraints if not c.is_equality]
         given = dict(zip(inequalities, multipliers))
         idle = {c for c, Z in given.items() if not Z.any() and degree(c.slack) > 1}
@@ -116,13 +124,18 @@ class Claims:
             return among_fewer and _padded(among_fewer, inequalities, idle)
         if all(inequality.F.is_affine for inequality in repair.program.inequalities):
             values = self._origin  # where the Lagrangian's value is its constant term
+        doubtful, faces = None, []
         for tight in (False,) if for_bound else (False, True):
             for found in repair.candidates(values, multipliers, PROOF_RESIDUAL, tight):
-                proof = _proof(repair, repair.without_noise(found, clearance), clearance)
-                if proof is not None and proof.empty:
-                    return proof
-                weakest = proof or weakest  # the deepest cut has the cleanest range
-        return weakest
+                proof = _proof(repair, found := repair.without_noise(found, clearance), clearance)
+                if proof is not None and not proof.empty:
+                    faces.append((proof, found))
+                elif proof is not None and (doubtful := _confirmed(proof, repair, found)).proves_empty:
+                    return doubtful
+        for proof, found in reversed(faces) if not for_bound else ():  # the deepest cut has the cleanest range
+            if (proof := _confirmed(proof, repair, found)).confirmation:
+                return proof
+        return faces[-1][0] if faces else doubtful
 
     def _without(self, idle: set[Constraint]) -> "Claims | None":
         """A curved inequality that takes no part in a proof need not even have a value."""
@@ -158,7 +171,8 @@ class Claims:
             y = y - A @ np.linalg.lstsq(A, y, 1e-11)[0]
             y[np.abs(y) < 1e-12 * np.abs(y).max()] = 0
         dual = DualPoint(self._origin, tuple(equalities.split(y / lengths)))
-        return _proof(repair, (dual, repair.lagrangian(dual)))
+        proof = _proof(repair, found := (dual, repair.lagrangian(dual)))
+        return proof and _confirmed(proof, repair, found)
 
     def has_ray(self, base: Values, far: Values) -> bool:
         """From a point that holds, towards one that an iteration ran off to."""
@@ -189,6 +203,14 @@ def _proof(repair: Repair, found: Checked, clearance: float = _CLEARANCE) -> Obs
     if not violated and not any(V.any() for V in roots):
         return None
     return Obstacle(violated or strict, not violated, roots, _by_constraint(repair, dual))
+
+
+def _confirmed(proof: Obstacle, repair: Repair, found: Checked) -> Obstacle:
+    """Its `roots` are then decimals."""
+    if (better := confirmed(repair, found, violated=not proof.by_strictness)) is None:
+        return proof
+    roots = better.dual.factors[: len(proof.roots)]
+    return replace(proof, roots=roots, confirmation="exact" if better.exact else "but for its value")
 
 
 def _size_that_matters(constraints: Sequence[Constraint], dual: DualPoint) -> float:

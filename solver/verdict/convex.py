@@ -101,7 +101,7 @@ class _Attempt:
                 return verdict
             if anchor is not None:
                 point = self.claims.just_inside(solution.values, anchor) if solution.values else anchor
-            elif obstacle is not None and solution.values and self.claims.nearly_holds(solution.values):
+            elif obstacle is not None and not obstacle.empty and solution.values and self.claims.nearly_holds(solution.values):
                 point = solution.values  # no interior, proved, in a curved inequality: rounding must be allowed for
         if point is None:
             return None
@@ -129,7 +129,10 @@ class _Attempt:
             return self.units.scaled(self.findings.values), None
         if monitor().expired or not program.equalities.consistent:
             return None, None
-        if solution.status == "infeasible" and (found := self.claims.obstacle(solution.reached, solution.multipliers)):
+        found = None
+        if solution.status == "infeasible":
+            found = self.claims.obstacle(solution.reached, solution.multipliers)
+        if found is not None and found.confirmation:
             return None, found
         search = interior(program, program.guess(start, np.random.default_rng(0)), self.settings, quick=False)
         reached = program.layout.values(search.x)
@@ -141,19 +144,21 @@ class _Attempt:
             search = widest_margin(program, search.x, self.settings, program.unguarded)
             if self.claims.holds(reached := program.layout.values(search.x)):
                 return reached, None
-        return None, self.claims.obstacle(reached, search.multipliers)
+        return None, self.claims.obstacle(reached, search.multipliers) or found
 
     def _beyond(self, obstacle: Obstacle, start: Values) -> Verdict | None:
         """The verdict where there is no interior: none at all, or that on the face which holds every point."""
         findings, units = self.findings, self.units
         if obstacle.empty:
-            return None if findings.values else findings.infeasible(obstacle)
+            findings.nearly_infeasible = True
+            return findings.infeasible(obstacle) if obstacle.proves_empty and not findings.values else None
         if (face := faces.reduced(self.analysis, obstacle.roots)) is None:
             return None
         inner = decide(face.analysis, start, self.settings, findings.squared, scaled_already=True)
         solution = inner.solution
         findings.add_log(solution.log, units)
-        if solution.status in ("infeasible", "unbounded"):
+        findings.nearly_infeasible |= solution.status == "infeasible"
+        if solution.status == "unbounded" or (solution.status == "infeasible" and obstacle.confirmation == "exact"):
             return findings.verdict(solution.status, solution.message)
         if not solution.values or not self.claims.nearly_holds(solution.values):
             return None
@@ -161,6 +166,8 @@ class _Attempt:
         findings.add_point(solution.values, units)
         if self.analysis.cost is None:
             return findings.verdict("feasible", "The constraints hold.") if solution.solved else findings.stopped()
+        if not obstacle.confirmation:
+            return None
         if solution.bound is not None:
             bound = Bound(solution.bound, face.multipliers(inner.multipliers), solution.residual or 0.0)
             findings.add_bound(bound, self.analysis, units)

@@ -6,15 +6,17 @@ further equalities, and what is left of each inequality is U'FᵢU ⪰ 0, with U
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from decimal import localcontext
 
 import numpy as np
 import scipy.linalg
 
-from solver.algebra import Array, Expr, known
+from solver.algebra import Array, Expr, known, total
 from solver.algebra.calculus import degree
 from solver.algebra.nodes import linear, project
 from solver.convexity.certificate import Finding
-from solver.evidence.precise import Precise
+from solver.evidence.duals import EXACT_RESIDUAL
+from solver.evidence.precise import DIGITS, Precise, as_decimals, inverted, magnitude
 from solver.methods import Analysis
 from solver.ncsdp.coordinates import Layout
 from solver.ncsdp.equalities import Equalities
@@ -23,6 +25,7 @@ from solver.problem import Constraint, derived
 # An implied equality whose coefficients are this small, beside the terms of its inequality, is an error in V.
 _SPURIOUS = 1e-7
 _ROUNDING = 1e-14
+_DEPENDENT = 1e-9  # columns of a root
 
 
 @dataclass(frozen=True)
@@ -78,15 +81,9 @@ def reduced(analysis: Analysis, roots: Sequence[Array]) -> Face | None:
 
 
 def _split(constraint: Constraint, root: Array, equalities: Equalities, layout: Layout) -> _Split:
-    F, size = constraint.slack, len(root)
-    rows = np.linalg.norm(root, axis=1)
-    # Echelon form: V is the identity in some rows, and the other rows and columns of F are what is left of it.
-    spanning = scipy.linalg.orth(root / np.where(rows > 0, rows, 1)[:, None], 1e-9) * rows[:, None]
-    pinned = np.sort(scipy.linalg.qr(spanning.T, pivoting=True)[2][: spanning.shape[1]])
-    V = np.linalg.solve(spanning[pinned].T, spanning.T).T
-    V[np.abs(V) < _ROUNDING] = 0
-    U = np.delete(np.eye(size), pinned, axis=1)
-    product = F @ known("V", V)
+    F, (layers, pinned) = constraint.slack, _echelon(root)
+    V, U = layers[0], np.delete(np.eye(len(root)), pinned, axis=1)
+    product = F @ total([known("V", layer) for layer in layers])
     K = _independent(product, equalities, layout)
     rest = None
     if U.size:
@@ -94,6 +91,28 @@ def _split(constraint: Constraint, root: Array, equalities: Equalities, layout: 
         rest = derived(constraint, linear(((c, kept.T @ term @ kept) for c, term in F.terms), (U.shape[1],) * 2))
     implied = derived(constraint, project(product, known("K", K)), "==") if len(K) else None
     return _Split(V, U, K, rest, implied)
+
+
+def _echelon(root: Array) -> tuple[list[Array], Array]:
+    """A matrix with the same range that is the identity in some rows, and these rows.
+
+    The matrix is a sum of ever smaller doubles, so that it keeps the digits of a root in decimals.
+    """
+    rough = root.astype(float)
+    rows = np.linalg.norm(rough, axis=1, keepdims=True)
+    _, R, order = scipy.linalg.qr(rough / np.where(rows > 0, rows, 1), mode="economic", pivoting=True)
+    columns = order[: int((np.abs(np.diagonal(R)) > _DEPENDENT * abs(R[0, 0])).sum())]
+    spanning = np.linalg.qr(rough[:, columns])[0]
+    pinned = np.sort(scipy.linalg.qr(spanning.T, pivoting=True)[2][: len(columns)])
+    layers, noise = [], EXACT_RESIDUAL if root.dtype == object else _ROUNDING
+    with localcontext(prec=DIGITS):
+        chosen = as_decimals(root[:, columns])
+        rest = chosen @ inverted(chosen[pinned], as_decimals(np.eye(len(columns))))
+        rest[magnitude(rest) < noise] = 0
+        while magnitude(rest).max() > noise * _ROUNDING:
+            layers.append(rest.astype(float))
+            rest = rest - as_decimals(layers[-1])
+    return layers if root.dtype == object else layers[:1], pinned
 
 
 def _independent(product: Expr, equalities: Equalities, layout: Layout) -> Array:

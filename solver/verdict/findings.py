@@ -41,6 +41,7 @@ class Findings:
     rough: Values = field(default_factory=dict)  # the solver's answer, where it does not hold
     reason: str = ""
     squared: bool = False  # whether the user's objective is the root of the cost
+    nearly_infeasible: bool = False  # whether a certificate held to rounding
 
     def add_point(self, scaled: Values, units: Units) -> None:
         values = units.restored(scaled)
@@ -131,6 +132,11 @@ class Findings:
 
     def stopped(self) -> Verdict:
         reason = monitor().reason if monitor().expired else self.reason
+        if not reason and self.nearly_infeasible and not self.values:
+            reason = (
+                "a certificate of infeasibility holds to rounding, but not exactly. Any solution is very "
+                "ill-conditioned, so in practice the constraints may as well be infeasible"
+            )
         reason = reason or "rounding allows no more progress, so the problem is ill-posed or close to it"
         if not self.values:
             return self.verdict(

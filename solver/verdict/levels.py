@@ -91,7 +91,7 @@ def _by_centers(findings: Findings, units: Units, start: Values) -> Solution:
         program = below.feasibility.program
         search = widest_margin(program, program.layout.vector(others), settings, program.unguarded)
         obstacle = below.obstacle(program.layout.values(search.x), search.multipliers, for_bound=True)
-        if obstacle is not None and obstacle.empty:
+        if obstacle is not None and obstacle.proves_empty:
             findings.add_bound(Bound(lower, _multipliers(analysis, fixed, obstacle, others), 0.0), analysis, units)
             break
     return solution
@@ -119,6 +119,8 @@ def _bisect(findings: Findings, settings: Settings, unit: float) -> None:
             level, step = findings.cost - (step or 1e-9 * unit), 30 * (step or 1e-9 * unit)
         else:
             level = findings.lower + findings.gap * (0.5, 0.1, 0.9)[undecided]
+        if not np.isfinite(level / pencil.factor):
+            return
         verdict = decide(_at_cost(analysis, level), {}, settings)
         point = verdict.solution.values | {pencil.level: np.array([[level / pencil.factor]])}
         if verdict.solution.status == "infeasible":

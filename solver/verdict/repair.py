@@ -47,7 +47,7 @@ class Repair:
         constraints = sorted(analysis.constraints, key=lambda constraint: constraint.is_equality)
         self.lagrangian = Lagrangian(cost, constraints, analysis.unknowns)
         self._count, self._has_cost = len(self.program.inequalities), cost is not None
-        self._curved = not all(F.is_affine for F in (self.program.objective, *(i.F for i in self.program.inequalities)))
+        self.curved = not all(F.is_affine for F in (self.program.objective, *(i.F for i in self.program.inequalities)))
 
     def candidates(
         self, values: Values, multipliers: Sequence[Array], aim: float, tight: bool = False
@@ -56,9 +56,9 @@ class Repair:
         if len(multipliers) != self._count or not all(np.isfinite(Z).all() for Z in multipliers):
             return
         x = self.program.layout.vector(values)
-        if self._curved and not holds(self.program, x, self.program.guards):
+        if not self.is_guarded(x):
             return
-        work = len(x) ** 2 * (len(x) * self._curved + sum(Z.size for Z in multipliers))
+        work = len(x) ** 2 * (len(x) * self.curved + sum(Z.size for Z in multipliers))
         tried = set()
         for here, roots in self._guesses(x, multipliers):
             pattern = (*((V.shape[1], int(V.any(axis=1).sum())) for V in roots), np.count_nonzero(here))
@@ -73,6 +73,9 @@ class Repair:
                         yield found
                         break
 
+    def is_guarded(self, x: Array) -> bool:
+        return not self.curved or holds(self.program, x, self.program.guards)
+
     def _guesses(self, x: Array, multipliers: Sequence[Array]) -> Iterator[tuple[Array, list[Array]]]:
         """Points and factors with ever more cut off: beside the largest multiplier, and then each beside itself."""
         whole = [_root(Z) for Z in multipliers]
@@ -80,7 +83,7 @@ class Repair:
         if self._has_cost:  # it sets a scale, beside which all multipliers may be nothing
             largest = max(largest, np.abs(self.program.slope(self.program.point(x))).max())
         for cut in _CUTS:
-            here = np.where(np.abs(x) < np.sqrt(cut) / 10, 0.0, x) if self._curved and self._has_cost else x
+            here = np.where(np.abs(x) < np.sqrt(cut) / 10, 0.0, x) if self.curved and self._has_cost else x
             here = here if holds(self.program, here, self.program.guards) else x
             yield here, [_cut(V, cut * (largest or 1.0)) for V in whole]
         for cut in _CUTS[1:] if not self._has_cost else ():
@@ -91,7 +94,7 @@ class Repair:
         """A proof must not rest on a part of a multiplier so small that the residual could hide it."""
         dual, state = found
         x, random = self.program.layout.vector(dual.values), np.random.default_rng(0)
-        sizes, residual = self._vector(state.slope_sizes), np.abs(self._vector(state.slopes))
+        sizes, residual = self.vector(state.slope_sizes), np.abs(self.vector(state.slopes))
         noise = clearance * max(_ROUNDING * sizes.max(), residual.max())
         at, roots = self.program.point(x), []
         for inequality, V in zip(self.program.inequalities, dual.factors):
@@ -105,7 +108,7 @@ class Repair:
             roots.append(V[:, np.array(kept, bool)])
         return self.checked(x, roots)
 
-    def _vector(self, matrices: Values) -> Array:
+    def vector(self, matrices: Values) -> Array:
         vector = np.zeros(self.program.layout.size)
         for X, matrix in matrices.items():
             vector[self.program.layout.place[X]] = as_gradient(X, matrix)
@@ -119,14 +122,14 @@ class Repair:
         if not shapes:
             return dual, state
         rows, y = self.program.equalities.rows, np.zeros(len(self.program.equalities.rows))
-        noise = _NOISE * self._vector(state.slope_sizes).max()
+        noise = _NOISE * self.vector(state.slope_sizes).max()
         for _ in range(2):  # the second pass weighs each entry by terms that include the equalities' own
-            sizes = self._vector(state.slope_sizes)
+            sizes = self.vector(state.slope_sizes)
             weights = 1 / np.maximum(sizes, 1e-6 * sizes.max() or 1.0)
             lengths = np.linalg.norm(rows * weights, axis=1)
             lengths[lengths == 0] = 1
             weighted = (rows * weights / lengths[:, None]).T
-            y = y + _least_squares(weighted, weights * self._vector(state.slopes)) / lengths
+            y = y + _least_squares(weighted, weights * self.vector(state.slopes)) / lengths
             y[np.abs(y) * np.abs(rows).max(axis=1) < noise] = 0
             dual = DualPoint(values, (*roots, *self.program.equalities.split(y)))
             state = self.lagrangian(dual)
@@ -137,11 +140,16 @@ class Repair:
         pieces = self.program.objective.curvature(at, -np.ones((1, 1)))
         return pieces + [p for i, V in zip(self.program.inequalities, roots) for p in i.F.curvature(at, V @ V.T)]
 
+    def bends(self, x: Array, roots: Sequence[Array], moves: Array) -> Array:
+        """What each move of the point adds to the Lagrangian's gradient."""
+        pieces = self._curvature(x, roots)
+        return np.array([act(pieces, self.program.layout, move) for move in moves]).reshape(-1, len(x))
+
     def _moved(self, x: Array, step: Array) -> Array:
         """Only a curved Lagrangian depends on the point, and it is convex only within the guards."""
-        if not self._curved:
+        if not self.curved:
             return x
-        if not holds(self.program, x + step, self.program.guards):
+        if not self.is_guarded(x + step):
             raise np.linalg.LinAlgError("the step leaves the region of convexity")
         return x + step
 
@@ -161,13 +169,17 @@ class Repair:
         jacobians = [i.F.jacobian(at).congruent(G) for i, G in zip(self.program.inequalities, metrics)]
         system = NewtonSystem(self.program, jacobians, self._curvature(x, roots), Workspace())
         while True:
-            downhill = -self._vector(found[1].slopes)
+            downhill = -self.vector(found[1].slopes)
             step = system.solve(downhill, _SOLVED * abs(float(downhill @ system.approximate(downhill))), 4)
             middles = [M - J.apply(step) for M, J in zip(middles, jacobians)]
             x, spectra = self._moved(x, step), [np.linalg.eigh(M) for M in middles]
             halves = [(U * np.sqrt(values.clip(0)))[:, values > 0] for values, U in spectra]
             middles = [half @ half.T for half in halves]
             yield (found := self.checked(x, [G @ half for G, half in zip(metrics, halves)]))
+
+    def stacks(self, x: Array) -> list[Array]:
+        """Each inequality's derivative along each coordinate."""
+        return self._stacks(x) if self.curved else self._fixed_stacks
 
     def _stacks(self, x: Array) -> list[Array]:
         at = self.program.point(x)
@@ -183,18 +195,17 @@ class Repair:
         for turn in count():
             dual, state = self.checked(x, roots)
             yield dual, state
-            stacks = self._stacks(x) if self._curved else self._fixed_stacks
-            residual, sizes = self._vector(state.slopes), self._vector(state.slope_sizes)
+            stacks = self.stacks(x)
+            residual, sizes = self.vector(state.slopes), self.vector(state.slope_sizes)
             if tight:
                 slacks = self.program.slacks(self.program.point(x))
                 stacks = [np.concatenate([D, F[None]]) for D, F in zip(stacks, slacks)]
                 residual, sizes = np.append(residual, state.value), np.append(sizes, state.size)
             weights, others, moves = 1 / np.where(sizes > 0, sizes, np.inf), [], np.zeros((0, len(x)))
-            if self._curved:
-                units, pieces = np.eye(len(equalities.reduce(x))), self._curvature(x, roots)
+            if self.curved:
+                units = np.eye(len(equalities.reduce(x)))
                 moves = (np.abs(x).max() or 1.0) * np.array([*map(equalities.expand, units)]).reshape(-1, len(x))
-                bends = np.array([-act(pieces, self.program.layout, move) for move in moves]).reshape(-1, len(x))
-                others.append(np.pad(bends.T, ((0, int(tight)), (0, 0))))
+                others.append(np.pad(-self.bends(x, roots, moves).T, ((0, int(tight)), (0, 0))))
             if self.program.equations:
                 forces = np.column_stack([equalities.rows, *[equalities.misses(x)] * tight]).T
                 weights = 1 / np.maximum(sizes, 1e-6 * sizes.max() or 1.0)
