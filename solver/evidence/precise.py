@@ -17,6 +17,7 @@ from solver.algebra.nodes import Array, Exact, Expr, Symbol
 DIGITS = 150  # of the decimal arithmetic: a product of two doubles of ordinary size is exact in it
 _EXTENDED_UP_TO = 200  # rows; products in extended precision have no BLAS
 DECIMAL_UP_TO = 120  # rows
+_LAYERS = 6
 _TYPED_DIGITS = 12  # a double that so few digits identify was typed as that decimal
 
 
@@ -35,6 +36,14 @@ def magnitude(value: Array) -> Array:
 
 def as_decimals(array: Array) -> Array:
     return np.frompyfunc(Decimal, 1, 1)(array if array.dtype == object else array.astype(float))
+
+
+def as_doubles(decimals: Array) -> list[Array]:
+    """Ever smaller matrices that add up to this one, to about a hundred digits."""
+    layers = [decimals.astype(float)]
+    while len(layers) < _LAYERS and (layer := (decimals := decimals - as_decimals(layers[-1])).astype(float)).any():
+        layers.append(layer)
+    return layers
 
 
 def _as_typed(value: float) -> Decimal:

@@ -7,16 +7,19 @@ from functools import cached_property
 
 import numpy as np
 
+from solver.algebra import Array
 from solver.methods import Analysis, by_its_method
 from solver.monitor import monitor
 from solver.ncsdp.phase_one import interior, widest_margin
 from solver.problem import Settings, Solution, Step, Values
-from solver.verdict import faces
+from solver.verdict import bases, faces
 from solver.verdict.claims import Bound, Claims, Obstacle
 from solver.verdict.findings import Findings, Verdict
 from solver.verdict.units import AS_STATED, Units, from_data, from_iterate, is_large_and_even, typical_point
 
 _RESCALINGS = 4  # from the iterates, after the attempt in the units that the data suggest
+_REBASINGS = 4  # one within the other, after the first attempt
+_NO_DOUBLES = "solutions exist, but those found are too ill-conditioned to hold once rounded to double precision"
 _LIMIT = "the limit on iterations was reached"
 _NO_RAY = "the objective seems to fall without bound, but no ray was found that shows it"
 _NO_INTERIOR = "The inequalities leave no interior, so the equalities that they imply were imposed."
@@ -67,9 +70,9 @@ def decide(
         # The identity, or a zero, may be just where the equalities or a boundary make a poor start.
         generic = typical_point(analysis.unknowns, number) if number or scaled_already else {}
         with suppress(np.linalg.LinAlgError):
-            if verdict := attempt.run(generic | units.scaled(start)):
+            if verdict := attempt.settle(generic | units.scaled(start), _REBASINGS if number == 0 else 0):
                 return verdict
-        if findings.reason == _LIMIT or monitor().expired:
+        if findings.reason in (_LIMIT, _NO_DOUBLES) or monitor().expired:
             break
         # A small optimum is told from zero by one more attempt, at the scale of the answer.
         if analysis.cost is not None and findings.is_zero(attempts.fitted.cost):
@@ -85,14 +88,47 @@ class _Attempt:
     def __init__(self, findings: Findings, units: Units, follow: Callable[[Values], None]) -> None:
         self.findings, self.units, self.follow = findings, units, follow
         self.analysis, self.settings = units.applied(findings.analysis), findings.settings
-        self.claims = Claims(self.analysis)
+        self.claims, self._multipliers = Claims(self.analysis), tuple[Array, ...]()
 
-    def run(self, start: Values) -> Verdict | None:
+    def settle(self, start: Values, rebasings: int) -> Verdict | None:
+        """In these units, and failing that in bases that are taken from where the attempt ended."""
+        findings, verdict = self.findings, self._run(start)
+        if verdict is not None and not (verdict.absolute_gap and findings.is_clear_of_zero):
+            return verdict
+        if not rebasings or findings.reason == _LIMIT or monitor().expired:
+            return verdict
+        if self.analysis.cost is not None and findings.is_zero(self.units.cost) and not findings.is_clear_of_zero:
+            return verdict
+        other = bases.rebased(self.analysis, self._multipliers, self.units.scaled(findings.values))
+        return (other and self._in_bases(other, rebasings - 1)) or verdict
+
+    def _in_bases(self, other: bases.Rebased, rebasings: int) -> Verdict | None:
+        findings, units = self.findings, self.units
+        inner = Findings(other.analysis, self.settings, squared=findings.squared)
+        verdict = _Attempt(inner, AS_STATED, lambda reached: None).settle({}, rebasings)
+        findings.add_log(tuple(inner.log), units)
+        if verdict is not None and verdict.solution.status == "infeasible" and not findings.values:
+            return findings.verdict("infeasible", verdict.solution.message)
+        if inner.values and self.claims.holds(point := other.restored(inner.values)):
+            findings.add_point(point, units)
+        elif inner.values and findings.values:
+            findings.add_point(self.claims.just_inside(point, units.scaled(findings.values)), units)
+        elif self.analysis.cost is None and (inner.reason == _NO_DOUBLES or (inner.values and not inner.notes)):
+            findings.reason = _NO_DOUBLES
+        if self.analysis.cost is None:
+            return findings.verdict("feasible", "The constraints hold.") if findings.values else None
+        if inner.bound is not None:
+            bound = replace(inner.bound, multipliers=other.multipliers(inner.bound.multipliers))
+            findings.add_bound(bound, self.analysis, units)
+        return findings.optimal() if findings.within(findings.tolerance) else None
+
+    def _run(self, start: Values) -> Verdict | None:
         evident = self.claims.contradiction() or self.claims.by_zero_diagonals()
         if evident is not None and (verdict := self._beyond(evident, start)):
             return verdict
         solution = self._solved(start)
         self.follow(solution.values or solution.reached)
+        self._multipliers = solution.multipliers
         point = solution.values if solution.values and self.claims.holds(solution.values) else None
         if point is None:
             self.findings.rough = self.findings.rough or self.units.restored(solution.values)
@@ -144,6 +180,7 @@ class _Attempt:
             search = widest_margin(program, search.x, self.settings, program.unguarded)
             if self.claims.holds(reached := program.layout.values(search.x)):
                 return reached, None
+        self._multipliers = search.multipliers or self._multipliers
         return None, self.claims.obstacle(reached, search.multipliers) or found
 
     def _beyond(self, obstacle: Obstacle, start: Values) -> Verdict | None:

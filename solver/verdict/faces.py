@@ -16,7 +16,7 @@ from solver.algebra.calculus import degree
 from solver.algebra.nodes import linear, project
 from solver.convexity.certificate import Finding
 from solver.evidence.duals import EXACT_RESIDUAL
-from solver.evidence.precise import DIGITS, Precise, as_decimals, inverted, magnitude
+from solver.evidence.precise import DIGITS, Precise, as_decimals, as_doubles, inverted, magnitude
 from solver.methods import Analysis
 from solver.ncsdp.coordinates import Layout
 from solver.ncsdp.equalities import Equalities
@@ -104,15 +104,13 @@ def _echelon(root: Array) -> tuple[list[Array], Array]:
     columns = order[: int((np.abs(np.diagonal(R)) > _DEPENDENT * abs(R[0, 0])).sum())]
     spanning = np.linalg.qr(rough[:, columns])[0]
     pinned = np.sort(scipy.linalg.qr(spanning.T, pivoting=True)[2][: len(columns)])
-    layers, noise = [], EXACT_RESIDUAL if root.dtype == object else _ROUNDING
+    precise = root.dtype == object
     with localcontext(prec=DIGITS):
         chosen = as_decimals(root[:, columns])
-        rest = chosen @ inverted(chosen[pinned], as_decimals(np.eye(len(columns))))
-        rest[magnitude(rest) < noise] = 0
-        while magnitude(rest).max() > noise * _ROUNDING:
-            layers.append(rest.astype(float))
-            rest = rest - as_decimals(layers[-1])
-    return layers if root.dtype == object else layers[:1], pinned
+        V = chosen @ inverted(chosen[pinned], as_decimals(np.eye(len(columns))))
+        V[pinned] = np.eye(len(columns), dtype=int)
+        V[magnitude(V) < (EXACT_RESIDUAL if precise else _ROUNDING)] = 0
+        return as_doubles(V)[: None if precise else 1], pinned
 
 
 def _independent(product: Expr, equalities: Equalities, layout: Layout) -> Array:

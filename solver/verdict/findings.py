@@ -13,6 +13,7 @@ from solver.verdict.claims import ZERO_ENTRY, Bound, Obstacle, evaluated
 from solver.verdict.units import AS_STATED, Units
 
 _CANCELLED = 1e-10  # a gap this small beside the objective's terms is all that rounding leaves of an optimum near zero
+_CLEAR = 1e-2  # a relative gap that shows the optimum not to be zero
 _CONTRADICTS = 1e-9  # a bound this far above a value achieved, relative to its terms, is wrong
 
 
@@ -89,6 +90,10 @@ class Findings:
     def is_optimal(self) -> bool:
         return self.within(self.tolerance) or (bool(self.values) and self.gap <= _CANCELLED * self._terms)
 
+    @property
+    def is_clear_of_zero(self) -> bool:
+        return self.within(_CLEAR)
+
     def is_zero(self, unit: float) -> bool:
         """Whether the optimum is zero, as far as can be told for a cost of this typical size."""
         near = self.tolerance * (self.tolerance * 1e-2 if self.squared else 1e-2) * unit
@@ -111,8 +116,9 @@ class Findings:
     def optimal(self) -> Verdict:
         if not self.within(self.tolerance):
             gap = np.sqrt(self.cost) - np.sqrt(min(self.lower, self.cost)) if self.squared else self.gap
+            size = "small" if self.is_clear_of_zero else "zero, or nearly so"
             message = (
-                f"Solved to an absolute gap of {gap:.1e} from a checked dual point: the optimum is zero, or nearly so "
+                f"Solved to an absolute gap of {gap:.1e} from a checked dual point: the optimum is {size} "
                 "beside the problem's terms."
             )
             return self.verdict("optimal", message, absolute_gap=True)
