@@ -60,6 +60,7 @@ class Lagrangian:
     def __init__(self, cost: Expr | None, constraints: Sequence[Constraint], unknowns: frozenset[Symbol]) -> None:
         self.constraints = tuple(constraints)
         self._multipliers = [parameter("Z", c.slack, symmetric=not c.is_equality) for c in constraints]
+        self._data: dict[tuple[type, bool], Precise] = {}
         self._expression = zero(1, 1) if cost is None else cost
         self._slopes = gradients(self._expression, identity(1), unknowns)
         for constraint, Z in zip(constraints, self._multipliers):
@@ -90,7 +91,9 @@ class Lagrangian:
         for constraint, Z, V in zip(self.constraints, self._multipliers, dual.factors):
             if not constraint.is_equality:
                 sizes[Z] = np.outer(rows := np.linalg.norm(V.astype(float), axis=1), rows)
-        return Precise(values, kind, sizes, as_typed)
+        if (kind, as_typed) not in self._data:
+            self._data[kind, as_typed] = Precise({}, kind, as_typed=as_typed)
+        return self._data[kind, as_typed].at(values, sizes)
 
     def _stationarity(self, at: Precise) -> Stationarity:
         slopes, slope_sizes = {}, {}

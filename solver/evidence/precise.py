@@ -79,8 +79,19 @@ class Precise:
     ) -> None:
         self._given, self._kind, self._sizes, self._as_typed = values, kind, sizes or {}, as_typed
         self._done: dict[Expr, Sized] = {}
+        self._data: dict[Expr, Sized] = {}
+
+    def at(self, values: Mapping[Symbol, Array], sizes: Mapping[Symbol, Array] | None = None) -> "Precise":
+        """Another point, which shares the work on the data."""
+        other = Precise(values, self._kind, sizes, self._as_typed)
+        other._data = self._data
+        return other
 
     def __call__(self, node: Expr) -> Sized:
+        if not node.free:
+            if node not in self._data:
+                self._data[node] = self._evaluate(node)
+            return self._data[node]
         if node not in self._done:
             mirror = self._done.get(node.transposed) if node.transposed is not None else None
             self._done[node] = self._evaluate(node) if mirror is None else Sized(*(part.mT for part in mirror))
@@ -140,6 +151,11 @@ class Precise:
 
 
 def _times(a: Sized, b: Sized) -> Sized:
+    if a.value.dtype == object:  # decimals are slow, and their rounding is of no account
+        used = a.size.any(axis=0) & b.size.any(axis=1)
+        used[0] = True
+        size = a.size @ b.size
+        return Sized(a.value[:, used] @ b.value[used], size, size)
     sensitivity = a.sensitivity @ magnitude(b.value) + magnitude(a.value) @ b.sensitivity
     return Sized(a.value @ b.value, a.size @ b.size, sensitivity)
 

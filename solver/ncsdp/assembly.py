@@ -23,7 +23,8 @@ def assemble(pieces: list[Piece], rows: list[Array], layout: Layout, out: Array)
     groups: dict[tuple[Symbol, Symbol, bool], list[Terms]] = defaultdict(list)
     for piece in pieces:
         if isinstance(piece, Entries):
-            out[layout.place[piece.u], layout.place[piece.v]] += piece.matrix
+            chosen = tuple(slice(None) if used is None else used for used in piece.used)
+            out[layout.place[piece.u], layout.place[piece.v]][chosen] += piece.matrix
         else:
             groups[piece.u, piece.v, piece.crossed].append(piece)
     for (u, v, crossed), group in groups.items():

@@ -7,6 +7,8 @@ import numpy as np
 from solver.algebra import Array, Symbol
 from solver.ncsdp.coordinates import Layout, as_gradient, as_matrix, count, is_folded
 
+_THIN = 4  # a stack with this many times more zero matrices than others leaves them out
+
 
 @dataclass(frozen=True)
 class Terms:
@@ -21,11 +23,15 @@ class Terms:
 
 @dataclass(frozen=True)
 class Entries:
-    """A block of the Newton matrix, entry by entry: for scalars, and unknowns under a trace or in `combine`."""
+    """A block of the Newton matrix, entry by entry: for scalars, and unknowns under a trace or in `combine`.
+
+    A piece of a Gram matrix may hold only the rows or the columns that are `used`.
+    """
 
     u: Symbol
     v: Symbol
     matrix: Array
+    used: tuple[Array | None, Array | None] = (None, None)
 
 
 Piece = Terms | Entries
@@ -57,19 +63,34 @@ class Sandwiches:
 
 @dataclass(frozen=True)
 class Stack:
-    """δ ↦ Σₖ δₖ Dₖ, one matrix for each coordinate."""
+    """δ ↦ Σₖ δₖ Dₖ, one matrix for each coordinate; or only for those that are `used`, the others being zero."""
 
     symbol: Symbol
     D: Array
+    used: Array | None = None
+
+    def thinned(self) -> "Stack":
+        """Entries of a large unknown are constrained a few at a time."""
+        used = np.flatnonzero(self.D.any(axis=(1, 2)))
+        return Stack(self.symbol, self.D[used], used) if 0 < _THIN * len(used) <= len(self.D) - _THIN**2 else self
+
+    def spread(self, rows: Array) -> Array:
+        """From a last axis along the matrices to one along all coordinates."""
+        if self.used is None:
+            return rows
+        whole = np.zeros((*rows.shape[:-1], count(self.symbol)))
+        whole[..., self.used] = rows
+        return whole
 
     def apply(self, coordinates: Array) -> Array:
+        coordinates = coordinates if self.used is None else coordinates[self.used]
         return (coordinates @ self.D.reshape(len(self.D), -1)).reshape(self.D.shape[1:])
 
     def adjoint(self, Z: Array) -> Array:
-        return Z.reshape(*Z.shape[:-2], -1) @ self.D.reshape(len(self.D), -1).T
+        return self.spread(Z.reshape(*Z.shape[:-2], -1) @ self.D.reshape(len(self.D), -1).T)
 
     def congruent(self, G: Array) -> "Stack":
-        return Stack(self.symbol, G.T @ self.D @ G)
+        return Stack(self.symbol, G.T @ self.D @ G, self.used)
 
 
 @dataclass(frozen=True)
@@ -109,9 +130,9 @@ class Jacobian:
         for i, a in enumerate(self.parts):
             for b in self.parts[i:]:
                 if isinstance(a, Stack):
-                    pieces.append(Entries(a.symbol, b.symbol, b.adjoint(a.D)))
+                    pieces.append(Entries(a.symbol, b.symbol, b.adjoint(a.D), (a.used, None)))
                 elif isinstance(b, Stack):
-                    pieces.append(Entries(a.symbol, b.symbol, a.adjoint(b.D).T))
+                    pieces.append(Entries(a.symbol, b.symbol, a.adjoint(b.D).T, (None, b.used)))
                 else:
                     # ⟨sym P, sym Q⟩ = 2⟨P, Q⟩ + 2⟨P, Q'⟩
                     pieces.append(terms(a.symbol, b.symbol, 2 * _pairs(a.L, b.L), _pairs(a.R, b.R), False))

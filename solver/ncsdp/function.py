@@ -1,5 +1,6 @@
 """A symmetric matrix function, differentiated once, symbolically, into Sylvester forms with the fewest terms."""
 
+from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
@@ -78,6 +79,9 @@ class Function:
         forms: dict[Symbol, list[Sandwich] | Expr] = {}
         for symbol, direction in self._directions.items():
             change = derivative(self.expression, {symbol: direction})
+            if not direction.symmetric and change.T is not change:
+                # An entry of the unknown may stand on the diagonal, where it has no transposed twin.
+                change = Fraction(1, 2) * (change + change.T)
             collected = _collected(change, direction)
             form = change if collected is None else half(collected, direction, self._prints)
             if (isinstance(form, list) and not form) or change.is_zero:
@@ -91,7 +95,7 @@ class Function:
             return Sandwiches(symbol, np.array([at(t.left) for t in form]), np.array([at(t.right).T for t in form]))
         if self.size == 1:
             return Stack(symbol, as_gradient(symbol, at(form))[:, None, None])
-        return Stack(symbol, at.given({self._directions[symbol]: basis(symbol)})(form))
+        return Stack(symbol, at.given({self._directions[symbol]: basis(symbol)})(form)).thinned()
 
     @cached_property
     def _curvature(self) -> dict[tuple[Symbol, Symbol], list[Sandwich] | Expr]:

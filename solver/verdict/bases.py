@@ -90,9 +90,9 @@ def rebased(analysis: Analysis, multipliers: Sequence[Array], point: Values) -> 
 
 def _coefficients(parts: Sequence[Expr], layout: Layout, origin: Array) -> list[Array]:
     """For each part its value at the origin, and then its change along each coordinate."""
-    start, stacks = layout.values(origin), [list[Array]() for _ in parts]
+    start, stacks, data = layout.values(origin), [list[Array]() for _ in parts], Precise({}, Decimal)
     for step in map(layout.values, np.eye(layout.size + 1, layout.size, -1)):
-        at = Precise({X: as_decimals(start[X]) + as_decimals(step[X]) for X in start}, Decimal)
+        at = data.at({X: as_decimals(start[X]) + as_decimals(step[X]) for X in start})
         for part, stack in zip(parts, stacks):
             stack.append(at(part).value - stack[0] if stack else at(part).value)
     return [np.array(stack) for stack in stacks]
