@@ -13,6 +13,8 @@ ROUNDING = 1e-6
 
 # A figure that moves by more than this when the loop is rounded otherwise is not to be relied on.
 DOUBT = 2e-5
+# If the design that is returned moves by this much, the user is warned.
+FRAGILE = 1e-4
 
 # The equations of a dual point must hold to this fraction of their terms, after balancing.
 RESIDUAL = 1e-9

@@ -30,7 +30,7 @@ class Road:
         return transfer_function([gain], [1, 2 * np.pi * _CUT_OFF * self.speed])
 
     def under(self, wheels: Wheels) -> tuple[System, list[Echo]]:
-        """From a noise for each wheel to its height. A rear wheel's noise is an echo of the front one's on its track."""
+        """From a noise for each wheel to its height. A rear wheel's noise echoes the front one's on its track."""
         fronts = {track: wheel for wheel, (track, gap) in enumerate(wheels) if not gap}
         echoes = [Echo(fronts[track], wheel, gap / self.speed) for wheel, (track, gap) in enumerate(wheels) if gap]
         return side_by_side([self.shaping()] * len(wheels)), echoes

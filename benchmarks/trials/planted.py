@@ -17,7 +17,7 @@ def stable_matrix(random: np.random.Generator, n: int) -> np.ndarray:
 
 
 def plant_and_gain(random: np.random.Generator, whole_state: bool, sampled: bool, noisy: bool) -> tuple[dict, tuple]:
-    """The static gain closes a stable loop; without it the plant is often unstable. The last outputs weigh the control."""
+    """The static gain closes a stable loop on a plant that is often unstable. The last outputs weigh the control."""
     n, m = random.integers(2, 6), random.integers(1, 3)
     p = n if whole_state else random.integers(1, min(n, 3))
     loop, Bu = stable_matrix(random, n), random.normal(size=(n, m))
@@ -40,4 +40,6 @@ def plant_and_gain(random: np.random.Generator, whole_state: bool, sampled: bool
 
 def controller_table(structure: str | int) -> dict:
     """A number is the order of an output feedback."""
-    return {"structure": structure} if isinstance(structure, str) else {"structure": "output-feedback", "order": structure}
+    return (
+        {"structure": structure} if isinstance(structure, str) else {"structure": "output-feedback", "order": structure}
+    )

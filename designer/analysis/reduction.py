@@ -30,7 +30,7 @@ def truncated(system: System, order: int) -> System:
 
 
 def _split(system: System, speed: float) -> tuple[System, int]:
-    """In coordinates in which the poles up to this speed come first and are uncoupled from the rest; and their count."""
+    """In coordinates in which the poles up to this speed come first, uncoupled from the rest; and their count."""
     T, U, k = scipy.linalg.schur(system.A, sort=lambda re, im: np.hypot(re, im) <= speed)
     coupling: Array = np.eye(len(T))
     if k:

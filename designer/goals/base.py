@@ -52,7 +52,7 @@ class Figure:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Goal:
-    """A measure of the closed loop, from scaled inputs of the plant to weighted outputs. An objective has no `limit`."""
+    """A measure of the closed loop, from scaled inputs to weighted outputs. An objective has no `limit`."""
 
     kind: ClassVar[str]
     title: ClassVar[str]

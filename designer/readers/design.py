@@ -37,6 +37,12 @@ def read_design(root: Place) -> Design:
     )
     for name in tuned.keys() & uncertain.keys():
         (root / "uncertain" / name).error("it is under [tune] too; a parameter is either designed or uncertain")
+    for name, (low, high) in uncertain.items():
+        if model is not None and not low <= (nominal := model.plant.parameters[name]) <= high:
+            (root / "uncertain" / name).warn(
+                f"the nominal value {nominal:g} lies outside the range. Nothing is guaranteed there, and yet the "
+                "plots, the simulations and below_passive use it; move it into the range"
+            )
     sensing, noise = None, Noise()
     if model is not None:
         noisy = isinstance(file.noise, dict) and "sensor" in file.noise

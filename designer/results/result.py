@@ -131,7 +131,9 @@ class Result:
 
         run, deadline = self._run, monitor().deadline - _DRAWING
         assert run is not None
-        whole = supervised(lambda _: report_of(run, self._record), deadline) if time.monotonic() < deadline else None
+        whole: Report | None = None
+        if time.monotonic() < deadline:
+            whole = supervised(lambda _: report_of(run, self._record), deadline)
         return whole or report_of(run, self._record, brief=True)
 
 

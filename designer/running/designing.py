@@ -32,7 +32,7 @@ class Outcome:
 
 
 class _Interim:
-    """Keeps the verdict that would stand if the work were cut off now. It has a judge of its own, and changes nothing."""
+    """Keeps the verdict that would stand if the work were cut off. It has a judge of its own, and changes nothing."""
 
     def __init__(self, design: Design, keep: Callable[[Outcome], None]) -> None:
         self._judge, self._keep, self._due, self._cost = Judge(design), keep, 0.0, np.inf

@@ -140,7 +140,9 @@ def _run(source: Source, workers: Workers, keep: Keep[Run] | None) -> Run:
         return _problem_run(source, tuple(warnings), subject, keep)
 
 
-def _problem_run(source: Source | None, warnings: tuple[str, ...], stated: StatedProblem, keep: Keep[Run] | None) -> Run:
+def _problem_run(
+    source: Source | None, warnings: tuple[str, ...], stated: StatedProblem, keep: Keep[Run] | None
+) -> Run:
     meter = _Meter()
     if keep is not None:
         keep(CutOffRun(source, warnings, meter.reading(), stated.title, "solving"))

@@ -45,10 +45,10 @@ def nearest(design: Design, goals: Sequence[Goal], start: Candidate | None = Non
         if len(goals) == 1 == alone.components:  # the same as minimising it, which Riccati equations may do
             easiest = replace(easiest, objective=replace(alone, limit=None), requirements=())
             scaled = scale(easiest, design.start, form)
-        if lagrange.applies(scaled) or central.applies(scaled) or coordinates(scaled) <= _INEQUALITIES_UP_TO:
-            if (verified := synthesise(easiest, design.start, form).verified) is not None:
-                if scaled.exact:
-                    return verified.candidate
-                start = starts.held(design, verified.candidate.controller)
+        quick = lagrange.applies(scaled) or central.applies(scaled) or coordinates(scaled) <= _INEQUALITIES_UP_TO
+        if quick and (verified := synthesise(easiest, design.start, form).verified) is not None:
+            if scaled.exact:
+                return verified.candidate
+            start = starts.held(design, verified.candidate.controller)
     [first] = starts.starting_points(easiest, [start] if start else [], [] if start else starts.models(easiest), 1)
     return next((point.candidate for point in search(easiest, first).path[-1:]), start)

@@ -30,15 +30,6 @@ _WORTHWHILE = 0.8  # of the fastest pole
 _AIM = 0.7  # of the allowance; the rest is left for simplifying the controller
 
 
-def is_singular(scaled: Scaled) -> bool:
-    channels = [task.channels[0] for task in scaled.tasks if task.goal.scalable]
-    if not channels:
-        return False
-    Dzu, Dyw = np.vstack([c.Dzu for c in channels]), np.hstack([c.Dyw for c in channels])
-    noiseless = scaled.form == "output" and np.linalg.matrix_rank(Dyw) < len(Dyw)
-    return bool(np.linalg.matrix_rank(Dzu) < Dzu.shape[1] or noiseless)
-
-
 def coordinates(scaled: Scaled) -> int:
     return len(scaled.T) ** 2 * (2 if scaled.form == "output" else 1)
 
@@ -78,7 +69,7 @@ def _cutoffs(frame: Scaled, shift: float, every: int = 1) -> Iterator[Regularisa
 
 def with_multipliers(trail: Trail, proof: bool = True) -> Synthesis:
     """Without `proof`, a regular problem's own convergence is enough."""
-    engine, singular = lagrange.by_multipliers, is_singular(trail.scaled)
+    engine, singular = lagrange.by_multipliers, trail.scaled.singular
     for frame in _frames(trail):
         first = trail.attempt(engine, frame, Regularisation())
         regular = first.verified is not None and first.attempt.converged and not singular
@@ -157,9 +148,7 @@ def _aimed(trail: Trail, aim: float | None) -> Synthesis | None:
 def _ease(trail: Trail, hit: Synthesis, aim: float | None) -> None:
     """Near the optimum of a regular problem one pole runs off, and can be replaced by its static gain."""
     engine, frame, ε = central.by_bisection, hit.scaled, hit.regularisation
-    for excess in (
-        (ALLOWANCE / 30, ALLOWANCE / 8, ALLOWANCE / 3) if trail.lower_bound and not is_singular(frame) else ()
-    ):
+    for excess in (ALLOWANCE / 30, ALLOWANCE / 8, ALLOWANCE / 3) if trail.lower_bound and not frame.singular else ():
         for shift in dict.fromkeys((ε.shift, ε.shift / 10)):
             if trail.hits(
                 trail.attempt(engine, frame, Regularisation(shift=shift), aim=trail.lower_bound * (1 + excess))
@@ -175,7 +164,7 @@ def _ease(trail: Trail, hit: Synthesis, aim: float | None) -> None:
 
 def with_inequalities(trail: Trail) -> Synthesis:
     scaled, design = trail.scaled, trail.design
-    effortless, singular = scaled.objective is not None and scaled.objective.goal is EFFORT, is_singular(scaled)
+    effortless, singular = scaled.objective is not None and scaled.objective.goal is EFFORT, scaled.singular
     # A singular optimum is seldom attained, and in a large problem the last digits cost more than all the rest.
     large = coordinates(scaled) > _ONCE_FROM
     accuracy = ALLOWANCE / 3 if effortless else CLOSE / 2 if singular and large else 0.0

@@ -1,7 +1,7 @@
 """Dual points for `verdict/interpolation.py`: directions that no control reaches, where they give the highest bound.
 
-The best ones belong to the unstable eigenvalues of the problem's Hamiltonian. On a regular plant a Riccati equation gives
-them all at once. On any other they are found point by point, as null vectors of the system's matrix.
+The best ones belong to the unstable eigenvalues of the problem's Hamiltonian. On a regular plant a Riccati equation
+gives them all at once. On any other they are found point by point, as null vectors of the system's matrix.
 """
 
 from collections.abc import Iterator
@@ -57,7 +57,7 @@ def _points(design: Design, weights: dict[Goal, Array], at: Parameters, hoped: f
             for count in (count for count in _SLOWEST if count < len(channel.A) / 2 and not attempt):
                 yield DualPoint(weights, at, *(_slowest(side or Side(), count) for side in regular))
         if len(channel.A) <= _POINTS_UP_TO and not (all(regular) and not worst_case and least_square(design, point)):
-            yield (point := DualPoint(weights, at, *(_by_points(side, level, sampled) for side in sides)))
+            yield (point := DualPoint(weights, at, *(_by_points(side, level, sampled, worst_case) for side in sides)))
         elif not any(regular):
             return
         # The Hamiltonian at the bound itself has better points, as in the level-set iteration for a norm.
@@ -162,7 +162,7 @@ def _finite_eigenvalues(M: Array, states: int, largest: float) -> Array:
     return found[np.abs(found) < largest]
 
 
-def _by_points(channel: Channel, level: float, sampled: bool) -> Side:
+def _by_points(channel: Channel, level: float, sampled: bool, worst_case: bool) -> Side:
     recursion, random, n = _Recursion(channel), np.random.default_rng(0), len(channel.A)
     rank, largest = recursion.rank - n, _FARTHEST * max(float(np.linalg.norm(channel.A)), recursion.rate)
     # Redundant controls and outputs would make the pencils singular, so seeded combinations stand for them.
@@ -174,7 +174,7 @@ def _by_points(channel: Channel, level: float, sampled: bool) -> Side:
     zeros = _finite_eigenvalues(np.block([[channel.A, Bu], [pick @ channel.Cz, pick @ Dzu]]), n, largest)
     points = _hamiltonian_points(channel, mix, level, largest) if channel.nz > rank else np.zeros(0)
     edge = []
-    if np.isfinite(level):
+    if worst_case:
         near = [zero.imag for zero in zeros if abs(zero.real) <= _NEAR_AXIS * max(abs(zero), recursion.rate)]
         lightest = points[points.imag > 0][np.argsort((points.real / np.abs(points))[points.imag > 0])[:_EDGES]]
         crossings = np.sort(lightest.imag)

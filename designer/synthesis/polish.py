@@ -90,7 +90,8 @@ def polish(
 
 def slowed(design: Design, best: Verified, ceiling: float) -> Verified:
     """With its fastest pole brought down, as far as keeps the objective below the ceiling."""
-    if not design.controlled or design.plant.dt is not None or not (design.minimises_ratio or design.goals[0].scalable):
+    positive = design.objective is None or design.minimises_ratio or design.objective.scalable
+    if not design.controlled or design.plant.dt is not None or not positive:
         return best
     for _ in range(_ROUNDS // 3):
         space = Neighbourhood(design, best.candidate)

@@ -10,7 +10,7 @@ from designer.goals.covariance import variance_gradient
 from designer.sensitivity.model import Model
 from designer.sensitivity.neighbourhood import Expansion
 from designer.synthesis import lagrange
-from designer.synthesis.convex import is_singular, with_multipliers
+from designer.synthesis.convex import with_multipliers
 from designer.synthesis.scaling import scale
 from designer.synthesis.trail import Synthesis, Trail
 from designer.verdict.evaluation import Verified
@@ -27,7 +27,7 @@ def is_separable(design: Design) -> bool:
     if not design.tuned or design.objective is None or design.form is None or design.plant.approximations:
         return False
     scaled = scale(design, design.start, design.form)
-    return lagrange.applies(scaled) and not is_singular(scaled)
+    return lagrange.applies(scaled) and not scaled.singular
 
 
 def best_control(design: Design, values: Parameters, nearby: Synthesis | None = None) -> Synthesis:

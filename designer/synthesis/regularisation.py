@@ -17,7 +17,7 @@ from plants.system import Array, System
 
 @dataclass(frozen=True)
 class Regularisation:
-    """In scaled time. The loop gains nothing from acting faster than `control`, or from estimating faster than `sensor`.
+    """In scaled time. The loop gains nothing from acting faster than `control`, or estimating faster than `sensor`.
 
     Every pole decays at least at the rate `shift`. `state` is a weight and a noise on every scaled state.
     """

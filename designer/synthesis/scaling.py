@@ -77,6 +77,16 @@ class Scaled:
         alike = all(isinstance(task.goal, Covariance) and self.same_inputs(task, tasks[0]) for task in tasks)
         return (len(tasks) == 1 or alike) and all(task.goal.is_exact(sampled, uncertain) for task in tasks)
 
+    @property
+    def singular(self) -> bool:
+        """Whether some control is unweighted, or some sensor free of noise."""
+        channels = [task.channels[0] for task in self.tasks if task.goal.scalable]
+        if not channels:
+            return False
+        Dzu, Dyw = np.vstack([c.Dzu for c in channels]), np.hstack([c.Dyw for c in channels])
+        noiseless = self.form == "output" and np.linalg.matrix_rank(Dyw) < len(Dyw)
+        return bool(np.linalg.matrix_rank(Dzu) < Dzu.shape[1] or noiseless)
+
     def in_user_units(self, level: float) -> float:
         if self.objective is None:
             squared = any(task.goal.scalable and task.goal.power == 2 for task in self.tasks)
@@ -110,7 +120,7 @@ def _nonzero(sizes: Array) -> Array:
 
 
 def _rough_gain(channels: list[Channel], damped: Array, decay: float) -> tuple[Array, Array, bool]:
-    """(P, K) for all the outputs together, with a little more weight on everything; and whether that outweighs theirs."""
+    """(P, K) for all the outputs, with a little more weight on everything; and whether that outweighs theirs."""
     first = channels[0]
     A, Bu, dt, n = first.A, first.Bu, first.system.dt, len(first.A)
     C, D = np.vstack([c.Cz for c in channels]), np.vstack([c.Dzu for c in channels])
@@ -155,7 +165,7 @@ def _folded(goal: Goal, channel: Channel, A: Array, K: Array, rate: float) -> tu
 
 
 def scale(design: Design, values: Parameters, form: Form, basis: Basis = "whitened") -> Scaled:
-    """A "balanced" basis keeps the structure of the user's coordinates. A "triangular" one parts slow modes from fast."""
+    """A "balanced" basis keeps the structure of the user's coordinates; "triangular" parts slow modes from fast."""
     plant, goals = design.plant, list(design.goals) or [STABILITY]
     nominal = plant.at(values)
     dt, n = plant.dt, nominal.order

@@ -108,9 +108,10 @@ def search(design: Design, start: Candidate, enough: float = -np.inf, convexify:
 
 def finished(design: Design, found: Search, enough: float) -> Search:
     """The best of the searches is knocked off a saddle that it may be resting on, and then has its poles slowed."""
-    if not found.path or design.objective is None or not design.freedoms or monitor().expired:
+    if not found.path or not design.freedoms or monitor().expired:
         return found
-    resting = found.cost > enough and found.at_rest and design.freedoms <= _KICKED_UP_TO
+    improvable = design.objective is not None and found.cost > enough
+    resting = improvable and found.at_rest and design.freedoms <= _KICKED_UP_TO
     if resting and not redesign.is_separable(design):
         space, random = Neighbourhood(design, found.path[-1].candidate), np.random.default_rng(design.settings.seed)
         kick = random.standard_normal(space.size)

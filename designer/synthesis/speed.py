@@ -39,16 +39,15 @@ def warnings(design: Design, candidate: Candidate) -> list[str]:
     if fastest <= _OWN * np.abs(design.plant.at(candidate.parameters).poles()).max():
         return []
     with suppress(np.linalg.LinAlgError):
-        # A high gain makes the feedback as wide as its own fastest pole. The goals then set the pace that is needed.
-        needed = rough_speed(scale(design.unrestricted("state"), candidate.parameters, "state"))
-        if fastest >= TOO_FAST * (reach := min(bandwidth(design, loop_of(design, candidate)), needed)):
-            return _warning(fastest, reach)
+        reach, whose = bandwidth(design, loop_of(design, candidate)), "the loop's"
+        # An unweighted control makes the feedback as wide as its own fastest pole, so a plain design sets the pace.
+        scaled = scale(design.unrestricted("state"), candidate.parameters, "state")
+        if scaled.singular and fastest < TOO_FAST * reach:
+            reach, whose = rough_speed(scaled), "a plain design's"
+        if fastest >= TOO_FAST * reach:
+            return [
+                f"The design has a pole at {fastest:.3g} rad/s, {fastest / reach:.0f} times beyond {whose} bandwidth "
+                f"of {reach:.3g} rad/s, which hardware will hardly follow. Weight the control more, give the sensors "
+                'noise, or add a requirement of kind "poles" with a max_frequency.'
+            ]
     return []
-
-
-def _warning(fastest: float, reach: float) -> list[str]:
-    return [
-        f"The design has a pole at {fastest:.3g} rad/s, {fastest / reach:.0f} times beyond the loop's bandwidth of "
-        f"{reach:.3g} rad/s, which hardware will hardly follow. Weight the control more, give the sensors noise, or "
-        'add a requirement of kind "poles" with a max_frequency.'
-    ]

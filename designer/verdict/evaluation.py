@@ -88,18 +88,18 @@ def summed_up(
 
 
 def yardstick(design: Design, plain: Candidate) -> float:
-    """The size of the objective: its value under a plain design, or with no control if that is less. Zero if unknown."""
+    """The size of the objective: its value under a plain design, or with no control if less. Zero if unknown."""
     values = [verify(design, plain).objective, verify(design.passive(), design.passive().idle()).objective]
     scalable = design.minimises_ratio or (design.objective is not None and design.objective.scalable)
     return min((value for value in values if scalable and value and np.isfinite(value)), default=0.0)
 
 
 def doubt(design: Design, verified: Verified) -> float:
-    """How far the objective moves when the loop's matrices are rounded otherwise. Infinite if a requirement then fails.
+    """How far the objective moves when the loop's matrices are rounded otherwise; infinite if a requirement fails.
 
     A loop whose poles lie many decades apart may hang on cancellations that double precision does not hold.
     """
-    loop, hidden = loop_of(design, verified.candidate), not design.controlled
+    loop, hidden = loop_of(design, verified.candidate, verified.points[0]), not design.controlled
     speeds = np.abs(loop.poles())
     if speeds.max() < _STIFF * speeds.min() or loop.order > _MOST_STATES:
         return 0.0

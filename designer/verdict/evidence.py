@@ -34,7 +34,7 @@ class Side:
 class DualPoint:
     """A weight on the outputs of some goals, and values that every stable loop takes on that weighted channel.
 
-    `left` is for the channel, and `right` for its dual: disturbances that no sensor sees. `at` picks a plant in the box.
+    `left` is for the channel, and `right` for its dual: disturbances that no sensor sees. `at` is a point of the box.
     """
 
     weights: dict[Goal, Array]
@@ -109,7 +109,7 @@ Evidence = DualPoint | ConvexDual | FixedMode | FreePoles | Stationary | Yardsti
 
 @dataclass(frozen=True)
 class Findings:
-    """`gentler` may replace a better candidate, within the allowance. `workings` are for later methods and the report."""
+    """`gentler` may replace a better candidate, within the allowance. `workings` serve later methods and the report."""
 
     candidates: tuple[Candidate, ...] = ()
     evidence: tuple[Evidence, ...] = ()

@@ -1,4 +1,4 @@
-"""The one place that names a design's status. It hears candidates and evidence, and believes only what it has checked."""
+"""The one place that names a design's status. Of candidates and evidence it believes only what it has checked."""
 
 from dataclasses import dataclass, field, replace
 from functools import reduce
@@ -8,10 +8,10 @@ import numpy as np
 
 from designer.design import Candidate, Design
 from designer.goals import Goal, Poles, WorstRatio
-from designer.tolerances import ALLOWANCE, CLOSE, GAP, NEGLIGIBLE, PROOF_MARGIN, ROUNDING
+from designer.tolerances import ALLOWANCE, CLOSE, FRAGILE, GAP, NEGLIGIBLE, PROOF_MARGIN, ROUNDING
 from designer.verdict import interpolation, lagrangian, modes, wording
 from designer.verdict.box import guarantee
-from designer.verdict.evaluation import Verified, verify, yardstick
+from designer.verdict.evaluation import Verified, doubt, verify, yardstick
 from designer.verdict.evidence import (
     Conflict,
     ConvexDual,
@@ -263,6 +263,9 @@ class Judge:
             warnings.append(wording.REFUTED_BUT_FOUND)
         if self._contradicted:
             warnings.append(wording.contradiction(max(bound for bound, _ in self._duals), self._least))
+        rounding = max(doubt(design, best) - self._negligible / 10, 0.0)
+        if rounding > FRAGILE * abs(best.cost):
+            warnings.append(wording.fragile(rounding))
         plain = Verdict(
             "feasible", *wording.feasible(design), best, self._guaranteed(best), lower, warnings=tuple(warnings)
         )
@@ -273,6 +276,8 @@ class Judge:
         plain = replace(plain, gap=best.cost / lower - 1 if lower else None)
         if self._contradicted or self._refutation is not None:
             return plain  # one of two checked statements is wrong, so nothing more is claimed
+        if rounding > ALLOWANCE * abs(best.cost):
+            return replace(plain, message=wording.unproved_objective(design, plain.gap))
         if (optimum := self._optimum(as_stated=self.is_local)) is not None:
             absolute, shares = best.cost <= self._negligible, {}
             if not absolute and lower and best.cost <= lower * (1 + GAP):
@@ -288,11 +293,11 @@ class Judge:
         return replace(plain, message=wording.unproved_objective(design, plain.gap))
 
     def _guaranteed(self, best: Verified) -> float | None:
-        """What inequalities prove of the objective. Without uncertainty the loop's own Gramians prove its very value."""
+        """What inequalities prove of the objective. Without uncertainty the loop's own Gramians prove its value."""
         design = self.design
-        if self._convex is not None and best.objective is not None and not (design.uncertain and design.refine):
-            if best.objective <= self._convex[1] * (1 + ROUNDING):
-                return max(self._convex[1], best.objective)
+        convex = None if design.uncertain and design.refine else self._convex
+        if convex is not None and best.objective is not None and best.objective <= convex[1] * (1 + ROUNDING):
+            return max(convex[1], best.objective)
         if not design.uncertain or design.objective is None:
             return best.objective
         proved = [(a.goal, a.guaranteed) for a in best.assessments if a.guaranteed is not None]

@@ -1,7 +1,7 @@
 """A lower bound for the convex design with one Lyapunov matrix, from the multipliers of its inequalities.
 
-For positive multipliers the Lagrangian is convex and below the cost at every feasible point. So its value, less what its
-slope could still gain, is a lower bound. Both come from plain evaluations here, and from none of the solver's derivatives.
+For positive multipliers the Lagrangian is convex and below the cost at every feasible point. So its value, less what
+its slope could still gain, is a lower bound. Both come from plain evaluations, and none of the solver's derivatives.
 """
 
 import numpy as np

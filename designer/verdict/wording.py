@@ -67,7 +67,8 @@ def feasible(design: Design) -> Words:
 def optimum(design: Design, lower: float, gap: float) -> Words:
     return Words(
         f"The global optimum, to within {_percent(gap)}.{_singular(design)}",
-        f"A checked dual point shows that no controller of any order does better than {lower:.6g}. {_recomputed(design)}",
+        f"A checked dual point shows that no controller of any order does better than {lower:.6g}. "
+        + _recomputed(design),
     )
 
 
@@ -125,6 +126,14 @@ def contradiction(bound: float, achieved: float) -> str:
     )
 
 
+def fragile(rounding: float) -> str:
+    effect = f"moves the objective by {rounding:.2g}" if np.isfinite(rounding) else "can lose a limit, or stability"
+    return (
+        f"The loop's poles lie so far apart that rounding its matrices in their last digit {effect}. Weight the "
+        'control more, give the sensors noise, or add a requirement of kind "poles" with a max_frequency.'
+    )
+
+
 def stopped(reason: str, has_design: bool) -> str:
     held = "This is the best verified design so far" if has_design else "No design had been verified"
     return f"Stopped: {reason}. {held}."
@@ -138,8 +147,8 @@ def out_of_reach(goals: Sequence[Goal], needed: float, advice: str) -> Words:
     limits = "limits" if len(goals) > 1 or goals[0].components > 1 else "limit"
     return Words(
         f"No controller can meet {_named(goals)}. {advice}",
-        f"A checked dual point shows that every controller, of any order, needs the {limits} at least {needed:.6g} times "
-        "as large.",
+        f"A checked dual point shows that every controller, of any order, needs the {limits} at least "
+        f"{needed:.6g} times as large.",
     )
 
 
@@ -198,7 +207,8 @@ def advice(goals: Sequence[Goal], ratio: float | None) -> str:
         return "Relax one of the limits."
     factor = _rounded_up(ratio * 1.001)
     limits = "; ".join(f'"{g.name}" below {_limit_text(g.limit * factor)}' for g in limited if g.limit is not None)
-    return f"The nearest {'limits' if len(limited) > 1 else 'limit'} that can be met: {limits} ({factor:.4g} times as large)."
+    noun = "limits" if len(limited) > 1 else "limit"
+    return f"The nearest {noun} that can be met: {limits} ({factor:.4g} times as large)."
 
 
 def _rounded_up(value: float) -> float:

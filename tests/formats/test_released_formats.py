@@ -10,6 +10,8 @@ import designer
 from tests.support.inputs import command
 
 RESULTS = sorted(Path(__file__).parent.glob("*/*.json"))
+# Saved with a wrong result, so a new run must differ. The half car's figures were those of an approximate delay.
+CORRECTED = {"1/half-car"}
 
 
 @pytest.mark.parametrize("path", RESULTS, ids=lambda path: f"{path.parent.name}-{path.stem}")
@@ -20,5 +22,6 @@ def test_a_saved_file_and_its_result(path):
         assert loaded.controller.D.tolist() == saved["controller"]["D"]
         assert command("export", path, "--to", "npz", "--out", "controller.npz").exit_code == 0
     again = designer.run(path.with_suffix(".toml"))
-    assert again.status == saved["status"] and again.objective == approx(saved["objective"]["achieved"], rel=1e-3)
+    same = again.status == saved["status"] and again.objective == approx(saved["objective"]["achieved"], rel=1e-3)
+    assert again.ok and same == (f"{path.parent.name}/{path.stem}" not in CORRECTED)
     assert set(saved) <= set(again.to_dict())

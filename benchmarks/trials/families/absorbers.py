@@ -12,7 +12,10 @@ _GRID = 9
 def _coupled(own, links: list, minus):
     """The matrix of an element to the ground and one to each absorber, from numbers or from names."""
     first = [" + ".join([own, *links]) if isinstance(own, str) else own + sum(links), *map(minus, links)]
-    return [first, *([minus(link), *(link if i == j else 0 for j in range(len(links)))] for i, link in enumerate(links))]
+    return [
+        first,
+        *([minus(link), *(link if i == j else 0 for j in range(len(links)))] for i, link in enumerate(links)),
+    ]
 
 
 def _matrices(masses: list, value, minus) -> dict:

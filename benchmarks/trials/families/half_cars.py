@@ -24,7 +24,9 @@ def _variances(car: dict, speed: float, controller: tuple | None) -> dict:
     dynamics = s**2 * inertia + stroke.T @ (strut * np.eye(2) + force) @ stroke
     delay = (car["front_distance"] + car["rear_distance"]) / speed
     road = np.concatenate([s**0, np.exp(-s * delay)], axis=1)
-    motion = np.linalg.solve(dynamics + car["tire_stiffness"] * wheels.T @ wheels, car["tire_stiffness"] * wheels.T @ road)
+    motion = np.linalg.solve(
+        dynamics + car["tire_stiffness"] * wheels.T @ wheels, car["tire_stiffness"] * wheels.T @ road
+    )
     density = _DENSITY * _REFERENCE**2 / ((hertz / speed) ** 2 + _FLAT_BELOW**2) / speed
     signals = {"body_acceleration": s**2 * motion[:, :1], "stroke": stroke @ motion, "force": force @ stroke @ motion}
     return {name: np.trapezoid(abs(G[..., 0].T) ** 2 * density * hertz, logs) for name, G in signals.items()}
