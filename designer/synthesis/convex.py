@@ -1,5 +1,6 @@
 """The convex design by each engine: which regularisations to try, in what order, and when to stop."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -24,7 +25,7 @@ _FAST = 30.0  # a unique optimum is left as it is, unless a pole is this many ti
 _ONCE_FROM = 1000  # coordinates from which the inequalities are not solved again merely for a gentler controller
 _TRUSTED_FROM = 20_000  # coordinates from which a regular design is not sought again where only its bound is weak
 _SHIFTS = 10.0 ** -np.arange(2, 9)  # of the rough design's speed
-_CUTOFFS = 10.0 ** np.arange(0, 10.1, 0.5)  # likewise
+_CUTOFFS = 10.0 ** np.arange(0, 14.1, 0.5)  # likewise
 _MISSES = 3
 _WORTHWHILE = 0.8  # of the fastest pole
 _AIM = 0.7  # of the allowance; the rest is left for simplifying the controller
@@ -60,6 +61,20 @@ def _rungs(trail: Trail) -> Iterator[tuple[Scaled, float]]:
     yield from ((frame, shift * _pace(frame)) for shift in _SHIFTS for frame in frames)
 
 
+def _climb_all(trail: Trail, engine: Engine, every: int) -> None:
+    """Rung after rung, until a design hits the target or a whole shift has made no difference to a firm one."""
+    for shift, rungs in itertools.groupby(_rungs(trail), key=lambda rung: rung[1]):
+        before, first = trail.least, len(trail.tried)
+        for frame, _ in rungs:
+            if _climb(trail, engine, frame, shift, every) or monitor().expired:
+                return
+            if engine is lagrange.by_multipliers and trail.tried[-2].attempt.hopeless and np.isinf(trail.least):
+                return
+        reached = min((one.bound for one in trail.tried[first:] if one.firm), default=np.inf)
+        if shift and np.isfinite(before) and abs(reached - before) <= CLOSE / 4 * before:
+            return
+
+
 def _cutoffs(frame: Scaled, shift: float, every: int = 1) -> Iterator[Regularisation]:
     """The gentlest first, and none at all last."""
     slowest = min(_pace(frame), 1.0)
@@ -81,11 +96,7 @@ def with_multipliers(trail: Trail, proof: bool = True) -> Synthesis:
     good = trail.hits(first) or coordinates(trail.scaled) > _TRUSTED_FROM
     if regular and good and first.firm and trail.speed(first) <= _FAST * rough_speed(trail.scaled):
         return first
-    for frame, shift in _rungs(trail):
-        if _climb(trail, engine, frame, shift, 2 if trail.design.requirements else 1) or monitor().expired:
-            break
-        if trail.tried[-2].attempt.hopeless and np.isinf(trail.least):
-            break
+    _climb_all(trail, engine, 2 if trail.design.requirements else 1)
     return trail.gentlest(_own_speed(trail))
 
 
@@ -121,9 +132,7 @@ def with_bisection(trail: Trail) -> Synthesis:
         trail.accuracy = max(trail.accuracy, (1 + _AIM) / 2 * GAP)
     if hit is None and design.objective is not None:
         trail.accuracy = accuracy
-        for frame, shift in _rungs(trail):
-            if _climb(trail, engine, frame, shift, 2) or monitor().expired:
-                break
+        _climb_all(trail, engine, 2)
     return trail.gentlest(_own_speed(trail)) if trail.tried else Synthesis(trail.scaled, central.UNTRIED)
 
 

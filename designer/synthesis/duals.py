@@ -54,9 +54,14 @@ def _points(design: Design, weights: dict[Goal, Array], at: Parameters, hoped: f
         regular = [_by_riccati(side, level * (1 + CLOSE / 10), sampled) for side in sides]
         if any(regular):
             yield (point := DualPoint(weights, at, *(side or Side() for side in regular)))
+            lean = [_essential(side or Side()) for side in regular]
+            if any(side is not None and thin is not side for thin, side in zip(lean, regular)):
+                yield DualPoint(weights, at, *lean)
             for count in (count for count in _SLOWEST if count < len(channel.A) / 2 and not attempt):
                 yield DualPoint(weights, at, *(_slowest(side or Side(), count) for side in regular))
-        if len(channel.A) <= _POINTS_UP_TO and not (all(regular) and not worst_case and least_square(design, point)):
+        # Riccati equations are enough for a regular H2 problem, unless a design shows that the bound falls short.
+        enough = all(regular) and not worst_case and hoped is None and least_square(design, point)
+        if len(channel.A) <= _POINTS_UP_TO and not enough:
             yield (point := DualPoint(weights, at, *(_by_points(side, level, sampled, worst_case) for side in sides)))
         elif not any(regular):
             return
@@ -87,6 +92,17 @@ def _by_riccati(channel: Channel, level: float, sampled: bool) -> Side | None:
     causal = _Recursion(channel)  # the image of z = ∞
     causal.add(1.0, _MOST_DIRECTIONS)
     return Side((whole, causal.directions))
+
+
+def _essential(side: Side) -> Side:
+    """Without the directions that are all rounding, as those of the states that no output sees."""
+    if not side.inside:
+        return side
+    part, *others = side.inside
+    V, sizes, _ = np.linalg.svd(part.L)
+    if (V := V[:, sizes > _NULL * sizes[0]]).shape[1] == len(sizes):
+        return side
+    return Side((Directions(V.T @ part.Λ @ V, V.T @ part.L, V.T @ part.U), *others))
 
 
 def _slowest(side: Side, count: int) -> Side:
