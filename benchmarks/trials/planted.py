@@ -1,45 +1,79 @@
-"""Random plants that are built around a controller which stabilises them."""
+"""Systems with planted poles in awkward units, and exact checks of what is said about them."""
+
+from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 import scipy.linalg
 
-from benchmarks.trials import checks
+import designer
+from benchmarks.trials.tally import Findings
+
+Array = np.ndarray
+SPANS = (8, 5, 0, 8, 3)  # decades between the largest unit of a state and the smallest
+exact = np.vectorize(Fraction, otypes=[object])
 
 
-def stable_matrix(random: np.random.Generator, n: int) -> np.ndarray:
-    """With real and resonant poles that spread over a decade or so, in a basis that is not orthogonal."""
-    blocks = []
-    for index in range(0, n, 2):
-        speed, damping = 10 ** random.uniform(-0.6, 0.6), 10 ** random.uniform(-1.3, 0.2)
-        blocks.append(speed * (np.array([[0, 1], [-1, -2 * damping]]) if index + 1 < n else -np.ones((1, 1))))
-    basis = np.linalg.qr(random.normal(size=(n, n)))[0] * 10 ** random.uniform(-0.3, 0.3, n)
-    return basis @ scipy.linalg.block_diag(*blocks) @ np.linalg.inv(basis)
+@dataclass(frozen=True)
+class Planted:
+    """`plain` has this `abscissa`. The states are multiplied by `units`, and time is divided by `rate`."""
+
+    plain: Array
+    abscissa: float
+    units: Array
+    rate: float
+
+    @property
+    def A(self) -> Array:
+        return self.rate * self.units[:, None] * self.plain / self.units
 
 
-def plant_and_gain(random: np.random.Generator, whole_state: bool, sampled: bool, noisy: bool) -> tuple[dict, tuple]:
-    """The static gain closes a stable loop on a plant that is often unstable. The last outputs weigh the control."""
-    n, m = random.integers(2, 6), random.integers(1, 3)
-    p = n if whole_state else random.integers(1, min(n, 3))
-    loop, Bu = stable_matrix(random, n), random.normal(size=(n, m))
-    Cy, K = np.eye(n) if whole_state else random.normal(size=(p, n)), 0.5 * random.normal(size=(m, p))
-    extra = {"dt": 0.2} if sampled else {}
-    if sampled:
-        loop, Bu = scipy.linalg.expm(0.2 * loop), 0.2 * Bu
-    plant = checks.whole(
-        A=loop - Bu @ K @ Cy,
-        Bw=np.hstack([random.normal(size=(n, 2)), np.zeros((n, p * noisy))]),
-        Bu=Bu,
-        Cz=np.vstack([random.normal(size=(2, n)), np.zeros((m, n))]),
-        Dzu=np.vstack([np.zeros((2, m)), 10 ** random.uniform(-1, 0) * np.eye(m)]),
-        Cy=Cy,
-        Dyw=np.hstack([np.zeros((p, 2)), 0.2 * np.eye(p, p * noisy)]),
-        **extra,
-    )
-    return plant, (np.zeros((0, 0)), np.zeros((0, p)), np.zeros((m, 0)), K)
+def planted(random: np.random.Generator, seed: int, abscissa: float) -> Planted:
+    """Dense, triangular or in companion form, with real and oscillating modes."""
+    modes = []
+    for position in range(random.integers(2, 4)):
+        real = abscissa - (position > 0) * 10 ** random.uniform(-1, 0.5)
+        turn = 10 ** random.uniform(-0.5, 1)
+        modes.append([[real, turn], [-turn, real]] if random.random() < 0.6 else [[real]])
+    modal = scipy.linalg.block_diag(*modes)
+    n, form = len(modal), seed % 3
+    if form == 2:
+        plain = scipy.linalg.companion(np.poly(modal))
+    else:
+        mixing = np.eye(n) + np.triu(random.normal(size=(n, n)), 1)
+        mixing = mixing if form else np.linalg.qr(random.normal(size=(n, n)))[0] @ mixing
+        plain = mixing @ modal @ np.linalg.inv(mixing)
+    decades = random.permutation([0, 1, *random.random(n - 2)]) * SPANS[seed % len(SPANS)]
+    return Planted(plain, abscissa, 10 ** (decades - random.uniform(0, decades.max())), 10 ** random.uniform(-3, 4))
 
 
-def controller_table(structure: str | int) -> dict:
-    """A number is the order of an output feedback."""
-    return (
-        {"structure": structure} if isinstance(structure, str) else {"structure": "output-feedback", "order": structure}
-    )
+def is_definite(matrix: Array) -> bool:
+    """Of a symmetric matrix of fractions."""
+    while len(matrix):
+        if matrix[0, 0] <= 0:
+            return False
+        matrix = matrix[1:, 1:] - np.outer(matrix[1:, 0], matrix[0, 1:]) / matrix[0, 0]
+    return True
+
+
+def judge_margins(findings: Findings, result: designer.Result, slacks: list[Array]) -> None:
+    for constraint, slack in zip(result["constraints"], slacks):
+        holds = is_definite(slack)
+        findings.true(holds or constraint["margin"] <= 0, f"{constraint['text']} fails, but its margin is positive")
+        findings.true(holds or not result.ok, f"{constraint['text']} fails at a point that is called {result.status}")
+
+
+def judge_verdict(findings: Findings, result: designer.Result, feasible: bool) -> None:
+    findings.true(result.status != ("infeasible" if feasible else "feasible"), f"wrongly called {result.status}")
+    findings.hoped(result.status in ("feasible", "infeasible"), f"{result.status}: {result.message}")
+
+
+def judge_optimum(findings: Findings, result: designer.Result, optimum: float, accuracy: float = 1e-9) -> None:
+    """`accuracy` is that of the known optimum."""
+    found, slack = result.to_dict().get("objective", {}), accuracy * abs(optimum)
+    findings.true(result.status not in ("infeasible", "unbounded"), f"wrongly called {result.status}")
+    findings.true(found.get("lower_bound", -np.inf) <= optimum + slack, f"the bound in {found} is above {optimum}")
+    findings.true(found.get("upper_bound", np.inf) >= optimum - slack, f"the bound in {found} is below {optimum}")
+    if result.status == "optimal":
+        findings.true(abs(found["achieved"] - optimum) <= 1e-6 * abs(optimum) + slack, f"{found} misses {optimum}")
+    findings.hoped(result.status == "optimal", f"{result.status}: {result.message}")

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.trials import checks, planted
+from benchmarks.trials import checks, planted_gains
 from benchmarks.trials.tally import Findings
 
 COUNT = 40
@@ -41,7 +41,7 @@ def trial(seed: int, findings: Findings) -> None:
     limits = {"stroke": 1.3 * passive["stroke"].max()} | ({"force": random.uniform(50, 250) ** 2} if controlled else {})
     tables = {
         "plant": {"model": "half-car"} | car,
-        "controller": planted.controller_table(structure) | ({"sensors": ["stroke_rate"]} if controlled else {}),
+        "controller": planted_gains.controller_table(structure) | ({"sensors": ["stroke_rate"]} if controlled else {}),
         "noise": {"road": {"class": "C", "speed": speed}},
         "minimize": {"kind": "variance", "to": "body_acceleration"},
         "require": [{"kind": "variance", "to": name, "below": limit} for name, limit in limits.items()],

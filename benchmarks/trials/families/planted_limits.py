@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.trials import checks, planted
+from benchmarks.trials import checks, planted_gains
 from benchmarks.trials.tally import Findings
 
 COUNT = 160
@@ -40,10 +40,10 @@ def _check(findings: Findings, asked: dict, stated: dict, value) -> None:
 
 def trial(seed: int, findings: Findings) -> None:
     random, structure = np.random.default_rng([12, seed]), _STRUCTURES[seed % 4]
-    plant, gain = planted.plant_and_gain(random, structure == "state-feedback", seed % 5 == 4, noisy=False)
+    plant, gain = planted_gains.plant_and_gain(random, structure == "state-feedback", seed % 5 == 4, noisy=False)
     loop, dt = checks.closed(plant, gain), plant.get("dt")
     kinds = random.choice(["h2", "hinf", "variance", "peak", "poles"], random.integers(1, 4), replace=False).tolist()
-    tables = {"plant": plant, "controller": planted.controller_table(structure)}
+    tables = {"plant": plant, "controller": planted_gains.controller_table(structure)}
     tables["require"] = [_requirement(kind, _value(loop, kind, dt)) for kind in kinds]
     if aim := random.choice([None, "h2", "hinf"]):
         tables["minimize"] = {"kind": aim, "to": "z"}

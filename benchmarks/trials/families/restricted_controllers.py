@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from benchmarks.trials import checks, planted
+from benchmarks.trials import checks, planted_gains
 from benchmarks.trials.tally import Findings
 
 COUNT = 80
@@ -12,7 +12,11 @@ _SAME = 1.005  # two results agree within the gap that `optimal` allows
 
 
 def _solved(findings: Findings, plant: dict, kind: str, structure: str | int):
-    tables = {"plant": plant, "controller": planted.controller_table(structure), "minimize": {"kind": kind, "to": "z"}}
+    tables = {
+        "plant": plant,
+        "controller": planted_gains.controller_table(structure),
+        "minimize": {"kind": kind, "to": "z"},
+    }
     result = checks.run(findings, tables)
     findings.true(result.status != "infeasible", "a plant that can be stabilised is infeasible")
     findings.hoped(result.ok, f"no design for {structure}")
@@ -32,7 +36,7 @@ def _solved(findings: Findings, plant: dict, kind: str, structure: str | int):
 
 def trial(seed: int, findings: Findings) -> None:
     random, kind = np.random.default_rng([13, seed]), ("h2", "hinf")[seed % 2]
-    plant, gain = planted.plant_and_gain(random, False, sampled=seed % 5 == 4, noisy=kind == "hinf")
+    plant, gain = planted_gains.plant_and_gain(random, False, sampled=seed % 5 == 4, noisy=kind == "hinf")
     ladder = [_solved(findings, plant, kind, one) for one in ("static-output-feedback", 1, "output-feedback")]
     other = _solved(findings, checks.realised_anew(plant, random, dense=True), kind, "static-output-feedback")
     results, values = zip(*ladder, other)
