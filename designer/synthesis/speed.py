@@ -13,6 +13,7 @@ from plants.system import System
 
 _OWN = 1.5  # a pole up to this many times the plant's fastest is the plant's doing
 _HALF_POWER = 0.5**0.5
+_FELT = 0.1  # of a change in a control, returned at a resonance
 
 
 def rough_speed(scaled: Scaled) -> float:
@@ -23,13 +24,18 @@ def rough_speed(scaled: Scaled) -> float:
 
 
 def bandwidth(design: Design, loop: System) -> float:
-    """The highest frequency at which the feedback returns within 3 dB of a change in a control, or of its most."""
+    """The highest frequency at which the feedback returns within 3 dB of a change in a control, or of its most.
+
+    A loop that damps vibration acts at resonances, so a lower peak counts too.
+    """
     plant = design.plant
     rows = [(plant.outputs.find(name) or (0,))[0] for name in plant.inputs.names(plant.controls)]
     sensitivity = loop.part(rows, plant.controls).balanced()
     grid = frequency_grid([sensitivity], 120)
     returned = np.abs(np.linalg.eigvals(sensitivity.response(grid) - np.eye(len(rows)))).max(axis=1)
-    return float(grid[returned >= _HALF_POWER * min(returned.max(), 1.0)][-1])
+    full, peaks = min(returned.max(), 1.0), np.zeros(len(grid), bool)
+    peaks[1:-1] = returned[1:-1] > np.maximum(returned[:-2], returned[2:])
+    return float(grid[returned >= full * np.where(peaks, _FELT, _HALF_POWER)][-1])
 
 
 def warnings(design: Design, candidate: Candidate) -> list[str]:
