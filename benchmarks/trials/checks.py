@@ -79,14 +79,30 @@ def norm(loop: tuple, kind: str, dt: float | None = None) -> float:
     p = poles(A, dt)
     if p.real.max() > -1e-7 * abs(p).max() and len(A) < 25:  # near enough to the axis for rounding to matter
         p = poles(A, dt, exactly=True)
-    if p.real.max() >= 0:
-        return np.inf
     A, T = scipy.linalg.matrix_balance(A, permute=False)
     B, C = np.linalg.solve(T, B), C @ T
+    return _norm(lambda s: C @ np.linalg.solve(s[:, None, None] * np.eye(len(A)) - A, B[None]) + D, p, kind, dt)
+
+
+def exact_norm(plant: dict, K: tuple, kind: str) -> float:
+    """With the loop closed and evaluated in 80 digits, for one that double precision cannot settle."""
+    with mpmath.workdps(80):
+        long, dt = np.vectorize(mpmath.mpf, [object]), plant.get("dt")
+        A, B, C, D = closed({key: long(plant[key]) for key in _NAMES}, tuple(map(long, K)))
+        values, V = mpmath.eig(mpmath.matrix(A.tolist()))
+        left, right = C @ np.array(V.tolist()), np.array((V**-1).tolist()) @ B
+        p = np.array([mpmath.log(value) / dt if dt else value for value in values], complex)
+        return _norm(
+            lambda points: np.array([left / (s - np.array(values)) @ right + D for s in points], complex), p, kind, dt
+        )
+
+
+def _norm(at: Callable[[np.ndarray], np.ndarray], p: np.ndarray, kind: str, dt: float | None) -> float:
+    if p.real.max() >= 0:
+        return np.inf
 
     def response(logs: np.ndarray) -> np.ndarray:
-        s = np.exp(1j * np.exp(logs) * dt) if dt else 1j * np.exp(logs)
-        return C @ np.linalg.solve(s[:, None, None] * np.eye(len(A)) - A, B[None]) + D
+        return at(np.exp(1j * np.exp(logs) * dt) if dt else 1j * np.exp(logs))
 
     low, high = np.log(abs(p).min()) - 14, np.log(np.pi / dt) if dt else np.log(abs(p).max()) + 14
     around = (abs(p.imag)[:, None] + p.real[:, None] * np.sinh(np.linspace(-6, 6, 13))).ravel()

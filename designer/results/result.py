@@ -20,7 +20,7 @@ from designer.results.plain import Record
 from designer.results.record import FORMAT, as_json, succeeded
 from designer.results.summary import summary
 from designer.running.job import DesignRun, Run
-from designer.running.supervisor import supervised
+from designer.running.supervisor import Keep, supervised
 from plants.system import Array, System
 from solver.monitor import monitor
 
@@ -131,9 +131,11 @@ class Result:
 
         run, deadline = self._run, monitor().deadline - _DRAWING
         assert run is not None
-        whole: Report | None = None
-        if time.monotonic() < deadline:
-            whole = supervised(lambda _: report_of(run, self._record), deadline)
+
+        def drawn(_: "Keep[Report] | None") -> "Report":
+            return report_of(run, self._record)
+
+        whole = supervised(drawn, deadline) if time.monotonic() < deadline else None
         return whole or report_of(run, self._record, brief=True)
 
 

@@ -30,6 +30,8 @@ from plants.system import Array
 from solver.monitor import monitor
 from solver.problem import Status
 
+_CLEARLY = 10.0  # a gain counts only if it is this many times what rounding does to the figure
+
 
 @dataclass(frozen=True)
 class Verdict:
@@ -92,6 +94,9 @@ class Judge:
             self._analysed = verified
         if not verified.acceptable:
             return False
+        gain = np.inf if self.best is None else self.best.cost - verified.cost
+        if 0 < gain < np.inf and gain < _CLEARLY * doubt(self.design, verified) - self._negligible:
+            return False  # a search can mine the rounding of a loop that hangs on cancellations
         self._least = min(self._least, verified.cost)
         if better := self.best is None or verified.cost < self.best.cost:
             self.best = verified

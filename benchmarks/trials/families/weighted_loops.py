@@ -78,6 +78,8 @@ def trial(seed: int, findings: Findings) -> None:
         findings.hoped(result.status == "optimal", f"{result.status}, not optimal")
         if result.objective is not None:
             values.append(checks.norm(checks.closed(plant, checks.controller_of(result)), kind, plant.get("dt")))
+            if not abs(values[-1] / result.objective - 1) < checks.AGREE / 10:
+                values[-1] = checks.exact_norm(plant, checks.controller_of(result), kind)
             checks.agrees(findings, result.objective, values[-1], "the objective")
     if not values:
         return
