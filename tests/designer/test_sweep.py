@@ -156,7 +156,8 @@ def cluster():
 def test_a_cluster_that_closes_leaves_a_table_and_a_sweep_to_resume(cluster, monkeypatch):
     def closing(files):
         write(files)
-        cluster.close()
+        if any(path.parent.name == "points" for path in files):
+            cluster.close()
 
     write, arguments = points.publishing.write, ("sweep", SUSPENSION, "--vary", "plant.sprung_mass=250:300:6")
     arguments += "--out", "out", "--report", "none"
