@@ -94,7 +94,9 @@ def _splitter(delimiter: str) -> Callable[[str], list[str]]:
 
 def _is_damaged_row(fields: list[str], width: int) -> bool:
     """Whether a line next to the numbers is one of their rows with a fault in it, rather than a title."""
-    numeric = sum(is_number(field) or bool(_MISSING.fullmatch(field) or _DRESSED.fullmatch(field)) for field in fields)
+    numbers = sum(is_number(field) or bool(_DRESSED.fullmatch(field)) for field in fields)
+    missing = sum(bool(_MISSING.fullmatch(field)) for field in fields)
+    numeric = numbers + missing if numbers or missing == len(fields) else 0  # "s,-,-" is a row of units
     mistyped = len(fields) == 1 and re.fullmatch(r"[-+.]?[0-9]*[.,][0-9]\S*", fields[0]) is not None
     return len(fields) == width and (2 * numeric >= width or mistyped)
 
@@ -103,6 +105,18 @@ def _fault(line: int, fields: list[str]) -> ReadError:
     column, field = next((i + 1, field) for i, field in enumerate(fields) if not is_number(field))
     found = f"{quoted(field)} is not a finite number" if field else "a value is missing"
     return ReadError(f"line {line}, column {column}: {found}; mend it, or start the line with # if it is a remark")
+
+
+def _no_numbers(rows: list[tuple[int, list[str]]]) -> ReadError:
+    if damaged := next((row for row in rows if _is_damaged_row(row[1], len(row[1]))), None):
+        return _fault(*damaged)
+    for line, fields in rows[-1:]:
+        for field in (field for field in fields if re.match("[-+]?[0-9]", field) and not is_number(field)):
+            return ReadError(
+                f"it holds no rows of numbers: line {line} has {quoted(field)}; write plain numbers with no "
+                "thousands separators, and put any time of day first in its row"
+            )
+    return ReadError("it holds no rows of numbers")
 
 
 def _require_one_mark(rows: list[tuple[int, list[str]]], delimiter: str) -> None:
@@ -193,8 +207,7 @@ def read_table(text: str, remark: re.Pattern[str] | None = None, gaps: bool = Fa
         numeric.append(all(map(is_number, fields)) or (gaps and _has_gaps(fields, begun)))
         begun |= numeric[-1]
     if not any(numeric):
-        damaged = next((row for row in rows if _is_damaged_row(row[1], len(row[1]))), None)
-        raise _fault(*damaged) if damaged else ReadError("it holds no rows of numbers")
+        raise _no_numbers(rows)
     first, last = numeric.index(True), len(rows) - 1 - numeric[::-1].index(True)
     for i, (index, fields) in enumerate(rows):
         if numeric[i] or i < first - 1:

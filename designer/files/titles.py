@@ -21,6 +21,13 @@ _STATED = re.compile(
     rf"|(?:\b(?i:in|units?(?: of| are)?)[ :=,;\t]{{1,9}}|(?<=\w)_(?=[kMG]N|[cm]m))({_UNIT})(?![\w/])"
     rf"|(?<![\w/])((?=\w+(?:[*·.-]\w+)?/){_UNIT})(?![\w/])"
 )
+# Plainly a unit, though not spelt as above: "KIPS/IN", "kp/cm", "kilonewtons per metre".
+_MISSPELT = re.compile(
+    r"(?<![\w/.:-])[a-z][-\w*·.^]{0,20}(?:/| per )(?:[cm]?m|(?:milli|centi)?met(?:er|re)|in(?:ch)?|f(?:oo)?t|rad)"
+    r"(?![\w/-]|\.\w)|[(\[](?:kips?|ton(?:ne)?s?|lb[fms]?|slugs?|kn)[)\]]",
+    re.IGNORECASE,
+)
+_MISSPELT_SI = re.compile(r"(?:n|newtons?|kg)(?:[-*·.]?(?:m|s|sec))?(?:/| per )(?:m|met(?:er|re)|rad)", re.IGNORECASE)
 # What is left of a title when its unit is taken out, if that unit is plainly the whole matrix's.
 _WHOLE = re.compile(
     r"(?:[a-z]\w{0,2}|(?:\w+ ){0,2}(?:stiffness|mass|damping|inertia|matrix)\w*(?: matrix)?(?: [a-z]\w{0,2})?"
@@ -52,6 +59,9 @@ def in_si(matrix: Array, table: Table) -> Array:
 
 def _factors(line: str) -> list[float]:
     """That take each unit of this line to SI."""
+    for written in _MISSPELT.findall(_STATED.sub(" ", line)):
+        if not _MISSPELT_SI.fullmatch(written):
+            raise ReadError(f"it says {quoted(line)}, and the unit {quoted(written)} is not understood; {_ADVICE}")
     factors = []
     for found in _STATED.finditer(line):
         written = next(filter(None, found.groups()))

@@ -103,6 +103,9 @@ def test_a_declared_missing_value(statement):
 
 def test_an_undeclared_one_gets_a_warning():
     assert "-9999" in read("time (s),a (gal)\n" + columns(TIMES, np.where(TIMES == 0.5, -9999, B))).notes[0]
+    wave = np.sin(7 * TIMES) / np.abs(np.sin(7 * TIMES)).max()
+    assert "-999," in read("t (s),a (gal)\n" + columns(TIMES, np.where(TIMES == 0.5, -999, 600 * wave))).notes[0]
+    assert not read("t (s),a (gal)\n" + columns(TIMES, 999 * wave)).notes
 
 
 @pytest.mark.parametrize(
@@ -165,6 +168,38 @@ def test_a_clock_in_whole_seconds_checks_the_stated_rate():
         read(text, dt=2 * STEP)
 
 
+def stamped(values, date="2024-03-14"):
+    return "".join(f"{date} 12:00:{t:06.3f},{value}\n" for t, value in zip(TIMES, values))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Time,a (g)\n" + stamped(A, "14-Mar-2024"),
+        "2024-03-15 09:00:00,\nstamp,a\n,g\n" + stamped(A, "14 March 2024"),
+        "time,a,flag\ns,g,-\n" + columns(TIMES, A, 0 * A),
+        "time,a (g),flag\ns,-,-\n" + columns(TIMES, A, 0 * A),
+    ],
+    ids=range(4),
+)
+def test_named_months_and_blanks_in_a_row_of_units(text):
+    record = read(text, channel="a")
+    assert record.step == approx(STEP) and record.values == approx(G * A, abs=1e-4) and not record.notes
+
+
+@pytest.mark.parametrize("value", ["", "NaN", "#DIV/0!", "about 1"])
+@pytest.mark.parametrize("row", [0, 50, 199])
+def test_a_bad_value_beside_a_clock(value, row):
+    with pytest.raises(ReadError, match=rf"line {row + 2}\b") as caught:
+        read("stamp,a (g)\n" + stamped([*A[:row], value, *A[row + 1 :]]))
+    assert "2024" not in str(caught.value)
+
+
+def test_a_file_with_no_plain_row_names_the_cause():
+    with pytest.raises(ReadError, match=r'line 2 has "-1 200".*thousands'):
+        read_matrix("K.csv", b"2 500;-1 200\n-1 200;1 200\n")
+
+
 def test_times_that_jitter_are_resampled():
     times = TIMES + np.r_[0, np.random.default_rng(0).uniform(-1e-3, 1e-3, 198), 0]
     record = read('"Time (s)","Linear Acceleration x (m/s^2)"\n' + columns(times, np.sin(7 * times), form="%.9E"))
@@ -186,6 +221,7 @@ K = "    2.0000   -1.0000\n   -1.0000    1.5000\n"
         ("K, kN/mm\n", 1e6),
         ("x (mm)  y (cm)\n", [1e-3, 1e-2]),
         ("K (N/m)\n", 1),
+        ("STIFFNESS (N/M), w/ bracing, from rig/m/a.txt\n", 1),
         ("A(t) of the rig (rev B), as in the report\n", 1),
     ],
 )
@@ -201,6 +237,11 @@ def test_a_matrix_under_a_factor_or_a_unit(title, factor):
         "Scale factor: 1000",
         "K (lb/in)",
         "M (ton)",
+        "K (KN/M)",
+        "K (kp/cm)",
+        "MASS (KIP-SEC^2/IN)",
+        "MASS (TONNES)",
+        "K in kilonewtons per metre",
         "# nodes in mm",
         "x (mm)  y",
         K + "1e3 *",

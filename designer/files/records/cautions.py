@@ -44,7 +44,7 @@ _MISSING = re.compile(
 )
 _SMALLEST_MARK = 99  # a smaller positive number on such a line counts the missing values
 _USUAL_MARK = re.compile(r"9{3,}(\.9*)?|3276[78]|9\.9+1?e\+[0-9]+|1e\+[23][0-9]")
-_STANDS_OUT = 3  # times the size of every other value
+_STANDS_OUT = 3  # times the size of every other value, or of every other jump between neighbours
 _MAX_LINE = 400  # more of a line is not searched
 
 
@@ -102,11 +102,18 @@ def gap_in(values: Array, marks: Sequence[float], lines: Sequence[int]) -> str |
 
 def unmarked_gaps(values: Array) -> list[str]:
     """What to say of a value such as -999 that the file does not explain."""
-    sizes = np.abs(values)
-    largest = sizes.max()
-    if not _USUAL_MARK.fullmatch(f"{largest:.10g}") or largest < _STANDS_OUT * sizes[sizes < largest].max(initial=0):
-        return []
-    return [f"it holds {values[sizes.argmax()]:g}, which was used as a value; if it marks a gap, fill that"]
+    return [
+        f"it holds {mark:g}, which was used as a value; if it marks a gap, fill that"
+        for mark in sorted({values.min(), values.max()})
+        if _USUAL_MARK.fullmatch(f"{abs(mark):.10g}") and _stands_out(values, mark)
+    ]
+
+
+def _stands_out(values: Array, mark: float) -> bool:
+    marked, jumps = values == mark, np.abs(np.diff(values))
+    at_edge = marked[1:] != marked[:-1]
+    by_size = abs(mark) >= _STANDS_OUT * np.abs(values[np.abs(values) != abs(mark)]).max(initial=0)
+    return bool(by_size or jumps[at_edge].max(initial=0) > _STANDS_OUT * jumps[~at_edge].max(initial=0))
 
 
 def unapplied(found: Sequence[Scaling], state: str) -> list[str]:

@@ -13,13 +13,16 @@ _UNEVEN = 0.01  # of the step: times are printed to few digits
 _COARSEST_DIGIT = 1 / 3  # of the step: rounding to more than this could hide a missing row
 AGREEMENT = 2e-3  # between two statements of one step
 _JITTER = 0.5  # of the usual step: a longer gap may be a missing row
-_CLOCK = re.compile(
-    r'^(?P<index>[0-9]+[,;\t])?[ "]*(?:(?P<date>[0-9]{1,4}[-/.][0-9]{1,2}[-/.][0-9]{1,4})"?(?:T| +|[,;\t] ?)"?)?'
+_DATE = r"[0-9]{1,4}(?:[-/.][0-9]{1,2}[-/.]|[-/ ][A-Za-z]{3,9}[-/ ])[0-9]{1,4}"
+_READING = (
+    rf'^(?P<index>[0-9]+[,;\t])?[ "]*(?:(?P<date>{_DATE})"?(?:T| +|[,;\t] ?)"?)?'
     r"(?:(?P<hour>[0-9]{1,2}):|(?=[0-9]{2}:[0-9]{2}\.))(?P<minute>[0-9]{2}):(?P<second>[0-9]{2})"
     r"(?P<part>\.[0-9]+|:[0-9]{3}|,[0-9]+(?=[;\t]))?"
-    r'(?: ?(?P<half>[AP])M|Z|[-+][0-9]{2}:?[0-9]{2}| ->)?"?(?=[,;\t ]+"?(?:[-+.]*[0-9]|[A-Za-z]+"?[,;\t]))',
-    re.MULTILINE,
+    r'(?: ?(?P<half>[AP])M|Z|[-+][0-9]{2}:?[0-9]{2}| ->)?"?'
 )
+_VALUES = r'[,;\t ]+"?(?:[-+.]*[0-9]|[A-Za-z]+"?[,;\t])'
+_CLOCK = re.compile(rf"{_READING}(?={_VALUES})", re.MULTILINE)
+_ANY_CLOCK = re.compile(rf"{_READING}(?={_VALUES}|[,;\t])", re.MULTILINE)  # also of a row whose value is at fault
 _DAY = 86_400
 
 
@@ -39,7 +42,16 @@ def without_clock(text: str) -> tuple[str, int | None]:
         whole = days.setdefault(found["date"], len(days)) * _DAY + (hour * 60 + int(found["minute"])) * 60
         return f"{found['index'] or ''}{whole + int(found['second'])}{mark}{(found['part'] or '.0')[1:]}"
 
-    return _CLOCK.sub(seconds, text), int(bool(last[-1]["index"]))
+    start = _first_row(text)
+    return text[:start] + _ANY_CLOCK.sub(seconds, text[start:]), int(bool(last[-1]["index"]))
+
+
+def _first_row(text: str) -> int:
+    """Where the rows begin: at the first with a value, or at those without one that stand right above it."""
+    start = found.start() if (found := _CLOCK.search(text)) else len(text)
+    while start and _ANY_CLOCK.match(text, above := text.rfind("\n", 0, start - 1) + 1):
+        start = above
+    return start
 
 
 def rises(column: Array) -> bool:
