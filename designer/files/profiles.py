@@ -97,7 +97,7 @@ def _columns(text: str, spacing: float | None) -> _Survey:
         channels.append(replace(channel, unit_doubt=label.doubt, fault=gap_in(values, marks, table.lines)))
     if axis is None:
         return _Survey((spacing or 0.0) * np.arange(len(matrix)), Label(), channels)
-    along = labels[axis].unit or _stated_units(table.header, labels)[0]
+    along = None if labels[axis].unreadable else labels[axis].unit or _stated_units(table.header, labels)[0]
     return _Survey(matrix[:, axis], replace(labels[axis], unit=along), channels)
 
 
@@ -155,7 +155,7 @@ def _tracks(channels: list[Channel], tracks: int, wanted: int | str | Sequence[i
 def _metres(unit: str | None, label: Label, elevation: float, notes: list[str]) -> float:
     if unit is not None:
         return unit_reader.unit_of(unit, "m").to_si
-    if label.unreadable or not np.isclose(elevation, _METRIC).any():
+    if label.unreadable or label.has_brackets or not np.isclose(elevation, _METRIC).any():
         raise ReadError('the unit of its distances is not known; give it, as in distance_units = "ft"')
     if elevation != 1:
         notes.append('its distances have no unit, and were taken as metres; confirm with distance_units = "m"')

@@ -43,6 +43,16 @@ def test_a_unit_in_brackets_beats_a_subscript(heading, size):
     assert record.step == approx(STEP) and record.values == approx(size * A) and not record.notes
 
 
+@pytest.mark.parametrize(
+    "heading", ["x (yd),z (m)", "x (chains),z (m)", "Units: mm\nx (m),z (dm)", "Distance in m\nx (hm),z (m)"]
+)
+def test_an_unknown_length_is_not_taken_for_another(heading):
+    data = f"{heading}\n0,1\n2,3\n".encode()
+    with pytest.raises(ReadError, match="units = "):
+        read_profile(data, 1)
+    assert read_profile(data, 1, "m", "yd").distances == approx([0, 1.8288])
+
+
 def test_a_subscript_alone_is_doubted():
     text = "t,a_g\n" + columns(TIMES, A)
     assert "confirm" in read(text).notes[0] and not read(text, units="g").notes

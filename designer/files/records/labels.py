@@ -16,7 +16,10 @@ _BRACKETED = re.compile(r"[(\[{]((?:[^()\[\]{}]|[({][^(){}]*[)}])*)[)\]}]")
 _TRAILING = re.compile(rf"(?:^|[ _/,]+)(?:in[ _])?({SIGNAL_UNIT}|{TIME_UNIT})$", re.IGNORECASE)
 _RAW = re.compile(r"(?<![a-z])(counts?|lsb|raw|adc|volts?)(?![a-z])|[(\[]m?V[)\]]", re.IGNORECASE)
 _FACTOR = re.compile(r"(?:[*×/]|\bx) ?10|1e-?[0-9]|10\^", re.IGNORECASE)
-_STRANGE_UNIT = re.compile(r"^(?!(N/S|E/W|U/D)$).*([/^²]|[0-9] ?[a-z]|[a-z] ?\* ?[0-9])(?<![0-9] d)(?<![0-9]d)")
+_STRANGE_UNIT = re.compile(
+    r"^(?!(N/S|E/W|U/D)$).*([/^²]|[0-9] ?[a-z]|[a-z] ?\* ?[0-9])(?<![0-9] d)(?<![0-9]d)"
+    r"|^(yds?|yards?|mils?|thou|microns?|([dhn]|da)m)$"
+)
 _STRANGE_TIME = re.compile(r"^(?!UTC|GMT|local|rel|abs)", re.IGNORECASE)
 _CAMEL_CASE = re.compile(r"((?i:time|stamp|acc|accel|acceleration))(?=[A-Z][a-z]*$)(?<=[a-z])")
 _UNIT_FIRST = re.compile(rf"^({TIME_UNIT})[ _](elapsed)$", re.IGNORECASE)
@@ -54,6 +57,10 @@ class Label:
         if self.unit and _SUBSCRIPTED.fullmatch(self.text):
             return f'its heading "{self.text}" was taken to give the unit {self.unit}; confirm with the key units'
         return None
+
+    @property
+    def has_brackets(self) -> bool:
+        return any(inside.strip(" -") for inside in _BRACKETED.findall(self.text))
 
     @property
     def is_time(self) -> bool:
