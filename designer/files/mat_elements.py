@@ -10,8 +10,11 @@ from collections.abc import Iterator
 from designer.errors import ReadError
 from designer.files.limits import MAX_ENTRIES
 
+DAMAGED = "this MATLAB file is damaged; save it again"
 _HEADER, _TAG = 128, 8
 _COMPRESSED = 15  # a kind of element
+_PLAIN = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16}  # the kinds that hold numbers or a name
+_MOST_PARTS = 6  # dimensions, name, two of sparse indices, real and imaginary values
 _OPAQUE = 17  # the class of an object such as ss, tf, string or table
 _MAX_UNPACKED = 32 * MAX_ENTRIES
 _MAX_VARIABLES = 10_000
@@ -40,11 +43,11 @@ def separated(data: bytes) -> Iterator[bytes]:
     raise ReadError(f"it holds more than the limit of {_MAX_VARIABLES:,} variables; save those that are needed")
 
 
-def _opening(alone: bytes) -> bytes:
+def _opening(alone: bytes, size: int = 256) -> bytes:
     """The first bytes of the variable, from its own tag on."""
     if _words(alone, alone, _HEADER)[0] == _COMPRESSED:
-        return zlib.decompressobj().decompress(alone[_HEADER + _TAG : _HEADER + 4096], 256)
-    return alone[_HEADER : _HEADER + 256]
+        return zlib.decompressobj().decompress(alone[_HEADER + _TAG :], size)
+    return alone[_HEADER : _HEADER + size]
 
 
 def object_name(alone: bytes) -> str | None:
@@ -60,7 +63,19 @@ def object_name(alone: bytes) -> str | None:
     return opening[start : start + size].decode("latin-1")
 
 
-def require_modest(alone: bytes) -> None:
-    """A compressed variable may unpack to any size at all."""
-    if not _is_version_4(alone) and _words(alone, _opening(alone), 0)[1] > _MAX_UNPACKED:
+def require_sound(alone: bytes) -> None:
+    """A compressed matrix may unpack to any size at all, and a part of an unknown kind crashes scipy's process."""
+    if _is_version_4(alone):
+        return
+    if (size := _words(alone, _opening(alone), 0)[1]) > _MAX_UNPACKED:
         raise ReadError(f"the variable is too large: the limit is {MAX_ENTRIES:,} entries")
+    content, position = _opening(alone, size + 2 * _TAG), 3 * _TAG  # past its tag and its flags
+    if len(content) > size + _TAG:
+        raise ReadError(DAMAGED)
+    for _ in range(_MOST_PARTS):
+        if position + _TAG > len(content):
+            return
+        kind, length = _words(alone, content, position)
+        if kind & 0xFFFF not in _PLAIN:
+            raise ReadError(DAMAGED)
+        position += _TAG if kind >> 16 else _TAG + length + -length % _TAG

@@ -94,11 +94,13 @@ def _mat(data: bytes) -> Archive:
             raise ReadError(f"{name} is a MATLAB {kind}; save plain matrices, as from [A, B, C, D] = ssdata(sys)")
         require_shape(shape)
         with _unpacking("MATLAB"):
-            mat_elements.require_modest(alone)
+            mat_elements.require_sound(alone)
             value = scipy.io.loadmat(io.BytesIO(alone), variable_names=[name])[name]
             if scipy.sparse.issparse(value):
                 value = value.tocsc()
                 value.check_format()
+                if (np.diff(value.indptr) < 0).any():  # scipy omits this check if the last is zero, and then crashes
+                    raise ReadError(mat_elements.DAMAGED)
                 value = value.toarray()
             # MATLAB counts the matrices of a list along the last axis.
             return checked(np.moveaxis(value, 2, 0) if value.ndim == 3 else value)

@@ -10,6 +10,7 @@ import control
 import numpy as np
 import pytest
 import scipy.io
+import scipy.sparse
 from pytest import approx
 
 import designer
@@ -64,6 +65,27 @@ def test_a_workspace_with_an_object(name, compressed):
     plant = {"model": "state-space", "file": "work.mat"}
     assert designer.run({"plant": plant, "minimize": H2}).objective == approx(6 / 2**0.5)
     assert "ssdata" in refusal({"plant": plant | {"A": {"file": "work.mat", "key": name}}, "minimize": H2})
+
+
+@pytest.mark.parametrize("compressed", [False, True])
+@pytest.mark.parametrize("kind", [0, 8, 14, 63])
+def test_a_matlab_matrix_of_an_unknown_kind(kind, compressed):
+    def file(kind):
+        head = element(6, struct.pack("<II", 6, 0)) + element(5, struct.pack("<II", 1, 1)) + element(1, b"A")
+        matrix = element(14, head + element(kind, struct.pack("<d", 2.5)))
+        packed = struct.pack("<II", 15, len(zlib.compress(matrix))) + zlib.compress(matrix)
+        return b"MATLAB 5.0".ljust(124) + b"\0\1IM" + (packed if compressed else matrix)
+
+    assert read_matrix("A.mat", file(9)).tolist() == [[2.5]]
+    with pytest.raises(ReadError, match="damaged"):
+        read_matrix("A.mat", file(kind))
+
+
+def test_a_sparse_matrix_whose_columns_end_before_they_begin():
+    scipy.io.savemat(stream := io.BytesIO(), {"A": scipy.sparse.csc_matrix(np.eye(3))})
+    assert read_matrix("A.mat", stream.getvalue()) == approx(np.eye(3))
+    with pytest.raises(ReadError, match="damaged"):
+        read_matrix("A.mat", stream.getvalue().replace(struct.pack("<4i", 0, 1, 2, 3), struct.pack("<4i", 0, 1, 2, 0)))
 
 
 @pytest.mark.filterwarnings("ignore:.*connect")
