@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from benchmarks.trials import checks, planted
+from benchmarks.trials import checks, planted_gains
 from benchmarks.trials.tally import Findings
 
 COUNT = 40
@@ -24,7 +24,9 @@ def _variances(car: dict, speed: float, controller: tuple | None) -> dict:
     dynamics = s**2 * inertia + stroke.T @ (strut * np.eye(2) + force) @ stroke
     delay = (car["front_distance"] + car["rear_distance"]) / speed
     road = np.concatenate([s**0, np.exp(-s * delay)], axis=1)
-    motion = np.linalg.solve(dynamics + car["tire_stiffness"] * wheels.T @ wheels, car["tire_stiffness"] * wheels.T @ road)
+    motion = np.linalg.solve(
+        dynamics + car["tire_stiffness"] * wheels.T @ wheels, car["tire_stiffness"] * wheels.T @ road
+    )
     density = _DENSITY * _REFERENCE**2 / ((hertz / speed) ** 2 + _FLAT_BELOW**2) / speed
     signals = {"body_acceleration": s**2 * motion[:, :1], "stroke": stroke @ motion, "force": force @ stroke @ motion}
     return {name: np.trapezoid(abs(G[..., 0].T) ** 2 * density * hertz, logs) for name, G in signals.items()}
@@ -39,7 +41,7 @@ def trial(seed: int, findings: Findings) -> None:
     limits = {"stroke": 1.3 * passive["stroke"].max()} | ({"force": random.uniform(50, 250) ** 2} if controlled else {})
     tables = {
         "plant": {"model": "half-car"} | car,
-        "controller": planted.controller_table(structure) | ({"sensors": ["stroke_rate"]} if controlled else {}),
+        "controller": planted_gains.controller_table(structure) | ({"sensors": ["stroke_rate"]} if controlled else {}),
         "noise": {"road": {"class": "C", "speed": speed}},
         "minimize": {"kind": "variance", "to": "body_acceleration"},
         "require": [{"kind": "variance", "to": name, "below": limit} for name, limit in limits.items()],
