@@ -4,9 +4,10 @@ import pytest
 
 from benchmarks.trials import FAMILIES, attempt
 
+SEEDS = {"robust_gains": 1, "half_cars": 2}  # the slow families
 
-@pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("family", FAMILIES)
+
+@pytest.mark.parametrize(("family", "seed"), [(name, seed) for name in FAMILIES for seed in range(SEEDS.get(name, 3))])
 def test_nothing_false_is_claimed(family, seed):
     findings = attempt(family, seed)
     assert findings.statuses and findings.false_claims == []

@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks.trials import checks
 from benchmarks.trials.tally import Findings
 
-COUNT = 80
+COUNT = 200
 _GRID = 9
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks.trials import checks, planted_gains
 from benchmarks.trials.tally import Findings
 
-COUNT = 160
+COUNT = 240
 _STRUCTURES = ("state-feedback", "static-output-feedback", "output-feedback", 1)
 _ROOM = 1.05
 

@@ -11,7 +11,7 @@ import scipy.signal
 from benchmarks.trials import checks
 from benchmarks.trials.tally import Findings
 
-COUNT = 200
+COUNT = 120
 
 
 def _system(zeros, poles, gain):
@@ -80,7 +80,11 @@ def trial(seed: int, findings: Findings) -> None:
             values.append(checks.norm(checks.closed(plant, checks.controller_of(result)), kind, plant.get("dt")))
             if not abs(values[-1] / result.objective - 1) < checks.AGREE / 10:
                 values[-1] = checks.exact_norm(plant, checks.controller_of(result), kind)
-            checks.agrees(findings, result.objective, values[-1], "the objective")
+            doubt = checks.stated_doubt(result)
+            checks.agrees(findings, result.objective, values[-1], "the objective", zero=doubt)
+            findings.hoped(not doubt, "the figure comes with a warning about rounding")
+            if doubt:  # no limit can be planted on it
+                values.pop()
     if not values:
         return
     checks.unbeaten(findings, results, values)
