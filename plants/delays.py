@@ -16,6 +16,15 @@ class Echo:
     delay: float
 
 
+@dataclass(frozen=True)
+class DeadTime:
+    """Input `column` is no signal of its own: it repeats output `row`, so many `seconds` afterwards."""
+
+    row: int
+    column: int
+    seconds: float
+
+
 def pade(delay: float, order: int) -> System:
     """The all-pass Padé approximant, from the continued fraction of tanh(s delay / 2).
 

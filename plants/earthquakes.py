@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from plants.filters import in_series, transfer_function
+from plants.interconnection import in_series
+from plants.realisation import transfer_function
 from plants.simulation import simulate
 from plants.system import Array
 

@@ -1,36 +1,31 @@
 """Filters, and plants extended by them: integrators, frequency weights, coloured noise, sensor noise, actuator lag."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from plants.delays import Echo
-from plants.interconnection import connect, connect_descriptor
-from plants.plant import Descriptor, Parameters, Plant
+from plants.delays import DeadTime, Echo
+from plants.descriptor import Descriptor
+from plants.interconnection import connect_descriptor, in_series, side_by_side
+from plants.plant import Build, Parameters, Plant
+from plants.realisation import transfer_function
 from plants.system import System, static
 
-Build = Callable[[Parameters], Descriptor]
 
+@dataclass(frozen=True)
+class Block:
+    """A filter. Its last inputs repeat its last outputs, so many `seconds` later.
 
-def transfer_function(numerator: Sequence[float], denominator: Sequence[float], dt: float | None = None) -> System:
-    """Coefficients from the highest power down. The numerator is no longer than the denominator."""
-    n = len(denominator) - 1
-    a, b = np.array(denominator) / denominator[0], np.pad(numerator, (n + 1 - len(numerator), 0)) / denominator[0]
-    A = np.vstack([-a[1:], np.eye(n - 1, n)]) if n else np.zeros((0, 0))
-    return System(A, np.eye(n, 1), (b[1:] - b[0] * a[1:])[None], b[:1, None], dt).balanced()
+    If it integrates, `system` leaks a little, and `unleaky` is the filter itself with its `integrators` first.
+    """
 
-
-def in_series(first: System, second: System) -> System:
-    outputs, inputs = first.D.shape
-    return connect(first, second, range(outputs), ()).part(range(outputs, outputs + len(second.C)), range(inputs))
-
-
-def side_by_side(systems: Sequence[System]) -> System:
-    A, B, C, D = (block_diag(*(getattr(system, letter) for system in systems)) for letter in "ABCD")
-    return System(A, B, C, D, systems[0].dt)
+    system: System
+    seconds: tuple[float, ...] = ()
+    unleaky: System | None = None
+    integrators: int = 0
 
 
 def comfort_weighting(name: str) -> System:
@@ -52,10 +47,29 @@ def _connected(build: Build, block: System, reads: list[int], drives: list[int],
     return connect_descriptor(build(values), block, reads, drives)
 
 
+def rebuilt(plant: Plant, change: Callable[..., Descriptor], *arguments: object) -> Plant:
+    """With `change(build, *arguments, values)` in place of each of its builds. The caller names further signals."""
+    builds = [partial(change, build, *arguments) for build in (plant.build, *plant.approximations)]
+    unleaky = plant.unleaky and partial(change, plant.unleaky, *arguments)
+    return replace(plant, build=builds[0], approximations=tuple(builds[1:]), unleaky=unleaky)
+
+
 def _attached(plant: Plant, block: System, reads: Sequence[int] = (), drives: Sequence[int] = ()) -> Plant:
-    """To the true model and to its approximations alike. The caller names the further signals."""
-    builds = [partial(_connected, b, block, list(reads), list(drives)) for b in (plant.build, *plant.approximations)]
-    return replace(plant, build=builds[0], approximations=tuple(builds[1:]))
+    return rebuilt(plant, _connected, block, list(reads), list(drives))
+
+
+def attached(plant: Plant, block: Block, reads: Sequence[int], drives: Sequence[int], name: str) -> Plant:
+    """The block's further inputs and outputs are hidden signals of this name, which must have a space in it."""
+    wider, (rows, columns) = _attached(plant, block.system, reads, drives), block.system.D.shape
+    if block.unleaky is not None:
+        first = plant.built_order
+        unleaky = partial(_connected, plant.unleaky or plant.build, block.unleaky, list(reads), list(drives))
+        wider = replace(wider, unleaky=unleaky, integrators=(*plant.integrators, *range(first, first + block.integrators)))
+    ports, port = len(block.seconds), f"{name} delayed"
+    outputs = plant.outputs.adding(name, "", rows - len(drives) - ports).adding(port, "", ports)
+    inputs = plant.inputs.adding(name, "", columns - len(reads) - ports).adding(port, "", ports)
+    delayed = map(DeadTime, outputs.groups.get(port, ()), inputs.groups.get(port, ()), block.seconds)
+    return replace(wider, inputs=inputs, outputs=outputs, dead_times=(*plant.dead_times, *delayed))
 
 
 def filtered(
@@ -80,7 +94,8 @@ def integrated(plant: Plant, signal: str) -> Plant:
     W = System(np.array([[A]]), np.array([[B]]), np.eye(1), np.zeros((1, 1)), plant.dt)
     names = [name] if plant.outputs.names(rows) == [signal] else [f"{name}{i + 1}" for i in range(len(rows))]
     wider = filtered(plant, rows, W, name, names, "s")
-    return replace(wider, states=plant.states + wider.outputs.groups[name])
+    integrals = (*plant.integrals, *range(plant.built_order, wider.built_order))
+    return replace(wider, states=plant.states + wider.outputs.groups[name], integrals=integrals)
 
 
 def driven(
@@ -93,7 +108,7 @@ def driven(
 ) -> Plant:
     """With further inputs, which pass through W and add to these ones. `echoes` are among the inputs of W."""
     first, wider = len(plant.inputs), _attached(plant, W, drives=columns)
-    rough = [_attached(plant.approximated(i), V, drives=columns).build for i, V in enumerate(approximations)]
+    rough = [_attached(plant, V, drives=columns).build for V in approximations]
     return replace(
         wider,
         inputs=plant.inputs.adding(name, "", W.B.shape[1]),
@@ -146,5 +161,6 @@ def _exposed(build: Build, values: Parameters) -> Descriptor:
 def with_all_states(plant: Plant) -> Plant:
     """As if the states of its filters could be measured too."""
     outputs = plant.outputs.adding("every state", "", len(plant.descriptor().E))
-    build, states = partial(_exposed, plant.build), outputs.groups["every state"]
-    return replace(plant, build=build, outputs=outputs, states=states, approximations=())
+    whole = replace(plant, approximations=(), dead_times=(), integrators=(), unleaky=None, integrals=(), inner=())
+    build, states = partial(_exposed, plant.descriptor), outputs.groups["every state"]
+    return replace(whole, build=build, outputs=outputs, states=states)

@@ -8,8 +8,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from plants.plant import Descriptor
+from plants.descriptor import Descriptor
 from plants.system import Array, System
 
 
@@ -88,6 +89,16 @@ def connect(system: System, block: System, reads: Sequence[int], drives: Sequenc
     matrix, gain, n = system.matrix, gain_of(block), system.order
     joined = Wiring(matrix.shape, (n, n), reads, drives, gain.shape, block.order).join(matrix, gain)
     return System.from_matrix(joined.matrix, n + block.order, system.dt)
+
+
+def in_series(first: System, second: System) -> System:
+    outputs, inputs = first.D.shape
+    return connect(first, second, range(outputs), ()).part(range(outputs, outputs + len(second.C)), range(inputs))
+
+
+def side_by_side(systems: Sequence[System]) -> System:
+    A, B, C, D = (block_diag(*(getattr(system, letter) for system in systems)) for letter in "ABCD")
+    return System(A, B, C, D, systems[0].dt)
 
 
 def connect_descriptor(plant: Descriptor, block: System, reads: Sequence[int], drives: Sequence[int]) -> Descriptor:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from plants.mechanics import Readout, passed_through, second_order
-from plants.plant import AffineMatrix, Descriptor, ModelError, Parameters, Plant, Signals
+from plants.descriptor import Descriptor
+from plants.plant import AffineMatrix, ModelError, Parameters, Plant, Signals
 from plants.system import Array
 
 Matrices = Mapping[str, AffineMatrix]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from plants.plant import Descriptor
+from plants.descriptor import Descriptor
 from plants.system import Array
 
 

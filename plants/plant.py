@@ -2,14 +2,20 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 
-from plants.delays import Echo
+from plants.delays import DeadTime, Echo, pade
+from plants.descriptor import Descriptor
+from plants.exact import Exact, Linear
+from plants.interconnection import connect_descriptor, side_by_side
 from plants.system import Array, System
 
 Parameters = Mapping[str, float]
+Build = Callable[[Parameters], Descriptor]
+# The orders of the Padé approximants, to search on and to make a convex design on, for up to so many dead times.
+_PADE_ORDERS = {2: (10, 4), 4: (8, 2), 9: (6, 2), np.inf: (4, 1)}
 
 
 class ModelError(ValueError):
@@ -18,37 +24,6 @@ class ModelError(ValueError):
     def __init__(self, key: str, message: str) -> None:
         super().__init__(message)
         self.key = key
-
-
-@dataclass(frozen=True)
-class Descriptor:
-    """E dx/dt = A x + B v, and y = F dx/dt + C x + D v.
-
-    Keeping E and F apart keeps masses, and the accelerations that they divide, affine.
-    """
-
-    E: Array
-    A: Array
-    B: Array
-    F: Array
-    C: Array
-    D: Array
-
-    @cached_property
-    def matrix(self) -> Array:
-        return np.block([[self.E, self.A, self.B], [self.F, self.C, self.D]])
-
-    @classmethod
-    def from_matrix(cls, M: Array, n: int) -> "Descriptor":
-        return cls(M[:n, :n], M[:n, n : 2 * n], M[:n, 2 * n :], M[n:, :n], M[n:, n : 2 * n], M[n:, 2 * n :])
-
-    def explicit(self, dt: float | None) -> System:
-        rates = np.linalg.solve(self.E, np.hstack([self.A, self.B]))
-        direct = np.hstack([self.C, self.D])
-        outputs = direct + self.F @ rates
-        # An absolute acceleration has no feedthrough from the ground: two terms cancel, and must do so exactly.
-        outputs[np.abs(outputs) < 1e-12 * np.abs(direct)] = 0
-        return System.from_matrix(np.vstack([rates, outputs]), len(self.E), dt)
 
 
 @dataclass(frozen=True)
@@ -71,6 +46,15 @@ class Signals:
         group = {name: tuple(range(len(self), len(self) + len(components)))} if components else {}
         return Signals((*self.components, *components), (*self.units, *units), {**self.groups, **group})
 
+    def renamed(self, chosen: Sequence[int], name: str, components: Sequence[str], units: Sequence[str]) -> "Signals":
+        """With these, which may lie apart, as one signal."""
+        names, measures = dict(zip(chosen, components)), dict(zip(chosen, units))
+        return Signals(
+            tuple(names.get(i, own) for i, own in enumerate(self.components)),
+            tuple(measures.get(i, own) for i, own in enumerate(self.units)),
+            {**self.groups, name: tuple(chosen)},
+        )
+
     def find(self, name: str) -> tuple[int, ...] | None:
         if name in self.groups:
             return self.groups[name]
@@ -87,11 +71,15 @@ class Plant:
     `states` are the outputs that state feedback reads; filters may add states that are not among them. `shown` are
     the signals that a report plots. For a vehicle, `wheels` gives each road input's (track, distance behind the front).
 
-    This is the true model, whose delays are the `echoes` among its inputs. Each of `approximations`, the coarsest
-    first, builds a model with the same signals and no delay. One may be designed on, but gives no figure.
+    The plant's own states come first. Of the further ones, `integrals` are among the `states`, and feedback passes
+    through the `inner` ones too, such as a sensor's. The rest are those of filters.
+
+    Only `truly` gives figures. It has the `dead_times`, for which `at` has fine Padé approximants, and it has the
+    `integrators` of weights, by `unleaky`, which in `build` leak a little. The `echoes` among the inputs are exact
+    in both. Each of `approximations`, the coarsest first, builds a model with the same signals and no echo.
     """
 
-    build: Callable[[Parameters], Descriptor]
+    build: Build
     parameters: Parameters
     parameter_units: Mapping[str, str]
     inputs: Signals
@@ -104,25 +92,77 @@ class Plant:
     wheels: tuple[tuple[int, float], ...] = ()
     notes: tuple[str, ...] = ()
     echoes: tuple[Echo, ...] = ()
-    approximations: tuple[Callable[[Parameters], Descriptor], ...] = ()
+    approximations: tuple[Build, ...] = ()
+    integrals: tuple[int, ...] = ()
+    inner: tuple[int, ...] = ()
+    dead_times: tuple[DeadTime, ...] = ()
+    integrators: tuple[int, ...] = ()
+    unleaky: Build | None = None
+
+    @property
+    def has_delay(self) -> bool:
+        return bool(self.approximations or self.dead_times)
+
+    @property
+    def is_rational(self) -> bool:
+        """Whether `at` is the true model."""
+        return not self.dead_times and not self.integrators
+
+    @property
+    def built_order(self) -> int:
+        """Without the states of Padé approximants, which come last."""
+        return len(self.build(self.parameters).E)
+
+    def own_states(self, order: int) -> Array:
+        """Of a model of this order from `at`: those that are not a filter's."""
+        first_pade = order - len(self.dead_times) * self._pade_order(coarse=False)
+        return np.array([*self._own, *range(first_pade, order)], int)
+
+    @property
+    def _own(self) -> list[int]:
+        return sorted({*range(len(self.states) - len(self.integrals)), *self.integrals, *self.inner})
+
+    def _pade_order(self, coarse: bool) -> int:
+        return next(orders for most, orders in _PADE_ORDERS.items() if len(self.dead_times) <= most)[coarse]
 
     def approximated(self, index: int = 0) -> "Plant":
-        if not self.approximations:
+        """A plant whose true model is rational, and small enough for a convex design."""
+        if self.is_rational and not self.approximations:
             return self
-        return replace(self, build=self.approximations[index], echoes=(), approximations=())
+        build, order = self.approximations[index] if self.approximations else self.build, self._pade_order(coarse=True)
+        first = len(build(self.parameters).E)
+        plain = replace(self, echoes=(), approximations=(), dead_times=(), integrators=(), unleaky=None)
+        inner = (*self.inner, *range(first, first + order * len(self.dead_times)))
+        return replace(plain, build=partial(_with_pade, build, self.dead_times, order), inner=inner)
 
     def descriptor(self, values: Parameters | None = None) -> Descriptor:
-        return self.build({**self.parameters, **(values or {})})
+        values = {**self.parameters, **(values or {})}
+        return _with_pade(self.build, self.dead_times, self._pade_order(coarse=False), values)
 
     def at(self, values: Parameters | None = None) -> System:
         return self.descriptor(values).explicit(self.dt)
 
+    def truly(self, values: Parameters | None = None) -> Linear:
+        if self.is_rational:
+            return self.at(values)
+        whole = (self.unleaky or self.build)({**self.parameters, **(values or {})}).explicit(self.dt)
+        rows = [*range(len(self.outputs)), *(one.row for one in self.dead_times)]
+        columns = [*range(len(self.inputs)), *(one.column for one in self.dead_times)]
+        return Exact(whole.part(rows, columns), tuple(one.seconds for one in self.dead_times), self.integrators)
+
     def slope(self, name: str) -> Descriptor:
         """The derivative of the descriptor matrices in one parameter."""
-        nothing = dict.fromkeys(self.parameters, 0.0)
         size = abs(self.parameters[name]) or 1.0
-        base, moved = self.build(nothing), self.build(nothing | {name: size})
+        nothing = dict.fromkeys(self.parameters, 0.0)
+        base, moved = self.descriptor(nothing), self.descriptor(nothing | {name: size})
         return Descriptor.from_matrix((moved.matrix - base.matrix) / size, len(base.E))
+
+
+def _with_pade(build: Build, dead_times: tuple[DeadTime, ...], order: int, values: Parameters) -> Descriptor:
+    if not dead_times:
+        return build(values)
+    block = side_by_side([pade(one.seconds, order) for one in dead_times])
+    return connect_descriptor(build(values), block, [one.row for one in dead_times], [one.column for one in dead_times])
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ from functools import reduce
 import numpy as np
 
 from plants.delays import Echo, pade
-from plants.filters import in_series, side_by_side, transfer_function
+from plants.interconnection import in_series, side_by_side
+from plants.realisation import transfer_function
 from plants.simulation import simulate
 from plants.system import Array, System, static
 

@@ -6,7 +6,8 @@ from functools import partial
 import numpy as np
 
 from plants.mechanics import Readout, passed_through, second_order
-from plants.plant import Descriptor, ModelError, Parameters, Plant, Signals
+from plants.descriptor import Descriptor
+from plants.plant import ModelError, Parameters, Plant, Signals
 
 
 def _chain(count: int, links: int, actuators: tuple[int, ...], shaken: bool, values: Parameters) -> Descriptor:

@@ -10,8 +10,8 @@ import scipy.linalg
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
-# States. Elimination at each frequency keeps the digits of slow modes beside fast ones, which a Schur form loses.
 _LARGE = 100  # states
+# States. Elimination at each frequency keeps the digits of slow modes beside fast ones, which a Schur form loses.
 _ELIMINATION_UP_TO = 64
 
 
@@ -44,6 +44,16 @@ class System:
     def weighted(self, outputs: Array, inputs: Array) -> "System":
         return replace(self, B=self.B * inputs, C=outputs[:, None] * self.C, D=outputs[:, None] * self.D * inputs)
 
+    def dual(self) -> "System":
+        return System(self.A.T, self.C.T, self.B.T, self.D.T, self.dt)
+
+    def keeping(self, states: Array) -> "System":
+        return replace(self, A=self.A[np.ix_(states, states)], B=self.B[states], C=self.C[:, states])
+
+    def connected(self) -> Array:
+        """The states that lie on a path of nonzero entries from an input to an output."""
+        return np.flatnonzero(_downstream(self.A, self.B) & _downstream(self.A.T, self.C.T))
+
     def transformed(self, T: Array) -> "System":
         """In the coordinates ξ, with x = T ξ."""
         return replace(self, A=np.linalg.solve(T, self.A @ T), B=np.linalg.solve(T, self.B), C=self.C @ T)
@@ -75,7 +85,10 @@ class System:
 
     def response(self, frequencies: Array) -> Array:
         """The frequency response, one matrix for each frequency in rad/s."""
-        s = 1j * frequencies if self.dt is None else np.exp(1j * frequencies * self.dt)
+        return self.at(1j * frequencies if self.dt is None else np.exp(1j * frequencies * self.dt))
+
+    def at(self, s: Array) -> Array:
+        """The transfer function at these points."""
         if self.order <= _ELIMINATION_UP_TO or len(s) <= 4:
             batches = np.array_split(s[:, None, None], 1 + len(s) * self.order**2 // 10**6)
             states = [np.linalg.solve(z * np.eye(self.order) - self.A, self.B[None]) for z in batches]
@@ -106,6 +119,14 @@ def _spectral_radius(A: Array) -> float:
         return float(np.abs(np.linalg.eigvals(A)).max())
     size = np.linalg.norm(A, 1) or 1.0
     return float(size * np.linalg.norm(np.linalg.matrix_power(A / size, 4), 1) ** 0.25)
+
+
+def _downstream(A: Array, B: Array) -> Array:
+    reached = fresh = np.any(B, axis=1)
+    while fresh.any():
+        fresh = np.any(A[:, fresh], axis=1) & ~reached
+        reached = reached | fresh
+    return reached
 
 
 def _balanced(coupling: Array) -> Array:

@@ -11,7 +11,8 @@ import numpy as np
 
 from plants.filters import lagged
 from plants.mechanics import Readout, passed_through, second_order
-from plants.plant import Descriptor, ModelError, Parameters, Plant, Signals
+from plants.descriptor import Descriptor
+from plants.plant import ModelError, Parameters, Plant, Signals
 from plants.system import Array
 
 CORNER_UNITS = {

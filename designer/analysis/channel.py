@@ -45,5 +45,4 @@ class Channel:
         return self.dual().with_outputs(B.T, Dy.T).dual()
 
     def dual(self) -> "Channel":
-        s = self.system
-        return Channel(System(s.A.T, s.C.T, s.B.T, s.D.T, s.dt), self.nz, self.nw)
+        return Channel(self.system.dual(), self.nz, self.nw)

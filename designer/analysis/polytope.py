@@ -10,7 +10,8 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from plants.plant import Descriptor, Parameters, Plant
+from plants.descriptor import Descriptor
+from plants.plant import Parameters, Plant
 from plants.system import Array, System
 from solver.errors import TooLargeError
 

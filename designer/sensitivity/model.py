@@ -7,7 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from designer.analysis.norms import stable_first
-from plants.plant import Descriptor
+from plants.descriptor import Descriptor
 from plants.system import Array, System
 
 _NUDGE = 1e-6  # of the plant's matrices, for a central difference

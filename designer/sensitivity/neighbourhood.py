@@ -17,7 +17,7 @@ from designer.goals.poles import STABILITY
 from designer.loop import polytope_of
 from designer.sensitivity.model import Deflated, Model
 from plants.interconnection import Wiring, block_of, gain_of
-from plants.plant import Descriptor
+from plants.descriptor import Descriptor
 from plants.system import Array, System
 
 

@@ -15,7 +15,8 @@ from designer.synthesis.scaling import scale
 from designer.synthesis.trail import Synthesis, Trail
 from designer.verdict.evaluation import Verified
 from plants.interconnection import Wiring, gain_of
-from plants.plant import Descriptor, Parameters
+from plants.descriptor import Descriptor
+from plants.plant import Parameters
 from plants.system import Array
 from solver.monitor import monitor
 
