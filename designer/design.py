@@ -126,8 +126,9 @@ class Design:
         return allowed
 
     def idle(self, values: Parameters | None = None) -> "Candidate":
-        """With no control."""
-        return Candidate(self.controller.idle(self.plant.dt), self.start if values is None else values)
+        """With no control, unless the controller is given."""
+        values = self.start if values is None else values
+        return Candidate(self.controller.idle(self.plant.dt, values), values)
 
     def corners(self) -> list[Parameters]:
         """Of the box of uncertain parameters, and the scenarios; one empty corner if nothing is uncertain."""
@@ -138,10 +139,9 @@ class Design:
         return replace(self, controller=NoControl.whole((), (), self.passable(())))
 
     def approximated(self, index: int = 0) -> "Design":
-        """On a model with no delay."""
-        if not self.plant.approximations:
+        """On a model with no delay, and no weight that integrates."""
+        if (plant := self.plant.approximated(index)) is self.plant:
             return self
-        plant = self.plant.approximated(index)
         return replace(self, plant=plant, requirements=tuple(goal.on(plant) for goal in self.requirements))
 
     def unrestricted(self, form: Form) -> "Design":

@@ -7,6 +7,7 @@ import scipy.linalg
 
 from designer.analysis.polytope import Ranges, vertices
 from designer.design import Candidate, Design
+from plants.exact import Exact, Linear
 from plants.interconnection import connect
 from plants.plant import Parameters
 from plants.system import System
@@ -17,7 +18,17 @@ def closed(design: Design, plant: System, controller: System) -> System:
     return connect(plant, controller, design.sensors, design.plant.controls)
 
 
+def true_loop(design: Design, candidate: Candidate, at: Parameters | None = None) -> Linear:
+    """The one that gives the figures."""
+    if design.plant.is_rational:
+        return loop_of(design, candidate, at)
+    plant = design.plant.truly({**candidate.parameters, **(at or {})})
+    assert isinstance(plant, Exact)
+    return replace(plant, core=closed(design, plant.core, candidate.controller))
+
+
 def loop_of(design: Design, candidate: Candidate, at: Parameters | None = None) -> System:
+    """With fine approximations of any dead times, and a leak in any integrating weights."""
     plant = design.plant.at({**candidate.parameters, **(at or {})})
     return closed(design, _concentrated(design, plant) if candidate.controller.order else plant, candidate.controller)
 
@@ -27,7 +38,7 @@ def _concentrated(design: Design, plant: System) -> System:
 
     Otherwise the rounding of a high gain leaks into states that no control should reach, such as a slow weight's.
     """
-    own, controls = len(design.plant.states), list(design.plant.controls)
+    own, controls = design.plant.physical, list(design.plant.controls)
     if plant.B[:own, controls].any(axis=1).sum() <= len(controls):
         return plant
     plant = plant.balanced()

@@ -64,7 +64,9 @@ def attached(plant: Plant, block: Block, reads: Sequence[int], drives: Sequence[
     if block.unleaky is not None:
         first = plant.built_order
         unleaky = partial(_connected, plant.unleaky or plant.build, block.unleaky, list(reads), list(drives))
-        wider = replace(wider, unleaky=unleaky, integrators=(*plant.integrators, *range(first, first + block.integrators)))
+        wider = replace(
+            wider, unleaky=unleaky, integrators=(*plant.integrators, *range(first, first + block.integrators))
+        )
     ports, port = len(block.seconds), f"{name} delayed"
     outputs = plant.outputs.adding(name, "", rows - len(drives) - ports).adding(port, "", ports)
     inputs = plant.inputs.adding(name, "", columns - len(reads) - ports).adding(port, "", ports)
@@ -117,13 +119,13 @@ def driven(
     )
 
 
-def with_sensor_noise(plant: Plant, rows: Sequence[int]) -> Plant:
-    """With an input `sensor`, and an output `measured` that is these outputs plus it."""
+def with_sensor_noise(plant: Plant, rows: Sequence[int], name: str = "sensor") -> Plant:
+    """With an input of this name, and an output `measured` that is these outputs plus it."""
     units = [plant.outputs.units[row] for row in rows]
     return replace(
         _attached(plant, static(np.tile(np.eye(len(rows)), 2), plant.dt), reads=rows),
-        inputs=plant.inputs.extended("sensor", [f"sensor{i + 1}" for i in range(len(rows))], units),
-        outputs=plant.outputs.extended("measured", [f"measured_{name}" for name in plant.outputs.names(rows)], units),
+        inputs=plant.inputs.extended(name, [f"{name}{i + 1}" for i in range(len(rows))], units),
+        outputs=plant.outputs.extended("measured", [f"measured_{own}" for own in plant.outputs.names(rows)], units),
     )
 
 

@@ -18,7 +18,9 @@ def _in_loop(G: AffineMatrix, order: int, into: Array, out_of: Array, direct: Ar
     return Descriptor(P.E, P.A, P.B @ into, F, C, np.pad(out_of @ P.D @ into + direct, ((0, order), (0, 0))))
 
 
-def loop_plant(G: AffineMatrix, order: int, seconds: Sequence[float], parameters: Parameters, dt: float | None) -> Plant:
+def loop_plant(
+    G: AffineMatrix, order: int, seconds: Sequence[float], parameters: Parameters, dt: float | None
+) -> Plant:
     """G is a descriptor's matrix, whose last inputs repeat its last outputs so many seconds later."""
     k = len(seconds)
     p, m = G.shape[0] - order - k, G.shape[1] - 2 * order - k
@@ -44,5 +46,6 @@ def loop_plant(G: AffineMatrix, order: int, seconds: Sequence[float], parameters
         states=tuple(range(len(outputs), len(outputs) + order)),
         shown=("y", "error", "u"),
         dt=dt,
+        sensor="error",
         dead_times=tuple(map(DeadTime, *ports, seconds)),
     )

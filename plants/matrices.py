@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from plants.mechanics import Readout, passed_through, second_order
 from plants.descriptor import Descriptor
+from plants.mechanics import Readout, passed_through, second_order
 from plants.plant import AffineMatrix, ModelError, Parameters, Plant, Signals
 from plants.system import Array
 

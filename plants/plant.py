@@ -55,6 +55,11 @@ class Signals:
             {**self.groups, name: tuple(chosen)},
         )
 
+    @property
+    def visible(self) -> list[str]:
+        """The groups that a user can name. The others have a space in their names."""
+        return [name for name in self.groups if " " not in name]
+
     def find(self, name: str) -> tuple[int, ...] | None:
         if name in self.groups:
             return self.groups[name]
@@ -93,6 +98,7 @@ class Plant:
     notes: tuple[str, ...] = ()
     echoes: tuple[Echo, ...] = ()
     approximations: tuple[Build, ...] = ()
+    sensor: str = "y"  # that is fed back, unless others are named
     integrals: tuple[int, ...] = ()
     inner: tuple[int, ...] = ()
     dead_times: tuple[DeadTime, ...] = ()
@@ -116,11 +122,14 @@ class Plant:
     def own_states(self, order: int) -> Array:
         """Of a model of this order from `at`: those that are not a filter's."""
         first_pade = order - len(self.dead_times) * self._pade_order(coarse=False)
-        return np.array([*self._own, *range(first_pade, order)], int)
+        return np.unique(
+            np.array([*range(self.physical), *self.integrals, *self.inner, *range(first_pade, order)], int)
+        )
 
     @property
-    def _own(self) -> list[int]:
-        return sorted({*range(len(self.states) - len(self.integrals)), *self.integrals, *self.inner})
+    def physical(self) -> int:
+        """The count of its own states."""
+        return len(self.states) - len(self.integrals)
 
     def _pade_order(self, coarse: bool) -> int:
         return next(orders for most, orders in _PADE_ORDERS.items() if len(self.dead_times) <= most)[coarse]

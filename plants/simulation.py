@@ -53,7 +53,11 @@ def by_steps(system: Exact, step: float, inputs: Array) -> tuple[Array, Array]:
     Φ, now, next_ = sampled(core, step, True)
     lags = np.array(system.seconds) / step
     whole = np.floor(lags + _WHOLE).astype(int)
-    share, ports, lead = np.where(lags - whole > _WHOLE, lags - whole, 0), np.arange(len(lags)), whole.max(initial=0) + 1
+    share, ports, lead = (
+        np.where(lags - whole > _WHOLE, lags - whole, 0),
+        np.arange(len(lags)),
+        whole.max(initial=0) + 1,
+    )
     pushes, outputs = np.zeros((2, count, core.B.shape[1])), np.zeros((2, lead + count, len(core.C)))
     pushes[1, :, :columns], pushes[0, 1:, :columns] = inputs, inputs[1:]
     state = np.zeros(core.order)

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
-from plants.mechanics import Readout, passed_through, second_order
 from plants.descriptor import Descriptor
+from plants.mechanics import Readout, passed_through, second_order
 from plants.plant import ModelError, Parameters, Plant, Signals
 
 

@@ -9,9 +9,9 @@ from functools import partial
 
 import numpy as np
 
+from plants.descriptor import Descriptor
 from plants.filters import lagged
 from plants.mechanics import Readout, passed_through, second_order
-from plants.descriptor import Descriptor
 from plants.plant import ModelError, Parameters, Plant, Signals
 from plants.system import Array
 

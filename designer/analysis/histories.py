@@ -7,10 +7,11 @@ from itertools import groupby
 import numpy as np
 
 from designer.design import Candidate, Design, Excitation
-from designer.loop import loop_of
+from designer.loop import true_loop
+from plants.exact import Exact, Linear, rational
 from plants.plant import Parameters, Plant
 from plants.simulation import simulate
-from plants.system import Array, System, continuous
+from plants.system import Array, continuous
 
 _POINTS = 1000  # in a step response
 _MOST_ENTRIES = 5e6  # substeps are added only while a history stays below this
@@ -64,25 +65,30 @@ def named_rows(plant: Plant) -> tuple[int, ...]:
     return tuple(row for row in range(len(plant.outputs)) if row in named or row not in hidden)
 
 
-def compared(design: Design, candidate: Candidate) -> dict[str, System]:
-    """The loop, the nominal plant without control, and the redesigned one without control where that differs."""
-    systems = {"designed": loop_of(design, candidate), "passive": design.plant.at()}
-    if design.tuned and design.controlled:
-        systems["redesigned passive"] = design.plant.at(candidate.parameters)
-    return systems
+def compared(design: Design, candidate: Candidate, weighted: bool = False) -> dict[str, Linear]:
+    """The loop, the nominal plant without control, and the redesigned one without control where that differs.
+
+    Unless they are `weighted`, they lack the integrators of weights.
+    """
+    systems = {"designed": true_loop(design, candidate), "passive": design.plant.truly()}
+    if design.controlled and any(design.plant.slope(name).matrix.any() for name in design.tuned):
+        systems["redesigned passive"] = design.plant.truly(candidate.parameters)
+    return {label: s.unweighted() if isinstance(s, Exact) and not weighted else s for label, s in systems.items()}
 
 
-def settling_time(system: System) -> float:
-    poles = system.poles()
+def settling_time(system: Linear) -> float:
+    poles = rational(system).poles()
     poles = poles[np.isfinite(poles)]
     moving = poles[np.abs(poles) > 1e-7 * np.abs(poles).max(initial=0.0)]
     if not len(moving):
         return 50 * (system.dt or 0.2)
     # A lightly damped mode is shown for some twenty periods, not until it has died away.
-    return float((6 / np.maximum(np.abs(moving.real), 0.05 * np.abs(moving))).max())
+    return float((6 / np.maximum(np.abs(moving.real), 0.05 * np.abs(moving))).max()) + sum(
+        getattr(system, "seconds", ())
+    )
 
 
-def history(design: Design, candidate: Candidate, excitation: Excitation, **others: System) -> History:
+def history(design: Design, candidate: Candidate, excitation: Excitation, **others: Linear) -> History:
     rows = named_rows(design.plant)
     systems = {k: s.part(rows, excitation.columns) for k, s in (compared(design, candidate) | others).items()}
     times, inputs = sampled_inputs(excitation, list(systems.values()), len(rows))
@@ -93,7 +99,7 @@ def history(design: Design, candidate: Candidate, excitation: Excitation, **othe
     return whole.thinned() if excitation.suite else whole
 
 
-def sampled_inputs(excitation: Excitation, systems: list[System], width: int) -> tuple[Array, Array]:
+def sampled_inputs(excitation: Excitation, systems: list[Linear], width: int) -> tuple[Array, Array]:
     """The instants to simulate, and the inputs at each. The first system's settling ends an open excitation.
 
     A column that is delayed is zero until it begins, and the others hold their last values until it ends.
@@ -114,12 +120,12 @@ def sampled_inputs(excitation: Excitation, systems: list[System], width: int) ->
 
 def _periods(plant: Plant, values: Parameters) -> Array:
     """Longest first. The states of filters come after the structure's own."""
-    n = len(plant.states)
+    n = plant.physical
     poles = continuous(np.linalg.eigvals(plant.at(values).A[:n, :n]), plant.dt)
     return 2 * np.pi / np.sort(np.abs(poles[poles.imag > 0]))
 
 
-def _grid(systems: list[System], duration: float, given: int, width: int) -> Array:
+def _grid(systems: list[Linear], duration: float, given: int, width: int) -> Array:
     """It keeps the given samples, and adds enough between them not to miss the peak of a fast mode."""
     room = _MOST_ENTRIES / (width + systems[0].order)
     if (dt := systems[0].dt) is not None:

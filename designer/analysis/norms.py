@@ -7,6 +7,7 @@ import scipy.linalg
 
 from plants.system import Array, System
 
+EVERY_FREQUENCY = (0.0, np.inf)
 _LEVEL_SET_ACCURACY = 1e-10
 _STIFF, _GRID = 5, 12  # decades between the poles; points in each
 
@@ -40,10 +41,11 @@ def gains(system: System, frequencies: Array) -> Array:
     return np.linalg.svd(response, compute_uv=False)[:, 0]
 
 
-def hinf(system: System) -> tuple[float, float]:
-    """The H∞ norm of a stable system, and its frequency (Bruinsma and Steinbuch's two-step iteration)."""
+def hinf(system: System, band: tuple[float, float] = EVERY_FREQUENCY) -> tuple[float, float]:
+    """The largest gain of a stable system in the band, and its frequency (Bruinsma and Steinbuch's iteration)."""
     if system.dt is not None:
-        norm, warped = hinf(to_continuous(system))
+        low, high = (np.tan(end * system.dt / 2) if end * system.dt < np.pi else np.inf for end in band)
+        norm, warped = hinf(to_continuous(system), (low, high))
         return norm, 2 * np.arctan(warped) / system.dt
     direct = float(np.linalg.norm(system.D, 2)) if system.D.size else 0.0
     if not (system.B.any() and system.C.any()):
@@ -54,7 +56,8 @@ def hinf(system: System) -> tuple[float, float]:
     decades = np.log10(fastest / slowest)
     grid = np.geomspace(slowest / 10, 10 * fastest, int(_GRID * (decades + 2))) if decades > _STIFF else np.zeros(0)
     trials = np.unique(np.concatenate([[0.0], np.abs(poles), np.abs(poles.imag), grid]))
-    best, where = direct, np.inf
+    direct *= np.isinf(band[1])
+    best, where, trials = direct, np.inf, np.unique(trials.clip(*band))
     for attempt in range(60):
         found = gains(system, trials)
         if found.max() > best * (1 + _LEVEL_SET_ACCURACY):
@@ -62,6 +65,7 @@ def hinf(system: System) -> tuple[float, float]:
         elif attempt or not best:
             break
         edges = _crossings(system, max(best * (1 + _LEVEL_SET_ACCURACY), direct * (1 + 1e-7)))
+        edges = np.append(edges, band[1] if np.isfinite(band[1]) else edges[-1]).clip(*band)
         trials = np.concatenate([(edges[:-1] + edges[1:]) / 2, np.sqrt(edges[:-1] * edges[1:])])
     return best, where
 

@@ -29,7 +29,7 @@ def truncated(system: System, order: int) -> System:
     return replace(system, A=system.A[:order, :order], B=system.B[:order], C=system.C[:, :order])
 
 
-def _split(system: System, speed: float) -> tuple[System, int]:
+def split_at(system: System, speed: float) -> tuple[System, int]:
     """In coordinates in which the poles up to this speed come first, uncoupled from the rest; and their count."""
     T, U, k = scipy.linalg.schur(system.A, sort=lambda re, im: np.hypot(re, im) <= speed)
     coupling: Array = np.eye(len(T))
@@ -41,14 +41,14 @@ def _split(system: System, speed: float) -> tuple[System, int]:
 
 def residualised(system: System, speed: float) -> System:
     """With the poles beyond the speed replaced by their static gain."""
-    split, k = _split(system, speed)
+    split, k = split_at(system, speed)
     settled = split.C[:, k:] @ np.linalg.solve(split.A[k:, k:], split.B[k:])
     return replace(truncated(split, k), D=split.D - settled).balanced()
 
 
 def slowed(system: System, speed: float) -> System:
     """With the poles beyond the speed brought down to it, and their static gain kept."""
-    split, k = _split(system, speed)
+    split, k = split_at(system, speed)
     poles, V = np.linalg.eig(split.A[k:, k:])
     # Fast unstable poles are mirrored: only their static gain matters at the plant's frequencies.
     slower = (-np.abs(poles.real) + 1j * poles.imag) * speed / np.abs(poles)

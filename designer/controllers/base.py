@@ -1,21 +1,23 @@
 """What every structure of controller provides: its keys, its map θ → K, its starts, and its convex form."""
 
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import Field
 
 from designer.analysis.dynamics import lyapunov
 from designer.analysis.norms import is_stable
-from designer.controllers.gain import Entries, Gain
+from designer.controllers.gain import Entries, Formula, Gain
 from designer.errors import ReadError
 from designer.files.matrices import MatrixReader
 from designer.readers.signals import named
 from designer.readers.source import Place
-from designer.readers.tables import Matrix, Table, Texts
+from designer.readers.tables import Matrix, Measured, Table, Texts
+from designer.readers.transfers import Transfers
 from plants.interconnection import block_of, gain_of
-from plants.plant import Plant
+from plants.plant import Parameters, Plant, Signals
 from plants.system import Array, System, static
 
 # The two unrestricted controllers for which a change of variables makes the design convex.
@@ -25,10 +27,29 @@ Form = Literal["state", "output"]
 class FeedbackKeys(Table):
     integrate: Texts = Field(default_factory=list)
     pattern: Matrix = None
+    delay: Annotated[float, Measured("s", "zero or positive")] = 0.0
 
 
 class SensorKeys(Table):
     sensors: Texts = Field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a structure may know of its file. `cancels` says whether a controller keeps integrating weights finite."""
+
+    transfers: Transfers
+    tuned: Mapping[str, tuple[float, float]]
+    cancels: Callable[[System], bool]
+
+
+@dataclass(frozen=True)
+class Delivered:
+    """What is to be built."""
+
+    system: System
+    inputs: Signals
+    outputs: Signals
 
 
 @dataclass(frozen=True)
@@ -48,6 +69,7 @@ class Structure:
     keys: ClassVar[tuple[type[Table], ...]] = (FeedbackKeys,)
     acts: ClassVar[bool] = True
     has_sensors: ClassVar[bool] = False  # which may be noisy
+    closes_loop: ClassVar[bool] = True  # around the plant itself
 
     sensors: tuple[int, ...]
     sensor_names: tuple[str, ...]
@@ -55,14 +77,15 @@ class Structure:
     passable: Array
     order: int = 0
     patterned: bool = False
+    formula: Formula | None = None
 
     @classmethod
     def senses(cls, table: Any, plant: Plant, integrals: list[int], place: Place) -> list[int]:
         """The outputs that it reads."""
-        if not table.sensors and "y" not in plant.outputs.groups:
-            (place / "sensors").error(f"list the signals that are fed back, from {', '.join(plant.outputs.groups)}")
+        if not table.sensors and plant.sensor not in plant.outputs.groups:
+            (place / "sensors").error(f"list the signals that are fed back, from {', '.join(plant.outputs.visible)}")
         sensors: list[int] = []
-        for signal in table.sensors or {"y"} & plant.outputs.groups.keys():
+        for signal in table.sensors or {plant.sensor if cls.closes_loop else "y"} & plant.outputs.groups.keys():
             with (place / "sensors").trying():
                 if set(rows := named(plant.outputs, signal)) & set(sensors):
                     raise ReadError(f'"{signal}" is listed twice')
@@ -70,12 +93,22 @@ class Structure:
         return sensors + [row for row in integrals if row not in sensors]
 
     @classmethod
+    def prepared(cls, table: Any, plant: Plant, place: Place) -> Plant:
+        """The plant as the goals are to see it."""
+        return plant
+
+    @classmethod
+    def finished(cls, plant: Plant) -> Plant:
+        """The same, once they have added their filters."""
+        return plant
+
+    @classmethod
     def whole(cls, sensors: tuple[int, ...], names: tuple[str, ...], passable: Array, order: int = 0) -> Self:
         """With every entry free that can be."""
         gain = Entries.masked(np.pad(passable, (0, order), constant_values=True))
         return cls(sensors=sensors, sensor_names=names, gain=gain, passable=passable, order=order)
 
-    def read(self, table: Any, plant: Plant, place: Place) -> Self:
+    def read(self, table: Any, plant: Plant, place: Place, reading: Reading) -> Self:
         """This whole static structure, as the table's other keys change it."""
         structure = self
         if table.pattern is not None:
@@ -113,6 +146,15 @@ class Structure:
         return "state" if whole and np.linalg.matrix_rank(read.balanced().C) == read.order else None
 
     @property
+    def is_general(self) -> bool:
+        """Whether it can do all that any controller can, although it has no convex form."""
+        return False
+
+    def guesses(self, path: System, values: Parameters) -> Iterator[System]:
+        """Starts that imitate nothing. `path` leads from the controls to the sensors."""
+        yield static(np.zeros(self.passable.shape), path.dt)
+
+    @property
     def models(self) -> tuple[Form, ...]:
         """The unrestricted controllers whose imitations are good starts."""
         return ("state",)
@@ -144,7 +186,11 @@ class Structure:
         K[len(K) - extra :, K.shape[1] - extra :] = np.diag(idle if dt is None else np.exp(idle * dt))
         return block_of(self.gain.matrix(self.gain.parameters(K)), self.order, dt)
 
-    def contains(self, controller: System) -> bool:
+    def conformed(self, controller: System) -> System:
+        """With what a design on a leaky weight or a reduction has blurred made exact."""
+        return controller
+
+    def contains(self, controller: System, values: Parameters) -> bool:
         if controller.D.shape != self.passable.shape:
             return False
         if controller.order < self.order and self.may_shrink:
@@ -152,7 +198,7 @@ class Structure:
         K = gain_of(controller)
         return controller.order == self.order and np.allclose(self.gain.matrix(self.gain.parameters(K)), K, 1e-12, 0)
 
-    def idle(self, dt: float | None) -> System:
+    def idle(self, dt: float | None, values: Parameters) -> System:
         """The zero controller, whose states, if it has any, die away."""
         zero = static(np.zeros(self.passable.shape), dt)
         A = -np.eye(self.order) if dt is None else np.zeros((self.order, self.order))
@@ -162,6 +208,15 @@ class Structure:
     def may_shrink(self) -> bool:
         """Whether states that do nothing may be dropped."""
         return False
+
+    def delivered(self, controller: System, plant: Plant) -> Delivered:
+        inputs = Signals(self.sensor_names, tuple(plant.outputs.units[row] for row in self.sensors))
+        units = tuple(plant.inputs.units[column] for column in plant.controls)
+        return Delivered(controller, inputs, Signals(tuple(plant.inputs.names(plant.controls)), units))
+
+    def described(self, controller: System) -> dict[str, Any]:
+        """Further keys of the controller in a result."""
+        return {}
 
     def with_order(self, order: int) -> Self:
         return self.whole(self.sensors, self.sensor_names, self.passable, order)

@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from plants.plant import Parameters
 from plants.system import Array
 
 
@@ -25,6 +26,14 @@ class Gain(Protocol):
 
     def slopes(self, θ: Array) -> Array:
         """The Jacobian: the derivative of K in each parameter."""
+
+
+class Formula(Protocol):
+    """K as a function of the tuned parameters, in place of θ."""
+
+    def matrix(self, values: Parameters) -> Array: ...
+
+    def slope(self, values: Parameters, name: str) -> Array: ...
 
 
 @dataclass(frozen=True, eq=False)

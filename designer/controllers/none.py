@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
-from designer.controllers.base import Form, Structure
+from designer.controllers.base import Form, Reading, Structure
 from designer.readers.source import Place
 from plants.plant import Plant
 from plants.system import System
@@ -17,7 +17,7 @@ class NoControl(Structure):
     def senses(cls, table: Any, plant: Plant, integrals: list[int], place: Place) -> list[int]:
         return []
 
-    def read(self, table: Any, plant: Plant, place: Place) -> Self:
+    def read(self, table: Any, plant: Plant, place: Place, reading: Reading) -> Self:
         return self
 
     def convex_form(self, plant: System, uncertain: bool) -> Form | None:

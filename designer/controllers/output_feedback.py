@@ -1,18 +1,25 @@
 """A dynamic controller on chosen sensors, of the plant's order or of a lower one."""
 
+import itertools
 from dataclasses import dataclass, replace
 from typing import Annotated, Any, Self
 
+import numpy as np
 from pydantic import Field
 
 from designer.analysis.norms import is_stable
-from designer.analysis.reduction import balanced_in_loop, truncated
-from designer.controllers.base import FeedbackKeys, Form, Model, SensorKeys, Structure
+from designer.analysis.reduction import balanced_in_loop, split_at, truncated
+from designer.controllers.base import FeedbackKeys, Form, Model, Reading, SensorKeys, Structure
+from designer.controllers.gain import Entries
 from designer.files.limits import MAX_STATES
 from designer.readers.source import Place
 from designer.readers.tables import Table
+from plants.interconnection import gain_of, side_by_side
 from plants.plant import Plant
-from plants.system import System
+from plants.system import Array, System
+
+_DEEPEST, _MOST_CHOICES = 3, 300  # of the integrators in a chain, and of the sets of sensors that are tried for them
+_ALIKE = 1.5  # poles within this factor of a leaky integrator's are taken as such too
 
 
 class OrderKeys(Table):
@@ -21,18 +28,88 @@ class OrderKeys(Table):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class OutputFeedback(Structure):
-    """`stated` says that the file gave the order, which is then kept."""
+    """`stated` says that the file gave the order, which is then kept.
+
+    Where a weight integrates, the first states are fixed chains of `depth` integrators on the `integrated` sensors.
+    """
 
     kind, keys, has_sensors = "output-feedback", (FeedbackKeys, SensorKeys, OrderKeys), True
 
     stated: bool = False
+    integrated: tuple[int, ...] = ()
+    depth: int = 0
+    sampled: float | None = None
 
-    def read(self, table: Any, plant: Plant, place: Place) -> Self:
-        states = plant.approximated().at().order
+    def read(self, table: Any, plant: Plant, place: Place, reading: Reading) -> Self:
+        least = self._integrating(plant, reading) if plant.integrators and table.pattern is None else self
+        states = max(plant.approximated().at().order, least.order)
         if table.order is not None and table.order > states:
             (place / "order").error(f"the plant has {states} states, and more cannot help; give at most {states}")
-        sized = self.with_order(states if table.order is None else table.order)
-        return Structure.read(replace(sized, stated=table.order is not None), table, plant, place)
+        if table.order is not None and table.order < least.order:
+            (place / "order").error(f"the integrating weights need {least.order} state(s); give at least that")
+        sized = least.with_order(max(states if table.order is None else table.order, least.order))
+        return Structure.read(replace(sized, stated=table.order is not None), table, plant, place, reading)
+
+    def _integrating(self, plant: Plant, reading: Reading) -> Self:
+        """With the fewest integrators that keep the weighted signals finite."""
+        count, random = len(self.sensors), np.random.default_rng(0)
+        sets = (
+            chosen
+            for size in range(min(count, len(plant.controls)) + 1)
+            for chosen in itertools.combinations(range(count), size)
+        )
+        choices = [
+            (chosen, depth) for chosen in itertools.islice(sets, _MOST_CHOICES) for depth in range(1, _DEEPEST + 1)
+        ]
+        for chosen, depth in sorted([*choices, (tuple(range(count)), 1)], key=lambda one: len(one[0]) * one[1]):
+            trial = replace(self, integrated=chosen, depth=depth)
+            chains = trial._chains(plant.dt, random.uniform(1, 2, (len(plant.controls), len(chosen) * depth)))
+            if reading.cancels(replace(chains, D=random.uniform(1, 2, chains.D.shape))):
+                return replace(trial, sampled=plant.dt).with_order(chains.order)
+        return self
+
+    def _chains(self, dt: float | None, C: Array) -> System:
+        width, count = len(self.integrated), len(self.integrated) * self.depth
+        B = np.eye(count, width) @ np.eye(len(self.sensors))[list(self.integrated)]
+        return System(
+            np.eye(count, k=-width) + (dt is not None) * np.eye(count), B, C, np.zeros(self.passable.shape), dt
+        )
+
+    def with_order(self, order: int) -> Self:
+        plain, (controls, sensors) = super().with_order(order), self.passable.shape
+        if not self.integrated:
+            return plain
+        chains = self._chains(self.sampled, np.zeros((controls, len(self.integrated) * self.depth)))
+        free = np.pad(self.passable, (0, order), constant_values=True)
+        free[controls : controls + chains.order] = False
+        gain = replace(Entries.masked(free), fixed=np.pad(gain_of(chains), (0, order - chains.order)))
+        return replace(plain, gain=gain, integrated=self.integrated, depth=self.depth, sampled=self.sampled)
+
+    def conformed(self, controller: System) -> System:
+        """Its slowest modes become the chains, with the same response at higher frequencies."""
+        if not (count := len(self.integrated) * self.depth):
+            return controller
+        chains = self._chains(controller.dt, np.zeros((len(controller.D), count)))
+        fixed = np.pad(chains.A, ((0, 0), (0, max(controller.order - count, 0))))
+        if np.array_equal(controller.A[:count], fixed) and np.array_equal(controller.B[:count], chains.B):
+            return controller
+        rest = controller
+        if controller.order >= count:
+            origin = np.eye(controller.order) * (controller.dt is not None)
+            moved = replace(controller, A=controller.A - origin).balanced()
+            speeds = np.sort(np.abs(np.linalg.eigvals(moved.A)))
+            edge = _ALIKE * speeds[count - 1] + 1e-14 * speeds[-1]
+            split, slow = split_at(moved, edge)
+            lag, seen, fed = split.A[:slow, :slow], split.C[:, :slow], split.B[:slow, list(self.integrated)]
+            chains = replace(
+                chains, C=np.hstack([seen @ np.linalg.matrix_power(lag, i) @ fed for i in range(self.depth)])
+            )
+            rest = replace(split, A=split.A + origin).keeping(np.arange(slow, split.order))
+        both = side_by_side([chains, rest])
+        return replace(rest, A=both.A, B=np.vstack([chains.B, rest.B]), C=np.hstack([chains.C, rest.C]))
+
+    def holding(self, controller: System, speeds: Array) -> System:
+        return super().holding(self.conformed(controller), speeds)
 
     def convex_form(self, plant: System, uncertain: bool) -> Form | None:
         if uncertain or self.patterned:
@@ -50,11 +127,15 @@ class OutputFeedback(Structure):
         if self.order >= model.controller.order:
             return model.controller
         if not is_stable(model.loop):
-            return self.idle(model.loop.dt)
+            return self.idle(model.loop.dt, {})
         return truncated(balanced_in_loop(model.controller, model.loop), self.order)
 
     def poorer(self) -> Structure | None:
-        if self.patterned or not self.order or (self.order == 1 and not self.passable.any()):
+        if (
+            self.patterned
+            or self.order == len(self.integrated) * self.depth
+            or (self.order == 1 and not self.passable.any())
+        ):
             return None
         return self.with_order(self.order - 1)
 

@@ -14,4 +14,6 @@ class StateFeedback(Structure):
 
     @classmethod
     def senses(cls, table: Any, plant: Plant, integrals: list[int], place: Place) -> list[int]:
+        if any(" " in name for name in plant.outputs.names(plant.states)):
+            (place / "structure").error('a transfer function has no states to measure; use "output-feedback" or "pid"')
         return list(plant.states)

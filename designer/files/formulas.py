@@ -44,7 +44,9 @@ class Vocabulary:
 
 def parse(text: str, vocabulary: Vocabulary) -> Terms:
     if len(text) > MAX_FORMULA_CHARACTERS:
-        raise ReadError(f"the formula passes the limit of {MAX_FORMULA_CHARACTERS:,} characters; use a state-space form")
+        raise ReadError(
+            f"the formula passes the limit of {MAX_FORMULA_CHARACTERS:,} characters; use a state-space form"
+        )
     try:
         return _Parser(plain(text).translate(_SPELLINGS), vocabulary).whole()
     except ReadError as error:

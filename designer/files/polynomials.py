@@ -81,7 +81,9 @@ def polynomial_part(ratio: Ratio) -> tuple[list[float], Ratio]:
     """The coefficients of s, s² and so on, and the proper function that is left."""
     quotient = ratio.numer.quo(ratio.denom) if excess(ratio) > 0 else ratio.numer.ring.zero
     quotient -= quotient.coeff(1)
-    return [_float(value) for value in coefficients(quotient)[-2::-1]] if quotient else [], ratio - ratio.field(quotient)
+    return [_float(value) for value in coefficients(quotient)[-2::-1]] if quotient else [], ratio - ratio.field(
+        quotient
+    )
 
 
 def integrating_part(ratio: Ratio, origin: int) -> tuple[list[float], Ratio]:

@@ -4,9 +4,23 @@ from designer.goals.base import Goal
 from designer.goals.growth_rate import GrowthRate
 from designer.goals.h2 import H2
 from designer.goals.hinf import HInfinity
+from designer.goals.loop_shaping import LoopShaping
 from designer.goals.peak import Peak
 from designer.goals.poles import Poles
+from designer.goals.rms import RootMeanSquare
+from designer.goals.step import Step
 from designer.goals.variance import Variance
 from designer.goals.worst_ratio import WorstRatio
 
-GOALS: tuple[type[Goal], ...] = (H2, HInfinity, Variance, Peak, Poles, GrowthRate, WorstRatio)
+GOALS: tuple[type[Goal], ...] = (
+    H2,
+    HInfinity,
+    Variance,
+    RootMeanSquare,
+    Peak,
+    LoopShaping,
+    Step,
+    Poles,
+    GrowthRate,
+    WorstRatio,
+)

@@ -2,21 +2,31 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Protocol, Self
+from typing import Any, ClassVar, Protocol, Self, TypeVar
 
 import numpy as np
+from pydantic import Field
 
 from designer.goals.pieces import Measure
 from designer.goals.rows import ONE, Rows
+from designer.goals.weighting import Weighting
 from designer.readers.source import Place
-from designer.readers.tables import Numbers, Table
+from designer.readers.tables import Numbers, Signals, Table
 from plants.delays import Echo
+from plants.exact import Exact, Linear
 from plants.plant import Plant
 from plants.system import Array, System
 from solver.algebra import Expr
 from solver.problem import Constraint
 
 Polytope = Callable[[], list[System]]  # gives loops whose convex hull holds the loop on the whole box
+Loop = TypeVar("Loop", System, Exact, Linear)
+Kind = TypeVar("Kind", bound="Goal")
+
+
+class SignalKeys(Table):
+    source: Signals = Field(None, alias="from")
+    to: Signals = None
 
 
 class LimitKeys(Table):
@@ -26,7 +36,12 @@ class LimitKeys(Table):
 class Reading(Protocol):
     """What a goal may ask of the reader of its file."""
 
-    def channel(self, table: Any, place: Place, goal: "Goal") -> "Goal | None": ...
+    def channel(self, table: Any, place: Place, goal: Kind) -> Kind | None: ...
+
+    def around_loop(self, table: Any, place: Place, goal: Kind) -> Kind | None: ...
+
+    @property
+    def dt(self) -> float | None: ...
 
 
 @dataclass(frozen=True)
@@ -63,6 +78,9 @@ class Goal:
     stochastic: ClassVar[bool] = False  # it is driven by [noise]
     needs_stability: ClassVar[bool] = False
     is_eigenvalue: ClassVar[bool] = False  # its level multiplies the Lyapunov matrix
+    counts_poles: ClassVar[bool] = False  # of which a loop with dead time has infinitely many
+    provable: ClassVar[bool] = True  # over a box
+    disturbs_sensors: ClassVar[bool] = False  # whether or not they are noisy
     power: ClassVar[int] = 2  # the value, raised to this, is quadratic in the outputs
 
     name: str = ""
@@ -74,6 +92,9 @@ class Goal:
     echoes: tuple[Echo, ...] = ()  # by position in `columns`
     rows: tuple[int, ...] = ()
     weights: Array = field(default_factory=lambda: np.ones(0))
+    sources: tuple[Weighting, ...] = ()
+    targets: tuple[Weighting, ...] = ()
+    integrates: bool = False  # one of its weights does
 
     # Reading
 
@@ -111,10 +132,10 @@ class Goal:
 
     # The true value
 
-    def channel(self, system: System) -> System:
+    def channel(self, system: Loop) -> Loop:
         return system.part(self.rows, self.columns).weighted(self.weights, self.amplitudes)
 
-    def value(self, loop: System, hidden_modes: bool = False) -> Array:
+    def value(self, loop: Linear, hidden_modes: bool = False) -> Array:
         """One entry for each component. With `hidden_modes`, only what the goal sees must be stable."""
         raise NotImplementedError
 

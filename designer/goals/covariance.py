@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
+from designer.analysis import dead_time
 from designer.analysis.covariance import covariance, noise_covariance
 from designer.analysis.dynamics import Dynamics
 from designer.analysis.guarantees import covariance_ceilings
@@ -15,6 +16,7 @@ from designer.goals.norm import Norm
 from designer.goals.pieces import Measure, Pieces, logarithmic
 from designer.goals.rows import Rows
 from plants.delays import Echo
+from plants.exact import Exact, Linear
 from plants.system import Array, System
 from solver.algebra import Expr, Symbol, identity, trace
 from solver.problem import Constraint
@@ -52,10 +54,14 @@ class Covariance(Norm):
     def stretch(self, rate: float) -> float:
         return rate
 
-    def norm(self, channel: System) -> Array:
-        spread = covariance(channel, self.echoes)
+    def norm(self, channel: Linear) -> Array:
+        spread = (
+            dead_time.covariance(channel, self.echoes)
+            if isinstance(channel, Exact)
+            else covariance(channel, self.echoes)
+        )
         if not np.isfinite(spread).all():
-            return (np.diagonal(spread) if self.components > 1 else np.full(1, np.inf)).clip(0)
+            return (np.diagonal(spread) if self.components > 1 else np.full(1, np.inf)).clip(0) ** (1 / self.power)
         squares = np.array([np.vdot(V, spread @ V) for V in self.parts(spread)]).clip(0)
         return (squares if self.components > 1 else squares.max(keepdims=True)) ** (1 / self.power)
 
@@ -64,7 +70,7 @@ class Covariance(Norm):
         return np.full(self.components, np.inf) if self.echoes else super().bound(polytope, typical)
 
     def quick_bound(self, polytope: Sequence[System], typical: Array) -> Array | None:
-        if not self.echoes:
+        if not self.echoes or self.integrates:
             return None
         if (found := enclosure([self.channel(loop) for loop in polytope], self.echoes)) is None:
             return np.full(self.components, np.inf)

@@ -13,6 +13,7 @@ from designer.goals.pieces import Measure, Pieces
 from designer.goals.poles import Poles, Region
 from designer.goals.rows import ONE, Rows
 from designer.readers.source import Place
+from plants.exact import Linear
 from plants.system import Array, System
 from solver.algebra import Expr, identity, number, scaled
 from solver.problem import Constraint, negative
@@ -21,13 +22,13 @@ from solver.problem import Constraint, negative
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GrowthRate(Goal):
     kind, title = "growth-rate", "growth rate"
-    keys, is_eigenvalue = (LimitKeys,), True
+    keys, is_eigenvalue, counts_poles = (LimitKeys,), True, True
 
     @classmethod
     def read(cls, table: Any, required: bool, place: Place, reading: Reading) -> Goal | None:
         return cls(name=table.name or cls.title, description="growth rate of a quadratic V", unit="1/s")
 
-    def value(self, loop: System, hidden_modes: bool = False) -> Array:
+    def value(self, loop: Linear, hidden_modes: bool = False) -> Array:
         return np.array([2 * loop.poles().real.max()])
 
     def worst(self, values: Array, polytope: Polytope | None = None) -> Array:

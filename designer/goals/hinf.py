@@ -2,18 +2,25 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from designer.analysis.dead_time import hinf
 from designer.analysis.dynamics import Dynamics
 from designer.analysis.guarantees import decrease
-from designer.analysis.norms import hinf
+from designer.analysis.norms import EVERY_FREQUENCY
 from designer.analysis.riccati import riccati
-from designer.goals.base import Vicinity
+from designer.errors import ReadError
+from designer.files.units import physical
+from designer.goals.base import Goal, Reading, Vicinity
 from designer.goals.norm import Norm, grouped, inflation
 from designer.goals.pieces import Measure, Pieces, logarithmic
 from designer.goals.rows import Rows
+from designer.readers.source import Place
+from designer.readers.tables import Numbers, Table
+from plants.exact import Linear
 from plants.system import Array, System, continuous
 from solver.algebra import Expr, Symbol, block, identity, inv, known, scaled, sym, value_of
 from solver.algebra.nodes import selector
@@ -25,9 +32,33 @@ _ZOOMS = 8
 _MODAL_UP_TO = 1e6  # the condition number of the eigenvectors
 
 
+class BandKeys(Table):
+    band: Numbers = None
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class HInfinity(Norm):
     kind, title = "hinf", "H∞ norm"
+    keys = (*Norm.keys, BandKeys)
+
+    band: tuple[float, float] = EVERY_FREQUENCY  # in rad/s
+
+    @classmethod
+    def read(cls, table: Any, required: bool, place: Place, reading: Reading) -> Goal | None:
+        goal = reading.channel(table, place, cls())
+        if goal is None or table.band is None:
+            return goal
+        with (place / "band").trying():
+            low, high = band = _band(table.band, reading.dt)
+            description = f"{goal.description}, from {low:.4g} " + (
+                f"to {high:.4g} rad/s" if high < np.inf else "rad/s up"
+            )
+            return replace(goal, band=band, description=description, name=table.name or description)
+        return None
+
+    @property
+    def has_inequalities(self) -> bool:
+        return self.band == EVERY_FREQUENCY
 
     def unit_of(self, output: str, source: str) -> str:
         return f"{grouped(output)}/{grouped(source)}" if output and source else ""
@@ -36,14 +67,14 @@ class HInfinity(Norm):
     def gain_limit(self) -> float | None:
         return None if self.limit is None else float(self.limit[0])
 
-    def norm(self, channel: System) -> Array:
-        return np.array([hinf(channel)[0]])
+    def norm(self, channel: Linear) -> Array:
+        return np.array([hinf(channel, self.band)[0]])
 
     def polytope_inequalities(self, vertices: Sequence[System], level: Symbol) -> list[Constraint]:
         return decrease(vertices, level)[0]
 
     def measure(self, near: Vicinity) -> Measure:
-        return _peaks(near.reference, self.channel(near.loop))
+        return _peaks(near.reference, self.channel(near.loop), self.band)
 
     def inequalities(self, rows: Rows, level: Expr) -> list[Constraint]:
         """The bounded real lemma."""
@@ -73,6 +104,17 @@ class HInfinity(Norm):
         return super().lyapunov_matrix(near, value)
 
 
+def _band(raw: Any, dt: float | None) -> tuple[float, float]:
+    if not isinstance(raw, list) or len(raw) != 2:
+        raise ReadError('give two frequencies, as in [0, 10] in rad/s, or ["4 Hz", "8 Hz"]; the upper may be inf')
+    low, high = physical(raw[0], "rad/s"), np.inf if raw[1] in (np.inf, "inf") else physical(raw[1], "rad/s")
+    if not 0 <= low < high:
+        raise ReadError("give the lower frequency first, and neither negative")
+    if dt is not None and low >= np.pi / dt:
+        raise ReadError(f"it lies beyond the highest frequency of this sampled plant, {np.pi / dt:.4g} rad/s; lower it")
+    return low, high
+
+
 class _Gains:
     """Singular values against the logarithm of the frequency, quickly."""
 
@@ -99,7 +141,7 @@ class _Gains:
         return np.sqrt(np.linalg.eigvalsh(square)[:, -1].clip(0)).reshape(logs.shape)
 
 
-def _peaks(reference: Array, centre: System) -> Measure:
+def _peaks(reference: Array, centre: System, band: tuple[float, float]) -> Measure:
     """The peak in each of several bands, cut so that the peaks of `centre` fall in different ones."""
     gains = _Gains(centre, Dynamics(centre.A, centre.dt))
     top = gains.resonances.max() + 12 if centre.dt is None else np.log(np.pi / centre.dt)
@@ -110,6 +152,10 @@ def _peaks(reference: Array, centre: System) -> Measure:
     edges = np.unique(
         [low - 11, top, *np.linspace(low, high, _BANDS), *grid[dips[np.argsort(-heights[dips])[:_BANDS]]]]
     )
+    if band != EVERY_FREQUENCY:
+        first, last = np.log(max(band[0], 1e-6 * min(band[1], np.exp(low)))), np.log(band[1])
+        last = min(last, max(top, first + 12) if centre.dt is None else top)
+        edges = np.unique([*edges.clip(first, last), *np.linspace(max(first, last - 5), last, 4), first])
     orders = min(2, *centre.D.shape)  # where the two largest singular values meet, both matter
 
     def measure(s: System, dynamics: Dynamics) -> Pieces:
@@ -126,8 +172,8 @@ def _peaks(reference: Array, centre: System) -> Measure:
         U, values, Vh = np.linalg.svd(gains.response(peaks), full_matrices=False)
 
         def gradient(i: int) -> Array:
-            band, k = divmod(i, orders)
-            u, v, pencil = U[band, :, k].conj(), Vh[band, k].conj(), gains.point(peaks[band]) * np.eye(s.order) - s.A
+            peak, k = divmod(i, orders)
+            u, v, pencil = U[peak, :, k].conj(), Vh[peak, k].conj(), gains.point(peaks[peak]) * np.eye(s.order) - s.A
             return np.outer(
                 np.append(np.linalg.solve(pencil.T, s.C.T @ u), u), np.append(np.linalg.solve(pencil, s.B @ v), v)
             ).real

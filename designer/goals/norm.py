@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar
 
 import numpy as np
-from pydantic import Field, SkipValidation
+from pydantic import SkipValidation
 
 from designer.analysis.dynamics import lyapunov
 from designer.analysis.guarantees import norm_bound
-from designer.analysis.norms import is_stable, stable_part
-from designer.goals.base import Goal, LimitKeys, Reading, Vicinity
+from designer.analysis.integrators import settled
+from designer.goals.base import Goal, LimitKeys, Reading, SignalKeys, Vicinity
 from designer.readers.source import Place
-from designer.readers.tables import Measured, Signals, Table
+from designer.readers.tables import Measured, Table
+from plants.exact import Linear
 from plants.system import Array, System
 from solver.algebra import Symbol
 from solver.problem import Constraint
@@ -25,16 +26,18 @@ class Filter(Table):
     den: Annotated[list[float], Measured("", several=True)]
 
 
+class ExplicitFormula(Table):
+    tf: str
+
+
 class ChannelKeys(Table):
-    source: Signals = Field(None, alias="from")
-    to: Signals = None
-    weight: SkipValidation[Filter | Literal["wk", "wd"] | None] = None
+    weight: SkipValidation[Filter | ExplicitFormula | str | None] = None
     below_passive: Annotated[list[float] | None, Measured("", "positive", several=True)] = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Norm(Goal):
-    keys = (ChannelKeys, LimitKeys)
+    keys: ClassVar[tuple[type[Table], ...]] = (SignalKeys, ChannelKeys, LimitKeys)
     scalable = needs_stability = True
 
     @classmethod
@@ -45,12 +48,11 @@ class Norm(Goal):
     def read(cls, table: Any, required: bool, place: Place, reading: Reading) -> Goal | None:
         return reading.channel(table, place, cls())
 
-    def value(self, loop: System, hidden_modes: bool = False) -> Array:
-        whole = self.channel(loop).balanced()
-        channel = stable_part(whole) if hidden_modes else whole if is_stable(whole) else None
+    def value(self, loop: Linear, hidden_modes: bool = False) -> Array:
+        channel = settled(self.channel(loop), hidden_modes)
         return np.full(self.components, np.inf) if channel is None else self.norm(channel)
 
-    def norm(self, channel: System) -> Array:
+    def norm(self, channel: Linear) -> Array:
         """Of a stable channel."""
         raise NotImplementedError
 
@@ -64,7 +66,7 @@ class Norm(Goal):
 
     def bound(self, polytope: Sequence[System], typical: Array) -> Array:
         unit = self.limit if self.limit is not None and self.components > 1 else np.where(typical > 0, typical, 1.0)
-        if not np.isfinite(unit).all():
+        if self.integrates or not np.isfinite(unit).all():
             return np.full(self.components, np.inf)
         channels = [self.channel(loop) for loop in polytope]
         level = norm_bound(channels, unit ** (-self.power / 2), self.stretch, self.polytope_inequalities)

@@ -13,6 +13,7 @@ from designer.goals.pieces import Measure, Pieces
 from designer.goals.rows import Rows
 from designer.readers.source import Place
 from designer.readers.tables import Measured, Table
+from plants.exact import Linear, rational
 from plants.plant import Plant
 from plants.system import Array, System, continuous
 from solver.algebra import Expr, block, number, scaled, sym
@@ -60,6 +61,7 @@ class Poles(Goal):
 
     kind, title = "poles", "pole region"
     keys, tables = (RegionKeys,), ("require",)
+    counts_poles = True
 
     region: Region = Region()
     ignored: tuple[int, ...] = ()
@@ -82,7 +84,7 @@ class Poles(Goal):
 
     def on(self, plant: Plant) -> Self:
         A = plant.at().A
-        filters = np.arange(len(plant.states), len(A))
+        filters = np.delete(np.arange(len(A)), plant.own_states(len(A)))
         poles = continuous(np.linalg.eigvals(A[np.ix_(filters, filters)]), plant.dt)
         return replace(self, ignored=tuple(map(int, filters)), intrudes=not all(map(self.allows, poles)))
 
@@ -91,8 +93,8 @@ class Poles(Goal):
         kept = np.delete(np.arange(loop.order), list(self.ignored))
         return kept, loop.A[np.ix_(kept, kept)]
 
-    def value(self, loop: System, hidden_modes: bool = False) -> Array:
-        return _figures(continuous(np.linalg.eigvals(self._counted(loop)[1]), loop.dt))
+    def value(self, loop: Linear, hidden_modes: bool = False) -> Array:
+        return _figures(continuous(np.linalg.eigvals(self._counted(rational(loop))[1]), loop.dt))
 
     def worst(self, values: Array, polytope: Polytope | None = None) -> Array:
         return np.append(values[:, :2].min(axis=0), values[:, 2].max())

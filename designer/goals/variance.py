@@ -40,7 +40,7 @@ class Variance(Covariance):
         return output and f"{grouped(output)}²"
 
     def described(self, source: str, to: str) -> str:
-        return f"variance of {to}"
+        return f"{self.title} of {to}"
 
     def parts(self, spread: Array) -> list[Array]:
         return list(np.eye(len(spread))[:, :, None]) if self.each else super().parts(spread)
@@ -48,7 +48,7 @@ class Variance(Covariance):
     def weighted_square(self, M: Array, value: Array) -> float:
         if not self.each:
             return super().weighted_square(M, value)
-        sizes = np.abs(M) @ np.sqrt(value)  # exact for a diagonal M
+        sizes = np.abs(M) @ value ** (self.power / 2)  # exact for a diagonal M
         return float(sizes @ sizes)
 
     def below(self, spread: Expr, level: Expr) -> list[Constraint]:
@@ -66,4 +66,4 @@ class Variance(Covariance):
     def figures(self, outputs: Sequence[str]) -> list[Figure]:
         if self.limit is None or self.components == 1:
             return super().figures(outputs)
-        return [Figure(i, f"variance of {outputs[row]}", float(self.limit[i])) for i, row in enumerate(self.rows)]
+        return [Figure(i, f"{self.title} of {outputs[row]}", float(self.limit[i])) for i, row in enumerate(self.rows)]

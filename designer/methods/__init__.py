@@ -17,6 +17,7 @@ from designer.methods import (
     pole_placement,
     proved_conflict,
     relaxation,
+    riccati_filter,
     two_step,
     without_control,
 )
@@ -26,6 +27,7 @@ METHODS: tuple[Method, ...] = (
     as_it_stands,
     fixed_modes,
     without_control,
+    riccati_filter,
     multipliers,
     bisection,
     inequalities,

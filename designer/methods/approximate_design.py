@@ -23,7 +23,7 @@ _UNDER = 2e-3  # each limit is aimed at this far below, so that the corrections 
 
 
 def applies(work: Work) -> bool:
-    return bool(work.design.plant.approximations) and work.design.form is not None and not work.standing.settled
+    return work.design.plant.has_delay and work.design.form is not None and not work.standing.settled
 
 
 def solve(work: Work) -> Findings:
@@ -31,7 +31,10 @@ def solve(work: Work) -> Findings:
     monitor().begin("convex design, with an approximate delay")
     # Only Riccati equations are quick enough for a finer approximation.
     quick = lagrange.applies(scale(design.approximated(), design.start, form))
-    count, corrections = len(design.plant.approximations) if quick else 1, 1 if work.may_search else _CORRECTIONS
+    count, corrections = (
+        max(len(design.plant.approximations), 1) if quick else 1,
+        1 if work.may_search else _CORRECTIONS,
+    )
     found = [_corrected(design, index, corrections) for index in range(count)]
     starts = tuple(candidate for candidate, _ in found if candidate is not None)
     return Findings(starts, workings={"convex": found[0][1], "starts": starts})

@@ -38,7 +38,7 @@ class Work:
     def scaled(self) -> Scaled | None:
         """The convex design, if the true model has one."""
         design = self.design
-        return None if design.form is None or design.plant.approximations else scale(design, design.start, design.form)
+        return None if design.form is None or design.plant.has_delay else scale(design, design.start, design.form)
 
     @property
     def wants_convex_design(self) -> bool:

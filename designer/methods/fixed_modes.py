@@ -17,7 +17,12 @@ _CORNERS = 8
 
 
 def applies(work: Work) -> bool:
-    return work.design.controlled and not work.design.tuned
+    return (
+        work.design.controlled
+        and not work.design.tuned
+        and not work.design.plant.dead_times
+        and bool(work.design.freedoms)
+    )
 
 
 def solve(work: Work) -> Findings:

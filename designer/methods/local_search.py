@@ -31,18 +31,12 @@ def solve(work: Work) -> Findings:
     design, best = robust.with_room(work.design), work.standing.best
     given = list(work.workings.get("starts", ())) or ([starts.held(design, best.candidate.controller)] if best else [])
     ladder = _Ladder(work, design)
-    found = ladder.best(design, sorted(given, key=lambda one: _promise(design, one))[:1])
+    found = ladder.best(design, sorted(given, key=lambda one: starts.promise(design, one))[:1])
     if found.path:
         return robust.findings_of(work.design, found)
     if found.nearest is not None and found.nearest.finite:
         return Findings(workings={"nearest": found.nearest.candidate})
     return Findings(setback=Setback.NOT_STABILISED)
-
-
-def _promise(design: Design, candidate: Candidate) -> float:
-    verified = verify(design, candidate)
-    misses = [float((r.achieved / r.goal.limit).max()) for r in verified.requirements if r.goal.scalable]
-    return (verified.objective or 1.0) * max([1.0, *misses]) ** 2 if verified.finite else np.inf
 
 
 class _Ladder:

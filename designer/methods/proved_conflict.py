@@ -55,7 +55,7 @@ def solve(work: Work) -> Findings:
 
 
 def _proof(design: Design, goals: Sequence[Goal]) -> DualPoint | None:
-    if not all(proportion(goal, goals[0]) for goal in goals):
+    if design.plant.dead_times or not goals or not all(proportion(goal, goals[0]) for goal in goals):
         return None
     for at in [{}, *design.corners()[:_CORNERS]] if design.uncertain else [{}]:
         for weights in _weightings(design, goals, at) if not monitor().expired else ():

@@ -27,6 +27,7 @@ _CORNERS = 4
 def applies(work: Work) -> bool:
     design, standing = work.design, work.standing
     bounded = design.objective is not None and design.objective.scalable and design.controlled and not design.tuned
+    bounded = bounded and design.freedoms > 0 and design.goals[0].has_inequalities and not design.plant.dead_times
     return bounded and standing.lower_bound is None and (standing.best is not None or not standing.settled)
 
 

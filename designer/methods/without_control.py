@@ -14,7 +14,7 @@ _COMFORTABLY = 0.99  # the ratio to the limits at which the passive search ends
 
 def applies(work: Work) -> bool:
     design, goal = work.design, work.design.objective
-    if not design.controlled or work.standing.settled or (goal is not None and not goal.scalable):
+    if not design.controller.gain.size or work.standing.settled or (goal is not None and not goal.scalable):
         return False
     effort = None if goal is None else goal.channel(design.plant.at(design.start))
     return effort is None or not (effort.C.any() or effort.D.any())

@@ -75,8 +75,10 @@ def _definition(value: Any, known: list[str], transfers: Transfers) -> Terms:
     else:
         terms = transfers.terms(value, [*known, *filter(is_signal, formulas.names_in(transfers.text(value)))])
     if not terms or not all(signal for signal, _ in terms):
-        raise ReadError(f'every term must hold one signal, as in "reference - 2*y", or {{ reference = 1, y = -2 }}; '
-                        f'for a signal from outside write "{_INPUT}"')
+        raise ReadError(
+            f'every term must hold one signal, as in "reference - 2*y", or {{ reference = 1, y = -2 }}; '
+            f'for a signal from outside write "{_INPUT}"'
+        )
     return terms
 
 

@@ -7,10 +7,13 @@ import numpy as np
 
 from designer.analysis.polytope import MAX_VERTICES, SingularError, vertices
 from designer.controllers import NoControl
+from designer.controllers.base import Reading
 from designer.design import Design
 from designer.errors import ReadError
-from designer.readers.controller import read_sensing
-from designer.readers.goals import GoalReader, check_keys
+from designer.readers.controller import PROBE, read_sensing
+from designer.readers.defined_signals import read_signals
+from designer.readers.exactness import check_exactness, uncancelled
+from designer.readers.goals import GoalReader, check_keys, kind_of
 from designer.readers.noise import Noise, read_noise
 from designer.readers.plant import read_plant
 from designer.readers.ranges import read_ranges
@@ -19,6 +22,7 @@ from designer.readers.settings import settings_of
 from designer.readers.simulations import read_simulations
 from designer.readers.source import Place
 from designer.readers.tables import read, refuse, repeated
+from designer.readers.transfers import Transfers, names_in
 
 _METHODS = ("auto", "predictor-corrector", "path-following", "centers", "convexify", "two-step")
 _STARTS = 4  # for a controller structure that is not convex
@@ -27,7 +31,9 @@ _STARTS = 4  # for a controller structure that is not convex
 def read_design(root: Place) -> Design:
     file = read(schema.DesignFile, root.source.data, root)
     assert file is not None  # only `plant` is required, and it is how a design file is recognised
-    model = read_plant(file.plant, file.parameters, root)
+    varying = tuple(name for table in (file.tune, file.uncertain) if isinstance(table, dict) for name in table)
+    used = names_in([file.signals, file.controller, file.minimize, file.require, file.noise])
+    model = read_plant(file.plant, file.parameters, root, varying, used)
     controller = read(schema.Controller, file.controller, root / "controller") or schema.Controller()
     solver = read(schema.DesignSolver, file.solver, root / "solver") or schema.DesignSolver()
     settings = settings_of(solver, root / "solver")
@@ -45,23 +51,29 @@ def read_design(root: Place) -> Design:
             )
     sensing, noise = None, Noise()
     if model is not None:
-        noisy = isinstance(file.noise, dict) and "sensor" in file.noise
+        transfers = Transfers(model.plant.parameters, model.plant.dt, varying)
+        plant = read_signals(file.signals, model.plant, transfers, root / "signals")
+        if any(mistake.key.startswith("signals") for mistake in root.mistakes):
+            root.raise_if_mistaken()  # every use of the signal would be a further mistake
+        probe = PROBE if any(kind_of(table).disturbs_sensors for table, *_ in stated) else None
+        at_sensors = "sensor" if isinstance(file.noise, dict) and "sensor" in file.noise else probe
         doubtful = any(mistake.key.startswith("controller.structure") for mistake in root.mistakes)
-        sensing = read_sensing(controller, model.plant, noisy, root / "controller", doubtful)
-        noise = read_noise(file.noise, sensing.plant, root / "noise")
+        sensing = read_sensing(controller, plant, at_sensors, root / "controller", doubtful)
+        noise = read_noise(file.noise, sensing.plant, transfers, root / "noise")
     simulated = repeated(file.simulate, root / "simulate")
     excitations = read_simulations(simulated, sensing.plant if sensing else None, noise, root / "simulate")
     if model is None or sensing is None:
         root.raise_if_mistaken()
     assert model is not None and sensing is not None
-    reader = GoalReader(sensing.plant, noise)
+    reader = GoalReader(sensing.plant, noise, transfers, sensing.measured)
     goals = [reader.goal(table, required, place) for table, required, place in stated]
     root.raise_if_mistaken()
-    found = [goal.on(reader.plant) for goal in goals if goal]
+    plant = sensing.structure.finished(reader.plant)
+    found = [goal.on(plant) for goal in goals if goal]
     design = Design(
         file.title or (root.source.stem if root.source.text else "Design"),
         model.name,
-        reader.plant,
+        plant,
         NoControl.whole((), (), np.zeros((0, 0), bool)),
         found.pop(0) if file.minimize is not None else None,
         tuple(found),
@@ -73,8 +85,13 @@ def read_design(root: Place) -> Design:
         fit=model.fit,
     )
     structure = sensing.structure.whole(sensing.sensors, sensing.names, design.passable(sensing.sensors))
-    design = replace(design, controller=structure.read(controller, design.plant, root / "controller"))
+    reading = Reading(transfers, tuned, lambda K: not uncancelled(design, sensing.sensors, K))
+    design = replace(design, controller=structure.read(controller, design.plant, root / "controller", reading))
     _check_whole(design, file, root)
+    if not root.mistakes:
+        check_exactness(
+            design, dict(zip(([design.objective] if design.objective else []) + found, (s[2] for s in stated))), root
+        )
     root.raise_if_mistaken()
     design = _with_method(design, solver, root / "solver")
     root.raise_if_mistaken()
@@ -104,7 +121,7 @@ def _check_whole(design: Design, file: schema.DesignFile, root: Place) -> None:
         driven = bool(design.excitations) and isinstance(file.noise.get("road"), dict)
         for name in file.noise.keys() - ({"sensor", "road"} if driven else {"sensor"}):
             (root / "noise" / name).error(
-                'it does nothing without a goal of kind "variance"; remove it, or weight the goal\'s from'
+                'it does nothing without a goal of kind "variance" or "rms"; remove it, or weight the goal\'s from'
             )
     for key, box in (("tune", design.tuned), ("uncertain", design.uncertain)):
         with (root / key).trying():

@@ -7,30 +7,38 @@ import numpy as np
 
 from designer.analysis.norms import is_stable
 from designer.errors import ReadError
+from designer.files import polynomials
+from designer.files.formulas import Ratio
 from designer.files.units import in_decibels, quantity
 from designer.goals import GOALS, Goal
+from designer.goals.base import Kind
 from designer.goals.norm import Filter
-from designer.readers import signals
+from designer.readers import picks
+from designer.readers.controller import PROBE
 from designer.readers.keys import keys_of, refuse_foreign
 from designer.readers.noise import ROAD_NOISE, Noise
+from designer.readers.picks import Pick
 from designer.readers.source import Place
 from designer.readers.tables import as_written, choice, read, refuse
+from designer.readers.transfers import Transfers, system_of
+from designer.readers.weights import Weights
 from plants.delays import Echo
-from plants.filters import comfort_weighting, driven, filtered, transfer_function
+from plants.filters import comfort_weighting, driven
 from plants.plant import Plant
+from plants.realisation import transfer_function
 from plants.system import Array, System
 
 _LIMITS = ("below", "below_passive")
 _MAX_FILTER_ORDER = 30
 
 
-def _kind_of(table: Any) -> type[Goal]:
+def kind_of(table: Any) -> type[Goal]:
     return next(goal for goal in GOALS if goal.kind == table.kind)
 
 
 def check_keys(table: Any, required: bool, place: Place) -> bool:
     """Whether the table has the keys that its kind needs. Those that do nothing are noted too."""
-    kind = _kind_of(table)
+    kind = kind_of(table)
     if ("require" if required else "minimize") not in kind.tables:
         (place / "kind").error(f'"{kind.kind}" can only stand under {"[minimize]" if required else "[[require]]"}')
         return False
@@ -49,15 +57,18 @@ def check_keys(table: Any, required: bool, place: Place) -> bool:
 
 
 class GoalReader:
-    """`plant` grows by the filters that the goals need."""
+    """`plant` grows by the filters that the goals need. `measured` are the sensors' signals, before their noise."""
 
-    def __init__(self, plant: Plant, noise: Noise) -> None:
-        self.plant, self._noise = plant, noise
-        self._inputs, self._outputs = plant.inputs, plant.outputs
-        self._filters: dict[tuple[tuple[int, ...], bytes], tuple[int, ...]] = {}
+    def __init__(self, plant: Plant, noise: Noise, transfers: Transfers, measured: tuple[int, ...]) -> None:
+        self._weights, self._noise, self._transfers, self._measured = Weights(plant), noise, transfers, measured
+        self._inputs, self._outputs, self.dt = plant.inputs, plant.outputs, plant.dt
+
+    @property
+    def plant(self) -> Plant:
+        return self._weights.plant
 
     def goal(self, table: Any, required: bool, place: Place) -> Goal | None:
-        kind = _kind_of(table)
+        kind = kind_of(table)
         goal, limits = kind.read(table, required, place, self), table.given(*set(_LIMITS) & set(keys_of(kind)))
         if goal is None or not required or not limits:
             return goal
@@ -65,87 +76,150 @@ class GoalReader:
             return replace(goal, limit=self._limit(table, limits[0], goal, place / limits[0]))
         return None
 
-    def channel(self, table: Any, place: Place, goal: Goal) -> Goal | None:
+    def channel(self, table: Any, place: Place, goal: Kind) -> Kind | None:
         """The goal, with the signals that the table names."""
-        before, W = len(place.mistakes), None
-        source = table.source
+        before, source, common, further = len(place.mistakes), table.source, None, None
         if source is None:
             quiet = set(self.plant.controls)
-            source = [name for name, columns in self._inputs.groups.items() if quiet.isdisjoint(columns)]
+            source = [name for name in self._inputs.visible if quiet.isdisjoint(self._inputs.groups[name])]
         with (place / "from").trying():
             if source == [] and table.source is None:
                 raise ReadError("the plant has no disturbance; give it Bw")
-            columns, amplitudes = signals.weighted(self._inputs, source)
+            sources = picks.picked(self._inputs, source, self._transfers, place / "from")
         with (place / "to").trying():
-            rows, weights = signals.weighted(self._outputs, table.to)
+            targets = picks.picked(self._outputs, table.to, self._transfers, place / "to")
         if table.weight is not None:
             with (place / "weight").trying():
-                W = self._weight(table.weight, place / "weight")
+                common, further = self._weight(table.weight, place / "weight")
         if len(place.mistakes) > before:
             return None
-        units = (
-            signals.common_unit(self._outputs, rows, weights),
-            signals.common_unit(self._inputs, columns, amplitudes),
-        )
-        to = signals.described(table.to) + (" (frequency-weighted)" if W is not None else "")
-        description = goal.described(signals.described(source), to)
+        targets = [pick.times(common) for pick in targets]
+        units = picks.common_unit(self._outputs, targets), picks.common_unit(self._inputs, sources)
+        to = picks.described(table.to) + " (frequency-weighted)" * (table.weight is not None)
+        description = goal.described(picks.described(source), to)
         goal = replace(goal, name=table.name or description, description=description, unit=goal.unit_of(*units))
-        with (place / "from").trying():
-            columns, amplitudes = self._excited(goal.stochastic, columns, amplitudes)
+        places = place / "from", place / ("to" if common is None else "weight")
+        return self._between(goal, self._excited(goal.stochastic, sources), targets, further, places)
+
+    def around_loop(self, table: Any, place: Place, goal: Kind) -> Kind | None:
+        """From a disturbance at each end of the shaped plant, post G pre, to the signals there."""
+        controls, noise = self.plant.controls, self._inputs.groups.get("sensor") or self._inputs.groups.get(PROBE)
+        if not noise or not controls or self._inputs.components[controls[0]] not in self._outputs.components:
+            (place / "kind").error(
+                'loop shaping needs a controller on sensors; set controller.structure = "output-feedback"'
+            )
+            return None
+        before, commands = (
+            len(place.mistakes),
+            [self._outputs.components.index(n) for n in self._inputs.names(controls)],
+        )
+        with (place / "pre").trying():
+            pre = self._shaping(table.pre, len(controls))
+        with (place / "post").trying():
+            post = self._shaping(table.post, len(noise))
+        if len(place.mistakes) > before:
+            return None
+        sources = [Pick("the controls", i).times(W) for i, W in zip(controls, pre)]
+        sources += [Pick("the sensors", i).times(1 / W) for i, W in zip(noise, post)]
+        targets = [Pick("the sensors", i).times(W) for i, W in zip(self._measured, post)]
+        targets += [Pick("the controls", i).times(1 / W) for i, W in zip(commands, pre)]
+        found = self._between(goal, sources, targets, None, (place / "pre", place / "post"))
+        return found and replace(found, sources=(), targets=())
+
+    def _shaping(self, raw: Any, count: int) -> list[Ratio]:
+        texts = raw if isinstance(raw, list) else [1 if raw is None else raw] * count
+        if len(texts) != count:
+            raise ReadError(f"give one weight, or a list of {count}")
+        ratios = [self._transfers.ratio(text, "a weight") for text in texts]
+        for ratio in ratios:
+            if not ratio or polynomials.excess(ratio) or not is_stable(system_of(1 / ratio, self.dt)):
+                raise ReadError(
+                    "it is inverted too, so it needs as many zeros as poles, and stable ones; "
+                    "to a roll-off add a far zero, as in (0.001*s + 1)/(0.1*s + 1)"
+                )
+        return ratios
+
+    def _between(
+        self, goal: Kind, sources: list[Pick], targets: list[Pick], further: System | None, places: tuple[Place, Place]
+    ) -> Kind | None:
+        weights, before = self._weights, len(places[0].mistakes)
+        sides = [any(p.ratio is not None and weights.integrates(p.ratio) for p in side) for side in (sources, targets)]
+        with places[0].trying():
+            if all(sides):
+                raise ReadError("weights on both sides integrate; put all the integrators on one side")
+            columns, amplitudes = self._driven(goal.stochastic, sources)
+        if len(places[0].mistakes) > before:
+            return None
+        with places[1].trying():
+            rows = tuple(p.index if p.ratio is None else weights.behind(p.index, p.ratio, columns) for p in targets)
             echoes = tuple(
                 Echo(columns.index(echo.early), columns.index(echo.late), echo.delay)
                 for echo in self.plant.echoes
                 if echo.early in columns
             )
-            rows = rows if W is None else self._behind(rows, W)
-            goal = replace(goal, columns=columns, amplitudes=amplitudes, echoes=echoes, rows=rows, weights=weights)
-            self._require_finite(goal, place / "to")
+            goal = replace(
+                goal,
+                columns=columns,
+                amplitudes=amplitudes,
+                echoes=echoes,
+                rows=rows if further is None else weights.all_behind(rows, further),
+                weights=np.array([pick.size for pick in targets]),
+                sources=picks.weightings(self._inputs, sources),
+                targets=picks.weightings(self._outputs, targets, further),
+                integrates=any(sides),
+            )
+            self._require_finite(goal, places[1])
             return goal
         return None
 
-    def _excited(self, stochastic: bool, columns: tuple[int, ...], amplitudes: Array) -> tuple[tuple[int, ...], Array]:
-        """Intensities count in a variance. The sensors' count in every goal, as they have no natural size."""
+    def _excited(self, stochastic: bool, sources: list[Pick]) -> list[Pick]:
+        """[noise] counts in a variance. The sensors' counts in every goal, as they have no natural size."""
         noise, sensors = self._noise, self._inputs.groups.get("sensor", ())
-        sizes = [noise.intensities.get(column, 1.0) if stochastic or column in sensors else 1.0 for column in columns]
-        pairs = list(zip(columns, amplitudes * np.sqrt(sizes)))
-        road, wheels = self._inputs.groups.get("road", ()), self.plant.wheels
-        if stochastic and noise.road and (on_road := [size for column, size in pairs if column in road]):
-            if len(on_road) != len(road) or len(set(on_road)) > 1:
+        return [
+            replace(pick, size=pick.size * np.sqrt(noise.intensities.get(pick.index, 1.0))).times(
+                noise.filters.get(pick.index)
+            )
+            if stochastic or pick.index in sensors
+            else pick
+            for pick in sources
+        ]
+
+    def _driven(self, stochastic: bool, sources: list[Pick]) -> tuple[tuple[int, ...], Array]:
+        """The columns that drive these inputs through their filters, and their amplitudes."""
+        road, wheels, weights = self._inputs.groups.get("road", ()), self.plant.wheels, self._weights
+        on_road, pairs = [pick for pick in sources if stochastic and self._noise.road and pick.index in road], []
+        if on_road and self._noise.road:
+            if len(on_road) != len(road) or {(pick.size, pick.ratio) for pick in on_road} != {(on_road[0].size, None)}:
                 raise ReadError('a road with a class passes under every wheel; write from = "road"')
             if ROAD_NOISE not in self.plant.inputs.groups:
-                (W, echoes), rough = noise.road.under(wheels), noise.road.approximately_under(wheels)
-                self.plant = driven(self.plant, road, W, ROAD_NOISE, echoes, rough)
-            others = [pair for pair in pairs if pair[0] not in road]
-            pairs = [(column, on_road[0]) for column in self.plant.inputs.groups[ROAD_NOISE]] + others
+                (W, echoes), rough = self._noise.road.under(wheels), self._noise.road.approximately_under(wheels)
+                weights.plant = driven(self.plant, road, W, ROAD_NOISE, echoes, rough)
+            pairs = [(column, on_road[0].size) for column in self.plant.inputs.groups[ROAD_NOISE]]
+        for pick in (pick for pick in sources if pick not in on_road):
+            pairs.append((pick.index if pick.ratio is None else weights.before(pick.index, pick.ratio), pick.size))
         return tuple(column for column, _ in pairs), np.array([size for _, size in pairs])
 
-    def _weight(self, raw: Any, place: Place) -> System | None:
-        if isinstance(raw, str):
-            if self.plant.dt is not None:
-                raise ReadError("the comfort weightings are for continuous time; give num and den in powers of z")
-            return comfort_weighting(choice(raw, ("wk", "wd")))
+    def _weight(self, raw: Any, place: Place) -> tuple[Ratio | None, System | None]:
+        """As a formula, or else as a system."""
+        if isinstance(raw, str) and raw.strip().isalpha() and raw.strip() not in ("s", "z", *self._transfers.values):
+            if self.dt is not None:
+                raise ReadError("the comfort weightings are for continuous time; give a transfer function in z")
+            return None, comfort_weighting(choice(raw, ("wk", "wd")))
+        if not isinstance(raw, dict) or "tf" in raw:
+            if not (ratio := self._transfers.ratio(raw, "a weight")):
+                raise ReadError("it is zero, so the goal would measure nothing")
+            return ratio, None
         if (table := read(Filter, raw, place)) is None:
-            return None
+            return None, None
         num, den = (list(np.trim_zeros(part, "f")) for part in (table.num, table.den))
         if not num or not len(num) <= len(den) <= _MAX_FILTER_ORDER + 1:
             raise ReadError(
                 "the filter must be proper: a num that is not zero, and a den at least as long, of order "
                 f"at most {_MAX_FILTER_ORDER}"
             )
-        W = transfer_function(num, den, self.plant.dt)
-        if not is_stable(W):
-            raise ReadError(
-                "the filter must be stable; move its poles a little to the left, or use controller.integrate"
-            )
-        return W
-
-    def _behind(self, rows: tuple[int, ...], W: System) -> tuple[int, ...]:
-        key = (rows, W.matrix.tobytes())
-        if key not in self._filters:
-            name = f"weighted {len(self._filters) + 1}"
-            self.plant = filtered(self.plant, rows, W, name, [f"weighted {own}" for own in self._outputs.names(rows)])
-            self._filters[key] = self.plant.outputs.groups[name]
-        return self._filters[key]
+        if not is_stable(W := transfer_function(num, den, self.dt)):
+            raise ReadError('the filter must be stable; move its poles a little to the left, or write it as in "1/s"')
+        return None, W
 
     def _require_finite(self, goal: Goal, place: Place) -> None:
         direct = goal.channel(self.plant.at()).D
@@ -180,7 +254,7 @@ class GoalReader:
             raise ReadError(f"a limit must be positive, not {limit.min():g}")
         if key == "below":
             return limit
-        passive = goal.value(self.plant.at(), hidden_modes=True)
+        passive = goal.value(self.plant.truly(), hidden_modes=True)
         if not (np.isfinite(passive) & (passive > 0)).all():
             cause = "zero" if np.isfinite(passive).all() else "infinite, as it is not stable"
             raise ReadError(f"the value on the uncontrolled plant is {cause}; give the limit itself with below")

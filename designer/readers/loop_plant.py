@@ -53,7 +53,9 @@ def _sections(ratio: Ratio) -> list[Section]:
     gains = [[factor**count, one] for factor, count in zeros if not factor.degree(0)]
     divisors = [[one, factor**count] for factor, count in poles if not factor.degree(0)]
     for zero in sorted((f for f, count in zeros for _ in range(count) if f.degree(0)), key=lambda f: -f.degree(0)):
-        while (room := max(moving, key=lambda s: s[1].degree(0) - s[0].degree(0)))[1].degree(0) < (room[0] * zero).degree(0):
+        while (room := max(moving, key=lambda s: s[1].degree(0) - s[0].degree(0)))[1].degree(0) < (
+            room[0] * zero
+        ).degree(0):
             moving.remove(room)
             if not moving:
                 raise ReadError("it has more zeros than poles for some values of its parameters")
@@ -90,7 +92,9 @@ def _stacked(entries: list[list[list[Section]]], repeated: Array, values: Array)
     E, A, B, F, C, D = (block_diag(*(getattr(part, letter) for part in parts)) for letter in "EABFCD")
     spread = np.tile(np.eye(len(entries[0])), (len(entries), 1))
     summed = np.pad(np.kron(np.eye(len(entries)), np.ones(len(entries[0]))), ((0, len(repeated)), (0, 0)))
-    return Descriptor(E, A, B @ spread, summed @ F, summed @ C, summed @ D @ spread + np.pad(repeated, ((len(entries), 0), (0, 0))))
+    return Descriptor(
+        E, A, B @ spread, summed @ F, summed @ C, summed @ D @ spread + np.pad(repeated, ((len(entries), 0), (0, 0)))
+    )
 
 
 def _require_regular(G: Descriptor, minimal: System) -> None:

@@ -6,13 +6,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from designer.analysis.norms import is_stable
 from designer.errors import ReadError, quoted
+from designer.files.formulas import Ratio
 from designer.files.text import bounded
 from designer.files.units import in_decibels, parsed, physical, split, unit_of
 from designer.readers.schema import inputs as schema
 from designer.readers.signals import named
 from designer.readers.source import Place
 from designer.readers.tables import entries, read
+from designer.readers.transfers import Transfers, system_of
 from plants.plant import Plant
 from plants.roads import Road
 
@@ -23,9 +26,10 @@ _PER_RADIAN = re.compile(r"/ ?\(rad/s(ec)?\)|s(ec)?(\^?[0-9]|[²³])?\)? ?/ ?rad
 
 @dataclass(frozen=True)
 class Noise:
-    """`intensities` are by column of the plant's inputs, and 1 where absent."""
+    """`intensities` are by column of the plant's inputs, and 1 where absent. So are the `filters` that colour them."""
 
     intensities: dict[int, float] = field(default_factory=dict)
+    filters: dict[int, Ratio] = field(default_factory=dict)
     road: Road | None = None
 
 
@@ -61,9 +65,9 @@ def intensities(value: Any, columns: Sequence[int], plant: Plant, place: Place) 
     return found
 
 
-def read_noise(raw: Any, plant: Plant, place: Place) -> Noise:
+def read_noise(raw: Any, plant: Plant, transfers: Transfers, place: Place) -> Noise:
     """The plant has an input `sensor` if the table asks for one that it can have."""
-    found, road = dict[int, float](), None
+    found, filters, road = dict[int, float](), dict[int, Ratio](), None
     for name, value in entries(raw, place).items():
         with (place / name).trying():
             if name == "sensor" and name not in plant.inputs.groups:
@@ -73,8 +77,23 @@ def read_noise(raw: Any, plant: Plant, place: Place) -> Noise:
             columns = named(plant.inputs, name)
             if not isinstance(value, dict):
                 found |= dict(zip(columns, intensities(value, columns, plant, place / name)))
+            elif value.keys() & {"intensity", "filter"}:
+                if coloured := read(schema.FilteredNoise, value, place / name):
+                    found |= dict(zip(columns, intensities(coloured.intensity, columns, plant, place / name)))
+                    with (place / name / "filter").trying():
+                        filters |= dict.fromkeys(columns, _filter(coloured.filter, transfers))
             elif name != "road" or not plant.wheels:
-                raise ReadError("give an intensity; only a vehicle's road has a class and a speed")
+                raise ReadError(
+                    "give an intensity, or { intensity, filter }; only a vehicle's road has a class and a speed"
+                )
             elif table := read(schema.RoadNoise, value, place / name):
                 road = Road(table.roughness, table.speed)
-    return Noise(found, road)
+    return Noise(found, filters, road)
+
+
+def _filter(raw: Any, transfers: Transfers) -> Ratio:
+    ratio = transfers.ratio(raw, "a noise filter")
+    transfers.require_proper(ratio, transfers.text(raw))
+    if not ratio or not is_stable(system_of(ratio, transfers.dt)):
+        raise ReadError("it must be stable and not zero; for a drift use a slow pole, as in 1/(s + 0.001)")
+    return ratio

@@ -7,12 +7,14 @@ from designer.design import StiffnessFit
 from designer.errors import ReadError
 from designer.files.limits import MAX_STATES
 from designer.files.matrices import MatrixReader
+from designer.readers.loop_plant import read_loop_plant
 from designer.readers.parameters import entries_in_si, parameter_names, parameter_values
 from designer.readers.partition import WHOLE, in_parts
 from designer.readers.plant_files import in_file
 from designer.readers.schema import plant as schema
 from designer.readers.source import Place
 from designer.readers.tables import Table, choice, entries, read
+from designer.readers.transfers import Transfers, names_in
 from plants import matrices, structures, vehicles
 from plants.plant import AffineMatrix, ModelError, Plant
 
@@ -24,6 +26,7 @@ MODELS: dict[str, type[Table]] = {
     "mass-spring": schema.Chain,
     "second-order": schema.SecondOrder,
     "state-space": schema.StateSpace,
+    "transfer-function": schema.TransferFunction,
 }
 
 
@@ -34,7 +37,8 @@ class Model:
     fit: StiffnessFit | None = None
 
 
-def read_plant(raw: Any, raw_parameters: Any, root: Place) -> Model | None:
+def read_plant(raw: Any, raw_parameters: Any, root: Place, varying: tuple[str, ...], used: set[str]) -> Model | None:
+    """`used` holds the names in the formulas of the other tables."""
     place, name = root / "plant", None
     raw, parameters = entries(raw, place), parameter_names(raw_parameters, root / "parameters")
     with (place / "model").trying():
@@ -47,11 +51,19 @@ def read_plant(raw: Any, raw_parameters: Any, root: Place) -> Model | None:
     table = read(MODELS[name], raw | {"model": name}, place, _stand_ins(MODELS[name], raw))
     with place.trying():
         if isinstance(table, schema.QuarterCar | schema.Chain):
-            if parameters:
-                (root / "parameters").error(f"it does nothing for a {name}, whose parameters are the keys of [plant]")
-            return Model(name, _car(table) if isinstance(table, schema.QuarterCar) else _chain(table))
+            plant = _car(table) if isinstance(table, schema.QuarterCar) else _chain(table)
+            if parameters.keys() - used or parameters.keys() & plant.parameters.keys():
+                (root / "parameters").error(
+                    f"it does nothing for a {name}, whose parameters are the keys of [plant]; "
+                    "only those of a weight, a signal or a given controller belong here"
+                )
+            values, units = parameter_values(parameters, {}, root / "parameters")
+            values, units = values | dict(plant.parameters), units | dict(plant.parameter_units)
+            return Model(name, replace(plant, parameters=values, parameter_units=units))
+        if isinstance(table, schema.TransferFunction):
+            return _from_formulas(table, parameters, place, varying, used)
         if isinstance(table, schema.SecondOrder | schema.StateSpace):
-            return _from_matrices(table, parameters, place, before)
+            return _from_matrices(table, parameters, place, before, used)
     return None
 
 
@@ -84,8 +96,22 @@ def _chain(table: schema.Chain) -> Plant:
     return structures.chain(table.masses, table.stiffnesses, table.dampings, table.actuators, shaken)
 
 
+def _from_formulas(
+    table: schema.TransferFunction, stated: dict[str, Any], place: Place, varying: tuple[str, ...], used: set[str]
+) -> Model | None:
+    values, units = parameter_values(stated, {}, place.root / "parameters")
+    for name in values.keys() - used - names_in(table.G):
+        (place.root / "parameters" / name).error("no formula uses it; use it or remove it")
+    own = table.G.get("dt") if isinstance(table.G, dict) else None  # as a python-control system states it
+    dt = table.dt or (own if isinstance(own, float) and own > 0 else None)
+    with (place / "G").trying():
+        plant = read_loop_plant(table.G, Transfers(values, dt, varying))
+        return Model(table.model, replace(plant, parameter_units=units))
+    return None
+
+
 def _from_matrices(
-    table: schema.SecondOrder | schema.StateSpace, stated: dict[str, Any], place: Place, before: int
+    table: schema.SecondOrder | schema.StateSpace, stated: dict[str, Any], place: Place, before: int, used: set[str]
 ) -> Model | None:
     reader, fit = MatrixReader(place.source.folder, stated), None
     given, dt = in_file(table, place) if isinstance(table, schema.StateSpace) and table.file else ({}, None)
@@ -103,7 +129,7 @@ def _from_matrices(
     parameters, units = parameter_values(stated, given if mechanical else {}, place.root / "parameters")
     if len(place.mistakes) > before:
         return None
-    for name in parameters.keys() - {name for matrix in given.values() for name in matrix.slopes}:
+    for name in parameters.keys() - used - {name for matrix in given.values() for name in matrix.slopes}:
         (place.root / "parameters" / name).error("no matrix of the plant uses it; use it or remove it")
     if isinstance(table, schema.SecondOrder):
         _require_order("M", 2 * given["M"].shape[0])

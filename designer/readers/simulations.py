@@ -18,8 +18,10 @@ from designer.readers.schema import inputs as schema
 from designer.readers.signals import named
 from designer.readers.source import Place
 from designer.readers.tables import read, refuse
+from designer.readers.transfers import system_of
 from plants import earthquakes, roads
 from plants.plant import Plant
+from plants.simulation import simulate
 from plants.system import Array
 
 # Each kind, with the keys that it takes beside name, input and speed.
@@ -178,8 +180,16 @@ class _Reader:
             samples = roads.Road(roughness, speed).sample(self._wheels, times, random)
             return Drive(f"a class {roughness} road at {speed:.4g} m/s", _RANDOM_STEP, samples)
         refuse(table, ("roughness", "speed"), self._place, "except on a vehicle's road")
-        sizes = np.sqrt([self._noise.intensities.get(column, 1.0) / _RANDOM_STEP for column in self._columns])
-        return Drive("white noise", _RANDOM_STEP, sizes * random.standard_normal((len(times), len(sizes))))
+        step = self._plant.dt or _RANDOM_STEP  # in discrete time the intensity is each sample's variance
+        times = self._times(self._table.duration or _RANDOM_DURATION, step)
+        sizes = np.sqrt(
+            [self._noise.intensities.get(c, 1.0) / (1.0 if self._plant.dt else step) for c in self._columns]
+        )
+        samples, filters = sizes * random.standard_normal((len(times), len(sizes))), self._noise.filters
+        for i, column in enumerate(self._columns):
+            if column in filters:
+                samples[:, [i]] = simulate(system_of(filters[column], self._plant.dt), step, samples[:, [i]])
+        return Drive("filtered noise" if filters.keys() & self._columns else "white noise", step, samples)
 
 
 @contextmanager

@@ -15,7 +15,7 @@ from designer.files import toml
 from designer.files.folder import Folder, read_bytes
 from designer.files.limits import MAX_FILE_BYTES, MAX_NESTING, MAX_TOML_BYTES
 from designer.files.text import decode
-from designer.readers.systems import is_system, system_table
+from designer.readers.systems import formula_table, is_system, system_table
 from plants.plant import ModelError
 from solver.errors import ExpressionError
 
@@ -46,7 +46,7 @@ class Source:
             try:
                 if data is None:
                     raise ReadError("an SDPA file has no keys to set")
-                data = toml.changed(data, path, _plain(value))
+                data = toml.changed(data, path, _plain(value, key=path))
             except ReadError as error:
                 mistakes.append(Mistake(self.name, path, str(error)))
         if mistakes:
@@ -72,18 +72,18 @@ def _file_names(value: Any) -> Iterator[tuple[str, str]]:
             yield from _file_names(part)
 
 
-def _plain(value: Any, depth: int = 0) -> Any:
+def _plain(value: Any, depth: int = 0, key: str = "") -> Any:
     """With Python's arrays, paths and systems turned into what a file could hold."""
     if depth > MAX_NESTING:
         raise ReadError(f"tables and lists are nested more than {MAX_NESTING} deep")
     if isinstance(value, float | int | str) and not isinstance(value, np.generic):
         return value
     if is_system(value):
-        value = system_table(value)
+        value = (key != "plant" and formula_table(value)) or system_table(value)
     if isinstance(value, Mapping):
         if is_system(value.get("system")):
             value = system_table(value["system"]) | {key: part for key, part in value.items() if key != "system"}
-        return {str(key): _plain(part, depth + 1) for key, part in value.items()}
+        return {str(own): _plain(part, depth + 1, str(own)) for own, part in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(part, depth + 1) for part in value]
     if hasattr(value, "toarray"):

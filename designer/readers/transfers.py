@@ -39,6 +39,8 @@ class Transfers:
     def text(self, raw: Any) -> str:
         """Of a string, a number, or the explicit form { tf = "…" }, which may state its own `dt`."""
         if isinstance(raw, dict):
+            if raw.get("model") == "state-space":
+                raise ReadError("it must be a transfer function; convert the system with control.tf")
             for key in raw.keys() - {"tf", "dt"}:
                 raise ReadError(f"unknown key {quoted(key)}; {suggestion(key, ['tf'])}")
             if "dt" in raw and not _same_time(raw["dt"], self.dt):
@@ -53,7 +55,9 @@ class Transfers:
         """Of the varying parameters, only the `symbols` may stand in it."""
         text = self.text(raw)
         for name in sorted(formulas.names_in(text) & set(self.varying) - set(symbols)):
-            raise ReadError(f"{name} is tuned or uncertain, which it cannot be in {quoted(text)}; give it a number here")
+            raise ReadError(
+                f"{name} is tuned or uncertain, which it cannot be in {quoted(text)}; give it a number here"
+            )
         terms = formulas.parse(text, Vocabulary(self.values, self.dt, symbols, signals))
         if any(delay < 0 for _, delay in terms):
             raise ReadError(f"{quoted(text)} looks into the future; a dead time has a minus sign, as in exp(-2*s)")
@@ -80,7 +84,9 @@ class Transfers:
 
     def require_proper(self, ratio: Ratio, text: str) -> None:
         if polynomials.excess(ratio) > 0:
-            fix = "so it looks into the future" if self.dt else "so it cannot be built; add a lag, such as 1/(0.01*s + 1)"
+            fix = (
+                "so it looks into the future" if self.dt else "so it cannot be built; add a lag, such as 1/(0.01*s + 1)"
+            )
             raise ReadError(f"{quoted(text)} has more zeros than poles, {fix}")
 
 
@@ -106,7 +112,9 @@ def _with_input_delays(entries: Entries, dt: float | None) -> Block:
     matrix, repeated, seconds = delayed_inputs(entries)
     factored = [[polynomials.factored(ratio) for ratio in row] for row in matrix]
     if (count := sum(len(one.poles) for row in factored for one in row)) > MAX_TRANSFER_STATES:
-        raise ReadError(f"its entries have {count} poles, and the limit is {MAX_TRANSFER_STATES}; use a state-space form")
+        raise ReadError(
+            f"its entries have {count} poles, and the limit is {MAX_TRANSFER_STATES}; use a state-space form"
+        )
     s = minimal(factored, dt)
     return Block(replace(s, C=np.pad(s.C, ((0, len(seconds)), (0, 0))), D=np.vstack([s.D, repeated])), seconds)
 

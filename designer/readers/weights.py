@@ -11,7 +11,7 @@ from designer.files import polynomials
 from designer.files.formulas import Ratio
 from designer.files.limits import MAX_STATES
 from designer.readers.transfers import system_of
-from plants.filters import Block, attached
+from plants.filters import Block, attached, filtered
 from plants.interconnection import side_by_side
 from plants.plant import Plant
 from plants.system import System, static
@@ -83,7 +83,9 @@ class Weights:
             )
         if not (count := len(residues)):
             return Block(stable)
-        chain = System(origin * np.eye(count) + np.eye(count, k=-1), np.eye(count, 1), np.array([residues]), np.zeros((1, 1)), dt)
+        chain = System(
+            origin * np.eye(count) + np.eye(count, k=-1), np.eye(count, 1), np.array([residues]), np.zeros((1, 1)), dt
+        )
         both = _summed([chain, stable])
         shared = np.eye(both.D.shape[1] - 1)[[0, *range(both.D.shape[1] - 1)]]
         x = polynomials.variable_of(ratio) - origin
@@ -93,26 +95,35 @@ class Weights:
             raise ReadError("a zero of the weight is too near its integrator; take both out")
         return Block(whole, (), replace(both, B=both.B @ shared, D=both.D @ shared), count)
 
-    def _attach(self, key: Hashable, block: Block, reads: Sequence[int], drives: Sequence[int]) -> int:
-        name = f"weighted {len(self._made) + 1}"
-        self.plant = attached(self.plant, block, reads, drives, name)
-        if self.plant.built_order > MAX_STATES + self._bare.built_order:
+    def _attach(self, key: Hashable, block: Block, reads: Sequence[int], drives: Sequence[int]) -> None:
+        name, side = f"weighted {len(self._made) + 1}", "inputs" if drives else "outputs"
+        bare = getattr(self.plant, side).components[(drives or reads)[0]]
+        plant = attached(self.plant, block, reads, drives, name)
+        if plant.built_order > MAX_STATES + self._bare.built_order:
             raise ReadError(f"the weights pass the limit of {MAX_STATES} states")
-        self._made[key] = (self.plant.inputs if drives else self.plant.outputs).groups[name][0]
-        return self._made[key]
+        [self._made[key]] = made = getattr(plant, side).groups[name]
+        self.plant = replace(plant, **{side: getattr(plant, side).renamed(made, name, [f"weighted {bare}"], [""])})
 
     def behind(self, row: int, ratio: Ratio, columns: Sequence[int]) -> int:
         """The row of this output after the weight. The goal's `columns` decide whether the product is proper."""
         name, count = self.plant.outputs.components[row], max(polynomials.excess(ratio), 0)
         if (key := ("to", row, ratio, tuple(columns) if count else ())) not in self._made:
             self.plant, ladder = derivatives(self.plant, [row], count, [*columns, *self.plant.controls], name)
-            made = self._attach(key, self._block(ratio), [rows[0] for rows in ladder], ())
-            self.plant = replace(self.plant, outputs=self.plant.outputs.renamed([made], f"weighted {len(self._made)}", [f"weighted {name}"], [""]))
+            self._attach(key, self._block(ratio), [rows[0] for rows in ladder], ())
         return self._made[key]
+
+    def all_behind(self, rows: tuple[int, ...], W: System) -> tuple[int, ...]:
+        """The same for a stable weight in state-space form."""
+        if (key := (rows, W.matrix.tobytes())) not in self._made:
+            names = [f"weighted {own.removeprefix('weighted ')}" for own in self.plant.outputs.names(rows)]
+            self._made[key] = len(self.plant.outputs)
+            self.plant = filtered(self.plant, rows, W, f"weighted {len(self._made)}", names)
+        return tuple(range(self._made[key], self._made[key] + len(rows)))
 
     def before(self, column: int, ratio: Ratio) -> int:
         """The column that drives this input through the weight."""
         if polynomials.excess(ratio) > 0:
             raise ReadError("a weight on an input must have no more zeros than poles; move the rest to the outputs")
-        key = ("from", column, ratio)
-        return self._made[key] if key in self._made else self._attach(key, self._block(ratio), (), [column])
+        if (key := ("from", column, ratio)) not in self._made:
+            self._attach(key, self._block(ratio), (), [column])
+        return self._made[key]

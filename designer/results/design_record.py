@@ -2,7 +2,12 @@
 
 from typing import Any
 
-from designer.design import Design
+import numpy as np
+
+from designer.controllers.estimator import Estimator
+from designer.design import Candidate, Design
+from designer.loop import loop_of
+from designer.results.factors import factored_form
 from designer.results.plain import Record
 from designer.results.simulations import simulation_records
 from designer.results.standings import Standing, standings
@@ -26,6 +31,7 @@ def design_record(run: DesignRun) -> Record:
         }
     if verified is not None and design.controlled:
         record["controller"] = _controller(design, verified.candidate.controller)
+        record["estimator"] = _estimator(design, verified.candidate)
     record["parameters"] = dict(verified.candidate.parameters if verified else design.plant.parameters)
     record["tuned"] = list(design.tuned) if design.tuned and verified else None
     required = goals[len(goals) - len(design.requirements) :]
@@ -40,16 +46,25 @@ def design_record(run: DesignRun) -> Record:
 
 
 def _controller(design: Design, controller: System) -> Record:
-    plant = design.plant
-    return {
-        name: M if M.size else [] for name, M in zip("ABCD", (controller.A, controller.B, controller.C, controller.D))
-    } | {
-        "inputs": design.controller.sensor_names,
-        "outputs": plant.inputs.names(plant.controls),
-        "input_units": [plant.outputs.units[row] for row in design.sensors],
-        "output_units": [plant.inputs.units[column] for column in plant.controls],
-        "dt": plant.dt,
-    }
+    built = design.controller.delivered(controller, design.plant)
+    s = built.system
+    record: Record = {name: M if M.size else [] for name, M in zip("ABCD", (s.A, s.B, s.C, s.D))}
+    record |= {"inputs": built.inputs.components, "outputs": built.outputs.components}
+    record |= {"input_units": built.inputs.units, "output_units": built.outputs.units, "dt": s.dt}
+    return record | (design.controller.described(controller) or factored_form(s))
+
+
+def _estimator(design: Design, candidate: Candidate) -> Record | None:
+    """The covariance is under the noise of the first variance, or else under that of the first goal."""
+    if not isinstance(design.controller, Estimator):
+        return None
+    goal = next((g for g in sorted(design.goals, key=lambda g: not g.stochastic) if g.columns), None)
+    noise = (
+        (goal.columns, goal.amplitudes)
+        if goal
+        else (design.plant.disturbances, np.ones(len(design.plant.disturbances)))
+    )
+    return design.controller.figures(candidate.controller, design.plant, loop_of(design, candidate), noise)
 
 
 def _requirement(standing: Standing, sensitivity: Array | None) -> Record:

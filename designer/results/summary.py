@@ -10,6 +10,8 @@ from reports.text import number, printable
 
 _WIDTH = 100
 _ROWS = 8
+_SHORT = {"min_decay": "decay", "min_damping": "damping", "max_frequency": "frequency"}
+_SHORT |= {"settling_time": "settling", "rise_time": "rise"}
 
 
 def summary(record: Record) -> str:
@@ -38,7 +40,7 @@ def table(rows: Sequence[Sequence[str]], most: int = _ROWS) -> list[str]:
 
 def _values(value: Any) -> str:
     if isinstance(value, dict):
-        return ", ".join(f"{key.partition('_')[2]} {number(float(part), 3)}" for key, part in value.items())
+        return ", ".join(f"{_SHORT.get(key, key)} {number(float(part), 3)}" for key, part in value.items())
     if isinstance(value, list):
         numbers = [float(part) for part in value]
         return ", ".join(number(x, 4) for x in numbers) if len(numbers) <= 3 else f"up to {number(max(numbers), 4)}"
@@ -81,6 +83,25 @@ def _controller(record: Record) -> list[str]:
     if (controller := record.get("controller")) is None:
         return []
     inputs, outputs = controller["inputs"], controller["outputs"]
+    if pid := controller.get("pid"):
+        terms = [key for key in ("kp", "ki", "kd") if any(any(row) for row in pid[key])] or ["kp"]
+        rows = [
+            [f"{source} → {control}", *(_values(pid[key][i][j]) for key in terms)]
+            for i, control in enumerate(outputs)
+            for j, source in enumerate(inputs)
+            if any(pid[key][i][j] for key in terms)
+        ]
+        lag = [f"  derivative filter {_values(pid['filter'])} s"] if "filter" in pid else []
+        return [*table([["PID", *terms], *rows]), *lag]
+    if estimator := record.get("estimator"):
+        gain = [[str(i + 1), *map(_values, row[:6])] for i, row in enumerate(estimator["gain"])]
+        return [
+            f"estimator: order {len(controller['A'])}",
+            *table([["gain on state", *inputs[: len(gain[0]) - 1]], *gain]),
+        ]
+    if "zpk" in controller:
+        law = f"controller: order {len(controller['A'])}, {outputs[0]} = K {inputs[0]}, with K = {controller['zpk']['formula']}"
+        return textwrap.wrap(law, _WIDTH, subsequent_indent="  ")
     if controller["A"] or len(inputs) > _ROWS or len(outputs) > 4:
         kind = f"order {len(controller['A'])}" if controller["A"] else "static"
         return [f"controller: {kind}, {len(inputs)} in, {len(outputs)} out"]

@@ -167,7 +167,7 @@ def _design_run(
 
     nothing = Outcome(Verdict("stopped", wording.stopped(_OUT_OF_TIME, False)))
     keep_outcome(nothing)
-    plant = design.plant.at()
+    plant = design.plant.truly()
     passive = tuple(goal.value(plant, hidden_modes=True) for goal in design.goals)
     keep_outcome(nothing)
     outcome = solve_design(design, workers, keep_outcome if keep else None)

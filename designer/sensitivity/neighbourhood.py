@@ -16,8 +16,8 @@ from designer.goals.base import Goal, Polytope
 from designer.goals.poles import STABILITY
 from designer.loop import polytope_of
 from designer.sensitivity.model import Deflated, Model
-from plants.interconnection import Wiring, block_of, gain_of
 from plants.descriptor import Descriptor
+from plants.interconnection import Wiring, block_of, gain_of
 from plants.system import Array, System
 
 
@@ -148,6 +148,8 @@ class Neighbourhood:
         return np.append(np.full(self.gains, -np.inf), low), np.append(np.full(self.gains, np.inf), high)
 
     def _gain_at(self, θ: Array) -> Array:
+        if (formula := self.design.controller.formula) is not None:
+            return formula.matrix(self._parameters_at(θ))
         if self.gain.free is None:
             return self.gain.matrix(self._own + self._units * θ[: self.gains])
         change = np.zeros(self.K.shape)
@@ -157,9 +159,12 @@ class Neighbourhood:
     def _tuned_at(self, θ: Array) -> Array:
         return np.clip(self.values + self.widths * θ[self.gains :], self.low, self.high)
 
+    def _parameters_at(self, θ: Array) -> dict[str, float]:
+        return {**self.centre.parameters, **dict(zip(self.design.tuned, map(float, self._tuned_at(θ))))}
+
     def candidate(self, θ: Array) -> Candidate:
-        parameters = {**self.centre.parameters, **dict(zip(self.design.tuned, map(float, self._tuned_at(θ))))}
-        return Candidate(block_of(self._gain_at(θ), self.centre.controller.order, self.design.plant.dt), parameters)
+        controller = block_of(self._gain_at(θ), self.centre.controller.order, self.design.plant.dt)
+        return Candidate(controller, self._parameters_at(θ))
 
     def expansions(self, θ: Array | None = None) -> Iterator[Expansion]:
         """One for each corner of the uncertain parameters."""
@@ -192,7 +197,11 @@ class Neighbourhood:
         if not self.slopes:
             return gains
         into, out_of = expansion.carriers(goal)
-        return np.hstack([gains, [expansion.model.gradient(into.T @ one @ out_of.T) * self.widths for one in G]])
+        tuned = np.array([expansion.model.gradient(into.T @ one @ out_of.T) for one in G])
+        if (formula := self.design.controller.formula) is not None:
+            slopes = np.array([formula.slope(self._parameters_at(θ), name) for name in self.design.tuned])
+            tuned += np.tensordot(in_K, slopes, ((1, 2), (1, 2)))
+        return np.hstack([gains, tuned * self.widths])
 
 
 def _gram(stack: Array) -> Array:

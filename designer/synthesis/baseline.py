@@ -32,7 +32,12 @@ def quarter_car_gain(design: Design) -> Array:
 
 def baseline(design: Design) -> Baseline | None:
     """On the nominal plant."""
-    if not design.controlled:
+    if (
+        not design.controlled
+        or not design.controller.closes_loop
+        or design.plant.dead_times
+        or design.plant.sensor != "y"
+    ):
         return None
     outputs = design.plant.outputs
     try:

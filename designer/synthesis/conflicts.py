@@ -40,7 +40,7 @@ def nearest(design: Design, goals: Sequence[Goal], start: Candidate | None = Non
         return None
     settings = replace(design.settings, starts=1, method="auto", tolerance=1e-4)
     easiest = replace(design, objective=WorstRatio(), requirements=tuple(goals), settings=settings)
-    if (form := easiest.form) is not None and not design.tuned and not design.plant.approximations:
+    if (form := easiest.form) is not None and not design.tuned and not design.plant.has_delay:
         scaled, alone = scale(easiest, design.start, form), goals[0]
         if len(goals) == 1 == alone.components:  # the same as minimising it, which Riccati equations may do
             easiest = replace(easiest, objective=replace(alone, limit=None), requirements=())

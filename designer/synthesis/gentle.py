@@ -20,7 +20,7 @@ _STEP = 2.0  # between the speeds that are tried
 
 def _tried(design: Design, verified: Verified, simplified: Callable[[], System], ceiling: float) -> Verified | None:
     try:
-        controller = simplified()
+        controller = design.controller.conformed(simplified())
         if controller.D[~design.controller.passable].any():
             return None
         trial = verify(design, replace(verified.candidate, controller=controller))

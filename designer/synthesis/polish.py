@@ -11,8 +11,8 @@ from designer.sensitivity.landscape import Landscape, Term, goal_terms, poles_of
 from designer.sensitivity.neighbourhood import Neighbourhood
 from designer.synthesis.descent import ROOM, descend
 from designer.tolerances import LOCAL_ALLOWANCE
-from designer.verdict.evaluation import Verified, verify
-from plants.system import System
+from designer.verdict.evaluation import Verified, references, verify
+from plants.system import Array, System
 from solver.monitor import monitor
 
 _RESTRAINT = 0.3  # on the gain while stabilising; on random plants anything from 0.15 to 0.5 does as well
@@ -34,11 +34,11 @@ def _speeds(space: Neighbourhood) -> tuple[float, float]:
 
 def _landscape(design: Design, current: Verified, relaxing: bool) -> Landscape:
     """With `relaxing`, what is minimised is the largest violation of a requirement."""
-    space, references = Neighbourhood(design, current.candidate), current.references
+    space, aims = Neighbourhood(design, current.candidate), references(design, current)
     soft = [goal for goal in design.goals if goal is design.objective or design.is_yardstick(goal)]
     if relaxing:
-        references = {goal: value for goal, value in references.items() if goal not in soft}
-    terms = goal_terms(space, references, list(references) if relaxing else soft)
+        aims = {goal: value for goal, value in aims.items() if goal not in soft}
+    terms = goal_terms(space, aims, list(aims) if relaxing else soft)
     if design.controlled and design.plant.dt is None:
         terms += speed_terms(space, _HEADROOM * max(*_speeds(space), *(goal.decay for goal in design.goals)))
     return Landscape(space, terms, design.needs_stability)
@@ -99,13 +99,11 @@ def slowed(design: Design, best: Verified, ceiling: float) -> Verified:
         if fastest <= _FAST * own or monitor().expired:
             break
         monitor().begin(f"slowing the poles, from {fastest:.3g} rad/s")
-        references = {
-            goal: np.array([ceiling])
-            if goal is design.objective
-            else limit * (ceiling if design.is_yardstick(goal) else 1)
-            for goal, limit in best.references.items()
+        factors = {design.objective: ceiling / (best.cost or 1.0)} | {
+            g: ceiling for g in design.goals if design.is_yardstick(g)
         }
-        landscape = Landscape(space, goal_terms(space, references, ()) + speed_terms(space, fastest, True), True)
+        aims = {goal: aim * factors.get(goal, 1.0) for goal, aim in references(design, best).items()}
+        landscape = Landscape(space, goal_terms(space, aims, ()) + speed_terms(space, fastest, True), True)
         found = descend(landscape, _CAUTIOUS, _ITERATIONS // 3, np.log(max(own / fastest, 1e-2)))
         if found.feasible is None or not (trial := verify(design, space.candidate(found.feasible))).cost <= ceiling:
             break
@@ -119,14 +117,14 @@ def allowed(cost: float) -> float:
     return cost + LOCAL_ALLOWANCE * abs(cost)
 
 
-def _instability(shift: float, restraint: float) -> Measure:
+def _instability(shift: float, restraint: float, kept: Array) -> Measure:
     """A smooth stand-in for the fastest growth: the H2 norm of the loop once `shift` has been added to every decay.
 
     That alone is often least at infinite gain, so it is multiplied by the size of A to the power 2 `restraint`.
     """
 
-    def measure(s: System, dynamics: Dynamics) -> Pieces:
-        I = np.eye(s.order)
+    def measure(whole: System, dynamics: Dynamics) -> Pieces:
+        s, I = whole.keeping(kept), np.eye(len(kept))
         shrink = 1.0 if s.dt is None else np.exp(-shift * s.dt)
         damped = System(s.A - shift * I if s.dt is None else shrink * s.A, I, I, 0 * I, s.dt)
         if damped.poles().real.max() >= 0:
@@ -136,7 +134,11 @@ def _instability(shift: float, restraint: float) -> Measure:
 
         def slope(_: int) -> np.ndarray:
             own = variance_gradient(damped, Dynamics(damped.A, s.dt), P, I)[: s.order, : s.order]
-            return shrink * size**restraint * (own + 2 * restraint * np.trace(P) / size * damped.A)
+            gradient = np.zeros(whole.A.shape)
+            gradient[np.ix_(kept, kept)] = (
+                shrink * size**restraint * (own + 2 * restraint * np.trace(P) / size * damped.A)
+            )
+            return gradient
 
         return logarithmic(np.array([np.trace(P) * size**restraint]), np.ones(1), slope)
 
@@ -145,16 +147,17 @@ def _instability(shift: float, restraint: float) -> Measure:
 
 def stabilise(design: Design, candidate: Candidate) -> Candidate:
     """Push the poles left through a sequence of shifted H2 problems, each smooth. The result may still be unstable."""
-    stalls, before = 0, np.inf
+    stalls, before, order = 0, np.inf, design.plant.at().order
+    kept = np.append(design.plant.own_states(order), order + np.arange(candidate.controller.order))  # not the filters
     for _ in range(40):
         space = Neighbourhood(design, candidate, deflate=False)
-        poles = np.concatenate([poles_of(expansion) for expansion in space.expansions()])
+        poles = np.concatenate([expansion.loop.keeping(kept).poles() for expansion in space.expansions()])
         growth, rate = poles.real.max(), float(np.median(np.abs(poles)) or np.abs(poles).max() or 1.0)
         stalls = 0 if growth < before * (1 - 0.02 * np.sign(before)) - 1e-9 * rate else stalls + 1
         if growth < -1e-4 * rate or (growth < -1e-6 * rate and stalls) or stalls > 3 or monitor().expired:
             break
         shift = growth + max(0.1 * abs(growth), 1e-2 * rate) / 4**stalls
-        measure = _instability(shift, _RESTRAINT / 2**stalls)
+        measure = _instability(shift, _RESTRAINT / 2**stalls, kept)
         terms = [Term(STABILITY, corner, measure, True) for corner in range(len(design.corners()))]
         landscape = Landscape(space, terms, needs_stability=False)
         start = landscape.values(np.zeros(space.size))

@@ -14,8 +14,8 @@ from designer.synthesis.convex import with_multipliers
 from designer.synthesis.scaling import scale
 from designer.synthesis.trail import Synthesis, Trail
 from designer.verdict.evaluation import Verified
-from plants.interconnection import Wiring, gain_of
 from plants.descriptor import Descriptor
+from plants.interconnection import Wiring, gain_of
 from plants.plant import Parameters
 from plants.system import Array
 from solver.monitor import monitor
@@ -25,7 +25,7 @@ _WINDOW, _CRAWL = 20, 5e-5  # the search ends when so many trials together gain 
 
 def is_separable(design: Design) -> bool:
     """Whether the best controller for given parameters comes, exactly and quickly, from Riccati equations."""
-    if not design.tuned or design.objective is None or design.form is None or design.plant.approximations:
+    if not design.tuned or design.objective is None or design.form is None or design.plant.has_delay:
         return False
     scaled = scale(design, design.start, design.form)
     return lagrange.applies(scaled) and not scaled.singular

@@ -39,7 +39,7 @@ def bandwidth(design: Design, loop: System) -> float:
 
 
 def warnings(design: Design, candidate: Candidate) -> list[str]:
-    if not design.controlled or design.plant.dt is not None:
+    if not design.controlled or not design.controller.closes_loop or design.plant.dt is not None:
         return []
     fastest = fastest_pole(design, candidate)
     if fastest <= _OWN * np.abs(design.plant.at(candidate.parameters).poles()).max():

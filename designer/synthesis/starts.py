@@ -14,6 +14,7 @@ from designer.synthesis import placement
 from designer.synthesis.convex import synthesise
 from designer.synthesis.scaling import scale
 from designer.synthesis.trail import plain_design
+from designer.verdict.evaluation import verify
 from plants.system import System
 
 _QUICK_UP_TO = 14  # states for which an unrestricted design is worth solving by inequalities, merely as a start
@@ -57,6 +58,32 @@ def coupled(design: Design, point: Candidate, random: np.random.Generator) -> Ca
     return space.candidate(np.pad(_COUPLING * random.standard_normal(space.gains), (0, len(design.tuned))))
 
 
+def promise(design: Design, candidate: Candidate) -> float:
+    """Less is better: the objective, with a penalty for each requirement that is missed."""
+    verified = verify(design, candidate)
+    misses = [
+        float((r.achieved / r.goal.limit).max()) if r.goal.scalable else 1.0 + (not r.met)
+        for r in verified.requirements
+    ]
+    return (verified.objective or 1.0) * max([1.0, *misses]) ** 2 if verified.finite else np.inf
+
+
+def _guessed(design: Design) -> list[Candidate]:
+    """The structure's own guesses: the most promising first, and else the least unstable."""
+    rough, path = design.approximated(), design.plant.at(design.start).part(design.sensors, design.plant.controls)
+    path = path.keeping(design.plant.own_states(path.order)).balanced()
+    found = [
+        held(design, one) for one in design.controller.guesses(path, design.start) if np.isfinite(one.matrix).all()
+    ]
+
+    def rank(candidate: Candidate) -> tuple[float, float]:
+        with suppress(np.linalg.LinAlgError):
+            return promise(rough, candidate), loop_of(rough, candidate).poles().real.max()
+        return np.inf, np.inf
+
+    return sorted(found, key=rank) if len(found) > 1 else found
+
+
 def starting_points(
     design: Design, given: Sequence[Candidate], to_imitate: Sequence[Model], count: int
 ) -> list[Candidate]:
@@ -66,11 +93,12 @@ def starting_points(
     for model in (model for model in to_imitate if model.form in structure.models):
         with suppress(np.linalg.LinAlgError):
             imitations.append(held(design, structure.imitation(model)))
-    deliberate = [*given, *imitations[:1], held(design, structure.with_order(0).idle(design.plant.dt)), *imitations[1:]]
+    deliberate = [*given, *imitations[:1], *_guessed(design), *imitations[1:]]
     points = deliberate[: max(len(given), 1, (count + 1) // 2 if design.tuned and design.form else count - 1)]
     while len(points) < count:
         base = deliberate[len(points) % len(deliberate)]
         values = {name: float(random.uniform(*bounds)) for name, bounds in design.tuned.items()}
-        space = Neighbourhood(design, replace(base, parameters={**base.parameters, **values}))
+        moved = replace(base, parameters={**base.parameters, **values})
+        space = Neighbourhood(design, design.idle(moved.parameters) if structure.formula else moved)
         points.append(space.candidate(np.pad(random.standard_normal(space.gains), (0, len(values)))))
     return [coupled(design, point, random) for point in points]

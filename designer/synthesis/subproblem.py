@@ -29,6 +29,7 @@ def applies(design: Design) -> bool:
     n, corners = design.plant.at().order + design.controller.order, range(len(design.corners()))
     matrices = {goal.lyapunov_key(corner) for goal in design.goals for corner in corners}
     stated = all(goal.has_inequalities and not goal.echoes for goal in design.goals)
+    stated = stated and design.plant.is_rational and design.controller.formula is None
     return stated and design.freedoms > 0 and len(matrices) * n * (n + 1) // 2 + design.freedoms <= _MAX_COORDINATES
 
 

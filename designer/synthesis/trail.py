@@ -87,7 +87,8 @@ class Trail:
         try:
             attempt = engine(replace(regularised(frame, ε), aim=None if aim is None else (aim / unit) ** 2), settings)
             if attempt.controller is not None and np.isfinite(attempt.controller.matrix).all():
-                verified = verify(self.design, Candidate(frame.restore(unshifted(attempt.controller, ε)), self.values))
+                controller = self.design.controller.conformed(frame.restore(unshifted(attempt.controller, ε)))
+                verified = verify(self.design, Candidate(controller, self.values))
         except np.linalg.LinAlgError:
             attempt = Attempt("")
         verified, firm = verified if verified and verified.acceptable else None, True

@@ -12,7 +12,7 @@ import numpy as np
 from designer.design import Candidate, Design, Ranges
 from designer.goals import Goal
 from designer.goals.poles import STABILITY
-from designer.loop import loop_of, polytope_of
+from designer.loop import polytope_of, true_loop
 from designer.verdict.evaluation import Assessment, Verified, summed_up, verify
 from plants.plant import Parameters
 from plants.system import Array, System
@@ -41,7 +41,9 @@ def guarantee(design: Design, candidate: Candidate) -> Verified:
             a.guaranteed is not None and a.met and a.goal.shows_stability(a.guaranteed) for a in assessments
         )
         if not stable:
-            stable = _proved(design, candidate, Assessment(STABILITY, np.zeros(3), True, np.zeros(0), {})).met
+            stable = _proved(
+                design, candidate, Assessment(STABILITY.on(design.plant), np.zeros(3), True, np.zeros(0), {})
+            ).met
         return summed_up(design, candidate, stable, assessments, sampled.points)
 
 
@@ -68,7 +70,7 @@ def _climbed(design: Design, candidate: Candidate, goal: Goal, point: Parameters
     """By a compass search."""
 
     def severity(at: Parameters) -> float:
-        return float(goal.severity(goal.value(loop_of(design, candidate, at), not design.controlled)[None])[0])
+        return float(goal.severity(goal.value(true_loop(design, candidate, at), not design.controlled)[None])[0])
 
     worst, share = severity(point), _SAMPLES ** (-1 / len(point))
     for _ in range(_HALVINGS):

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from designer.analysis.norms import is_stable
+from designer.analysis.dead_time import is_stable
 from designer.design import Candidate, Design
 from designer.goals import Goal
-from designer.loop import loop_of, polytope_of
+from designer.loop import loop_of, polytope_of, true_loop
 from designer.tolerances import ROUNDING
 from plants.plant import Parameters
 from plants.system import Array, System
@@ -57,12 +57,23 @@ class Verified:
         return {a.goal: a.achieved if a.goal.limit is None else a.goal.limit for a in self.assessments}
 
 
+def references(design: Design, verified: Verified) -> dict[Goal, Array]:
+    """For a search, whose model may differ a little from the true one: each is moved by as much as its goal's value."""
+    found = verified.references
+    if not design.plant.is_rational:
+        loops = [loop_of(design, verified.candidate, point) for point in verified.points]
+        for a in (a for a in verified.assessments if a.goal.scalable and (a.achieved > 0).all()):
+            believed = np.max([a.goal.value(loop, not design.controlled) for loop in loops], axis=0)
+            found[a.goal] = found[a.goal] * believed / a.achieved
+    return found
+
+
 def verify(design: Design, candidate: Candidate, points: Sequence[Parameters] | None = None) -> Verified:
     """At these values of the uncertain parameters; by default the corners of their box."""
     points = design.corners() if points is None else points
     polytope = (lambda: polytope_of(design, candidate, design.uncertain)) if design.uncertain else None
     try:
-        loops = [loop_of(design, candidate, point) for point in points]
+        loops = [true_loop(design, candidate, point) for point in points]
         stable = not design.controlled or all(is_stable(loop) for loop in loops)
         tables = [np.array([goal.value(loop, not design.controlled) for loop in loops]) for goal in design.goals]
     except (np.linalg.LinAlgError, ValueError):  # an ill-posed loop, or a controller that is not finite

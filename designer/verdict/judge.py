@@ -84,7 +84,7 @@ class Judge:
         """Whether it has the stated structure, and has moved only what may be tuned."""
         ranges = {name: (value, value) for name, value in self.design.start.items()} | dict(self.design.tuned)
         inside = all(low <= candidate.parameters[name] <= high for name, (low, high) in ranges.items())
-        return inside and self.design.controller.contains(candidate.controller)
+        return inside and self.design.controller.contains(candidate.controller, candidate.parameters)
 
     def _admit(self, candidate: Candidate) -> bool:
         if not self._is_allowed(candidate):
@@ -123,7 +123,7 @@ class Judge:
         match evidence:
             case DualPoint():
                 self._duals.append((interpolation.lower_bound(design, evidence), evidence))
-            case ConvexDual() if not design.tuned and not design.plant.echoes:
+            case ConvexDual() if not design.tuned and not design.plant.has_delay:
                 self._convex = evidence.candidate, evidence.bound, lagrangian.lower_bound(evidence)
             case FixedMode() if (goals := modes.offended(design, evidence)) is not None:
                 self._refutation = self._refutation or (goals, wording.fixed_mode(design, evidence))
@@ -233,7 +233,7 @@ class Judge:
             return None
         weighted = max(self._duals, key=lambda pair: pair[0])[1].weights
         whole = (
-            design.form is not None
+            (design.form is not None or design.controller.is_general)
             and not design.uncertain
             and (gap <= ALLOWANCE or set(design.goals) <= set(weighted))
         )
@@ -251,7 +251,7 @@ class Judge:
         if (plant := self._analysed) is not None:
             failed = tuple(r.goal for r in plant.requirements if not r.goal.meets(r.achieved) and not r.met)
             if failed or not plant.finite:
-                return Verdict("infeasible", *wording.failing_plant(plant, failed), plant, conflict=failed[:1])
+                return Verdict("infeasible", *wording.failing_plant(self.design, plant, failed), plant, conflict=failed[:1])
             return Verdict("not-found", wording.unproved(plant), verified=plant)
         if self._refutation is not None:
             return Verdict("infeasible", *self._refutation[1], conflict=self._refutation[0])

@@ -9,7 +9,7 @@ from designer.goals import Goal
 from designer.tolerances import EXACT
 from designer.verdict.evidence import FixedMode
 from plants.plant import Parameters
-from plants.system import Array, System, continuous
+from plants.system import Array, continuous
 
 _ON_THE_AXIS = 1e-12  # of the fastest pole, as for any loop's stability
 _WELL_COUPLED = 1e-8  # a mode coupled this strongly is movable beyond doubt
@@ -17,9 +17,8 @@ _WELL_COUPLED = 1e-8  # a mode coupled this strongly is movable beyond doubt
 
 def feedback_path(design: Design, at: Parameters, seen: bool) -> tuple[Array, Array]:
     """(A, B) from the controls, or with `seen` false the dual pair from the sensors. Filters take no part."""
-    plant, own = design.plant, slice(len(design.plant.states))
-    s = plant.at({**design.start, **at}).part(design.sensors, plant.controls)
-    s = System(s.A[own, own], s.B[own], s.C[:, own], s.D, s.dt).balanced()
+    s = design.plant.at({**design.start, **at}).part(design.sensors, design.plant.controls)
+    s = s.keeping(design.plant.own_states(s.order)).balanced()
     A, B = (s.A, s.B) if seen else (s.A.T, s.C.T)
     lengths = np.linalg.norm(B, axis=0)
     return A, B * (np.linalg.norm(A) or 1.0) / np.where(lengths > 0, lengths, 1)
@@ -37,6 +36,8 @@ def offended(design: Design, mode: FixedMode) -> tuple[Goal, ...] | None:
     in_box = all(name in design.uncertain and np.clip(x, *design.uncertain[name]) == x for name, x in mode.at.items())
     A, B = feedback_path(design, mode.at, mode.seen)
     residual = np.linalg.norm(mode.vector @ np.hstack([A - mode.eigenvalue * np.eye(len(A)), B]))
+    if design.plant.dead_times:
+        return None
     if design.tuned or not in_box or not residual <= EXACT * np.linalg.norm(mode.vector) * np.linalg.norm(A):
         return None
     pole, rounding = _pole(design, mode)
@@ -83,9 +84,9 @@ def _described(pole: complex, rounding: float) -> str:
 
 
 def _involved(design: Design, shape: Array) -> list[str]:
-    names = design.plant.outputs.names(design.plant.states)
-    share = np.abs(shape)
-    return [names[i] for i in np.flatnonzero(share > 0.2 * share.max())]
+    plant, share = design.plant, np.abs(shape)
+    names = dict(zip((*range(plant.physical), *plant.integrals), plant.outputs.names(plant.states)))
+    return [names.get(i, "a filter").strip() for i in plant.own_states(plant.at().order)[share > 0.2 * share.max()]]
 
 
 def _listed(names: Sequence[str]) -> str:

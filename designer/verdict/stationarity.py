@@ -11,7 +11,7 @@ from designer.sensitivity.landscape import Landscape, goal_terms
 from designer.sensitivity.multipliers import multipliers, walls
 from designer.sensitivity.neighbourhood import Neighbourhood
 from designer.tolerances import FIRST_ORDER_GAIN, PROBE_GAIN
-from designer.verdict.evaluation import Verified, verify
+from designer.verdict.evaluation import Verified, references, verify
 from plants.system import Array
 from solver.monitor import monitor
 
@@ -44,7 +44,7 @@ class _Site:
     def __init__(self, design: Design, here: Verified) -> None:
         soft = [goal for goal in design.goals if goal is design.objective or design.is_yardstick(goal)]
         self.space = space = Neighbourhood(design, here.candidate)
-        self.landscape = Landscape(space, goal_terms(space, here.references, soft), design.needs_stability)
+        self.landscape = Landscape(space, goal_terms(space, references(design, here), soft), design.needs_stability)
         self.origin = np.zeros(space.size)
         if (values := self.landscape.values(self.origin)) is None:
             raise np.linalg.LinAlgError("the goals have no slopes here")

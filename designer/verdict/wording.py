@@ -39,7 +39,7 @@ def _percent(share: float) -> str:
 
 
 def _recomputed(design: Design) -> str:
-    delay = ", with the exact delay" * any(goal.echoes for goal in design.goals)
+    delay = ", with the exact delay" * bool(design.plant.dead_times or any(goal.echoes for goal in design.goals))
     box = ", and each requirement was proved over the whole box" * bool(design.uncertain and design.requirements)
     return f"Every figure was recomputed on the true {'loop' if design.controlled else 'plant'}{delay}{box}."
 
@@ -157,13 +157,29 @@ def empty_region(goals: Sequence[Goal]) -> Words:
     return Words(message, "The regions have no point in common.")
 
 
-def failing_plant(plant: Verified, failed: Sequence[Goal]) -> Words:
+def failing_plant(design: Design, plant: Verified, failed: Sequence[Goal]) -> Words:
+    if design.controlled:
+        return _failing_loop(design, plant, failed)
     cause = "" if plant.finite else "The plant is unstable, so its norms are infinite. "
     failing = f"The plant as it stands does not meet {_named(failed).removesuffix(' together')}. " if failed else ""
     where = next((r.where for r in plant.requirements if r.goal in failed), {})
     at = ", ".join(f"{name} = {value:.6g}" for name, value in where.items())
     evidence = f"The goals were computed on the true plant{f' at {at}' * bool(at)}."
     return Words(f"{cause}{failing}Add a controller, or parameters under [tune].", evidence)
+
+
+def _failing_loop(design: Design, loop: Verified, failed: Sequence[Goal]) -> Words:
+    if not loop.stable:
+        cause = "The given controller does not stabilise the plant. Check its sign: u = +K y, for y its sensors."
+    elif not loop.finite:
+        infinite = [a.goal for a in loop.assessments if not np.isfinite(a.achieved).all()]
+        cause = (
+            f"With the given controller {_named(infinite).removesuffix(' together')} is infinite: a weight integrates "
+            "what the loop leaves in steady state, or white noise passes straight through."
+        )
+    else:
+        cause = f"The given controller does not meet {_named(failed).removesuffix(' together')}."
+    return Words(f"{cause} To have it improved, put its parameters under [tune].", _recomputed(design))
 
 
 def unproved(plant: Verified) -> str:
@@ -194,7 +210,10 @@ def setback(design: Design, cause: Setback | None) -> str:
             not design.refine
         )
     remedy = "Widen the ranges under [tune], or add a controller."
-    remedy = "Add sensors, raise the controller's order, or raise solver.starts." if design.controlled else remedy
+    if design.controller.formula is not None:
+        remedy = "Start from values that stabilise the loop, widen the ranges under [tune], or check the sign of K."
+    elif design.controlled:
+        remedy = "Add sensors, choose a richer controller, or raise solver.starts."
     return f"A local search found no stable design; that does not prove there is none. {remedy}"
 
 

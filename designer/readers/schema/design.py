@@ -7,10 +7,10 @@ from pydantic import Field, SkipValidation, create_model
 
 from designer.controllers import STRUCTURES
 from designer.goals import GOALS
-from designer.readers.schema.inputs import RoadNoise, Simulation
-from designer.readers.schema.plant import Chain, FullCar, HalfCar, QuarterCar, SecondOrder, StateSpace
+from designer.readers.schema.inputs import FilteredNoise, RoadNoise, Simulation
+from designer.readers.schema.plant import Chain, FullCar, HalfCar, QuarterCar, SecondOrder, StateSpace, TransferFunction
 from designer.readers.schema.settings import Solver
-from designer.readers.tables import Measured, Numbers, OneOf, Table
+from designer.readers.tables import Formula, Measured, Numbers, OneOf, Table
 
 
 class _GoalKeys(Table):
@@ -45,12 +45,13 @@ class DesignFile(Table):
     """A plant, a controller structure and goals."""
 
     title: str | None = None
-    plant: SkipValidation[QuarterCar | HalfCar | FullCar | Chain | SecondOrder | StateSpace]
+    plant: SkipValidation[QuarterCar | HalfCar | FullCar | Chain | SecondOrder | StateSpace | TransferFunction]
     parameters: SkipValidation[dict[str, Numbers]] = Field(default_factory=dict)
+    signals: SkipValidation[dict[str, Formula]] = Field(default_factory=dict)
     controller: SkipValidation[Controller] = Field(default_factory=dict)
     minimize: SkipValidation[Goal | None] = None
     require: SkipValidation[list[Goal]] = Field(default_factory=list)
-    noise: SkipValidation[dict[str, Numbers | RoadNoise]] = Field(default_factory=dict)
+    noise: SkipValidation[dict[str, Numbers | RoadNoise | FilteredNoise]] = Field(default_factory=dict)
     tune: SkipValidation[dict[str, Range]] = Field(default_factory=dict)
     uncertain: SkipValidation[dict[str, Range]] = Field(default_factory=dict)
     simulate: SkipValidation[list[Simulation]] = Field(default_factory=list)

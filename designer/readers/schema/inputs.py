@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, SkipValidation
 
 from designer.errors import ReadError, quoted
 from designer.readers.schema.values import Roughness, Seed, Size, Speed
-from designer.readers.tables import Measured, Numbers, OneOf, Seconds, Table
+from designer.readers.tables import Formula, Measured, Numbers, OneOf, Seconds, Table
 from plants.roads import ROUGHNESS
 
 
@@ -22,6 +22,11 @@ Channels = Annotated[int | str | list[int | str] | None, BeforeValidator(_channe
 class RoadNoise(Table):
     roughness: Annotated[str, OneOf(*ROUGHNESS)] = Field(alias="class")
     speed: Annotated[float, Measured("m/s", "positive")]
+
+
+class FilteredNoise(Table):
+    intensity: Numbers = 1.0
+    filter: Formula
 
 
 class Bump(Table):

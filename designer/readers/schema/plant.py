@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import SkipValidation
 
 from designer.readers.schema.values import Count, Dampers, Inertia, Length, Masses, Springs
-from designer.readers.tables import Matrix, Measured, Seconds, Table
+from designer.readers.tables import Formula, Matrix, Measured, Seconds, Table
 
 
 class QuarterCar(Table):
@@ -54,6 +54,12 @@ class SecondOrder(Table):
     D: Matrix = None
     Bw: Matrix = None
     Bu: Matrix = None
+
+
+class TransferFunction(Table):
+    model: Literal["transfer-function"]
+    G: Formula
+    dt: Seconds = None
 
 
 class StateSpace(Table):

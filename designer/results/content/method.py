@@ -34,7 +34,7 @@ def sections(run: DesignRun, record: Record) -> list[Section]:
     if (formulation := formulation_of(outcome)) is not None and outcome.convex is not None:
         problem, scaled = formulation.problem, outcome.convex.scaled
         role = "The convex design" + " for the nominal structure" * bool(run.design.tuned)
-        role += ", with a Padé delay, which gives only a start" * bool(run.design.plant.approximations)
+        role += ", with a Padé delay, which gives only a start" * run.design.plant.has_delay
         scope = "Its data are scaled so that every limit is one; each goal is shown for its first component and vertex."
         stated += [Paragraph(f"{role}. {_VARIABLES[scaled.form]} {scope}"), *_listed(problem)]
         proof += certificate_blocks(problem, formulation.certificate)

@@ -58,7 +58,7 @@ def control_effort(design: Design, outcome: Outcome) -> list[Block]:
     alone, together = outcome.convex and outcome.convex.verified, outcome.verdict.verified
     if (
         not design.tuned
-        or design.plant.approximations
+        or design.plant.has_delay
         or not alone
         or not together
         or not alone.objective
