@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from designer.api.fits import lmi_ls, ns_sdls, sdls
     from designer.api.jobs import load, run
+    from designer.api.loops import mixsyn
     from designer.api.matrix import (
         I,
         Matrix,
@@ -60,6 +61,7 @@ __all__ = [
     "load",
     "logdet",
     "max_eig",
+    "mixsyn",
     "norm",
     "ns_sdls",
     "ones",
@@ -73,7 +75,7 @@ __all__ = [
     "unknown",
     "zeros",
 ]
-_HOMES = ("matrix", "jobs", "problems", "fits", "symbolic", "sympy_bridge")
+_HOMES = ("matrix", "jobs", "loops", "problems", "fits", "symbolic", "sympy_bridge")
 
 
 def __getattr__(name: str) -> Any:

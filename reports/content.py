@@ -58,7 +58,7 @@ class Series:
 
 @dataclass(frozen=True)
 class Panel:
-    """With `ticks`, the x values 0, 1, … are categories of those names."""
+    """With `ticks`, the x values 0, 1, … are categories of those names. With `equal`, a circle looks round."""
 
     x_label: str
     y_label: str
@@ -67,6 +67,7 @@ class Panel:
     log_x: bool = False
     log_y: bool = False
     ticks: Sequence[str] = ()
+    equal: bool = False
 
 
 @dataclass(frozen=True)

@@ -145,6 +145,9 @@ def _decade(value: float, _: object) -> str:
 
 def _dress(axes: Axes, panel: Panel, room: int) -> None:
     axes.set(title=_short(panel.title, room), xlabel=_short(panel.x_label, room), ylabel=_short(panel.y_label, 32))
+    if panel.equal:
+        axes.set_aspect("equal", "datalim")
+        axes.apply_aspect()
     for name, log in (("x", panel.log_x), ("y", panel.log_y)):
         axis, values = getattr(axes, f"{name}axis"), [_drawable(getattr(s, name), log) for s in panel.series]
         shown = np.concatenate([v[np.isfinite(v)] for v in values] or [np.zeros(0)])

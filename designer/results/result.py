@@ -11,16 +11,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from designer.analysis.histories import named_rows
+from designer.analysis.integrators import settled
 from designer.errors import InputError, ReadError
 from designer.files.folder import read_bytes
 from designer.files.text import decode
-from designer.loop import loop_of
+from designer.loop import loop_of, true_loop
 from designer.results import publishing
 from designer.results.plain import Record
 from designer.results.record import FORMAT, as_json, succeeded
 from designer.results.summary import summary
 from designer.running.job import DesignRun, Run
 from designer.running.supervisor import Keep, supervised
+from plants.exact import Exact
 from plants.system import Array, System
 from solver.monitor import monitor
 
@@ -99,14 +101,17 @@ class Result:
 
     @property
     def controller(self) -> "control.StateSpace | None":
-        """From the sensors to the controls, for positive feedback."""
+        """From the sensors to the controls, as u = +K y. An estimator leads from them and the controls to its estimates."""
         if (table := self._record.get("controller")) is None:
             return None
         return _state_space(controller_in(self._record), table["inputs"], table["outputs"])
 
     @property
     def closed_loop(self) -> "control.StateSpace | None":
-        """From the disturbances to every named signal. A result that was loaded from a file has none."""
+        """From the disturbances to every named signal, with Padé approximants in place of any dead time.
+
+        A result that was loaded from a file has none.
+        """
         if not isinstance(run := self._run, DesignRun) or run.verdict.verified is None:
             return None
         plant, rows = run.design.plant, named_rows(run.design.plant)
@@ -137,6 +142,18 @@ class Result:
 
         whole = supervised(drawn, deadline) if time.monotonic() < deadline else None
         return whole or report_of(run, self._record, brief=True)
+
+
+def weighted_loop(result: Result) -> "control.StateSpace":
+    """The channel of the objective, for a run that has found a design."""
+    run = result._run
+    assert isinstance(run, DesignRun) and run.verdict.verified is not None
+    channel = settled(run.design.goals[0].channel(true_loop(run.design, run.verdict.verified.candidate)), False)
+    system = channel.slow if isinstance(channel, Exact) else channel
+    assert system is not None
+    return _state_space(
+        system, [f"w[{j}]" for j in range(system.D.shape[1])], [f"z[{i}]" for i in range(len(system.D))]
+    )
 
 
 def _numbers(real: Any, imaginary: Any) -> Any:

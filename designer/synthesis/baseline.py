@@ -32,12 +32,9 @@ def quarter_car_gain(design: Design) -> Array:
 
 def baseline(design: Design) -> Baseline | None:
     """On the nominal plant."""
-    if (
-        not design.controlled
-        or not design.controller.closes_loop
-        or design.plant.dead_times
-        or design.plant.sensor != "y"
-    ):
+    if not design.controlled or not design.controller.closes_loop:
+        return None
+    if not design.plant.is_rational or design.model == "transfer-function":  # their states mean nothing to a reader
         return None
     outputs = design.plant.outputs
     try:

@@ -251,7 +251,9 @@ class Judge:
         if (plant := self._analysed) is not None:
             failed = tuple(r.goal for r in plant.requirements if not r.goal.meets(r.achieved) and not r.met)
             if failed or not plant.finite:
-                return Verdict("infeasible", *wording.failing_plant(self.design, plant, failed), plant, conflict=failed[:1])
+                return Verdict(
+                    "infeasible", *wording.failing_plant(self.design, plant, failed), plant, conflict=failed[:1]
+                )
             return Verdict("not-found", wording.unproved(plant), verified=plant)
         if self._refutation is not None:
             return Verdict("infeasible", *self._refutation[1], conflict=self._refutation[0])

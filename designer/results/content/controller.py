@@ -1,11 +1,17 @@
 """The controller, and the margins of its loop."""
 
+import itertools
+
+import numpy as np
+
 from designer.analysis.margins import margins
 from designer.design import Design
-from designer.loop import loop_of
+from designer.loop import true_loop
 from designer.results.content.common import labelled, matrix_tables
+from designer.results.plain import Record
 from designer.verdict.evaluation import Verified
-from reports.content import Block, Paragraph, Table
+from plants.exact import Exact, Linear
+from reports.content import Block, Listing, Paragraph, Table
 from reports.text import number
 
 _THIN = 0.25  # distance from −1; designers commonly ask for 0.5
@@ -13,15 +19,19 @@ _MOST_LOOPS = 8
 _MOST_ORDER = 8  # of a controller whose matrices are printed
 
 
-def controller_blocks(design: Design, verified: Verified) -> list[Block]:
+def controller_blocks(design: Design, verified: Verified, record: Record) -> list[Block]:
     if not design.controlled:
         return []
-    plant, K = design.plant, verified.candidate.controller
-    sensors = [
-        labelled(name, plant.outputs.units[row]) for name, row in zip(design.controller.sensor_names, design.sensors)
-    ]
-    controls = [labelled(plant.inputs.components[column], plant.inputs.units[column]) for column in plant.controls]
-    if not K.order:
+    built, table = design.controller.delivered(verified.candidate.controller, design.plant), record["controller"]
+    K, sensors, controls = (
+        built.system,
+        *([*map(labelled, side.components, side.units)] for side in (built.inputs, built.outputs)),
+    )
+    if "pid" in table:
+        blocks = _pid(table["pid"], sensors, controls, K.dt)
+    elif "estimator" in record:
+        blocks = _estimator(record["estimator"], sensors[: len(design.sensors)], controls, K.dt)
+    elif not K.order:
         blocks = matrix_tables("The gain in u = +K y: control per unit of each signal", K.D.T, sensors, controls)
     else:
         law = "dξ/dt = A ξ + B y" if K.dt is None else f"ξ[k+1] = A ξ[k] + B y[k] every {number(K.dt)} s"
@@ -33,17 +43,68 @@ def controller_blocks(design: Design, verified: Verified) -> list[Block]:
                 "result.json has its matrices in full precision."
             )
         ]
-        if K.order <= _MOST_ORDER:
-            blocks += [table for name in "ABCD" for table in matrix_tables(name, getattr(K, name))]
-    return blocks + (_margins(design, verified) if verified.stable and K.matrix.any() else [])
+        if "zpk" in table:
+            blocks += _factors(table["zpk"])
+        elif K.order <= _MOST_ORDER:
+            blocks += [part for name in "ABCD" for part in matrix_tables(name, getattr(K, name))]
+    return blocks + (_margins(design, verified) if has_margins(design, verified) else [])
+
+
+def _pid(pid: Record, sensors: list[str], controls: list[str], dt: float | None) -> list[Block]:
+    law = "kp + ki/s + kd s/(T s + 1)" if dt is None else "kp + ki dt/(z − 1) + kd (z − 1)/((T + dt) z − T)"
+    lag = f", where T = {number(pid['filter'])} s" if "filter" in pid else ", where kd = 0"
+    rows = []
+    for (i, control), (j, sensor) in itertools.product(enumerate(controls), enumerate(sensors)):
+        kp, ki, kd = (pid[key][i][j] for key in ("kp", "ki", "kd"))
+        times = [number(kp / ki) if kp and ki else "–", number(kd / kp) if kp and kd else "–"]
+        rows += [[sensor, control, *map(number, (kp, ki, kd)), *times]] * bool(kp or ki or kd)
+    header = ["From", "To", "kp", "ki", "kd", "Ti = kp/ki (s)", "Td = kd/kp (s)"]
+    return [Paragraph(f"Each control is the sum of {law} times each sensor{lag}."), Table("PID gains", header, rows, 2)]
+
+
+def _estimator(figures: Record, sensors: list[str], estimates: list[str], dt: float | None) -> list[Block]:
+    if dt is None:
+        law = "dx̂/dt = A x̂ + B u + L (y − ŷ), where L is the gain"
+    elif figures["gain"] == figures["predictor_gain"]:
+        law = "x̂[k+1] = A x̂[k] + B u[k] + L (y[k] − ŷ[k]), where L is the gain"
+    else:
+        law = "x̂[k|k] = x̂[k|k−1] + M (y[k] − ŷ[k|k−1]), where M is the gain, and x̂[k+1|k] = A x̂[k|k] + B u[k]"
+    words = f"The estimator is a copy of the plant and of its noise filters: {law}. result.json has it as one system."
+    return [
+        Paragraph(words),
+        *matrix_tables("The gain: a row for each state", np.array(figures["gain"], float), (), sensors),
+        *matrix_tables(
+            "The covariance of the error", np.array(figures["error_covariance"], float), estimates, estimates
+        ),
+    ]
+
+
+def _factors(zpk: Record) -> list[Block]:
+    def listed(roots: list[list[float]]) -> str:
+        shown = (number(re, 5) + f" ± {number(im, 5)}j" * bool(im) for re, im in roots if im >= 0)
+        return ", ".join(shown) or "none"
+
+    rows = [["Zeros", listed(zpk["zeros"])], ["Poles", listed(zpk["poles"])], ["Gain", number(zpk["gain"])]]
+    return [Listing(f"K = {zpk['formula']}"), Table("Zeros, poles and gain", ["", ""], rows, 2)]
+
+
+def has_margins(design: Design, verified: Verified) -> bool:
+    acting = verified.candidate.controller.C.any() or verified.candidate.controller.D.any()
+    return design.controlled and design.controller.closes_loop and verified.stable and bool(acting)
+
+
+def broken_at(design: Design, loop: Linear, column: int) -> Linear:
+    """The sensitivity at one control."""
+    sensitivity = loop.part(design.plant.outputs.find(design.plant.inputs.components[column]) or (), [column])
+    return sensitivity.unweighted() if isinstance(sensitivity, Exact) else sensitivity
 
 
 def _margins(design: Design, verified: Verified) -> list[Block]:
-    plant, loop, rows = design.plant, loop_of(design, verified.candidate), []
+    plant, loop, rows = design.plant, true_loop(design, verified.candidate), []
     thin = False
     for column in plant.controls[:_MOST_LOOPS]:
         name = plant.inputs.components[column]
-        m = margins(loop.part(plant.outputs.find(name) or (), [column]))
+        m = margins(broken_at(design, loop, column))
         thin |= m.modulus < _THIN
         gain = " to ".join(number(factor, 3) for factor in m.gain)
         rows.append([name, gain, number(m.phase, 3), number(m.delay, 3), number(m.modulus, 3)])

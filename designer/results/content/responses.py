@@ -8,10 +8,11 @@ from designer.design import Design
 from designer.goals import H2, Goal
 from designer.results.content.common import COLOURS, labelled
 from designer.results.standings import Standing
-from plants.system import Array, System
+from plants.exact import Exact, Linear, rational
+from plants.system import Array
 from reports.content import Block, Figure, Panel, Series
 
-Systems = dict[str, System]
+Systems = dict[str, Linear]
 _MOST_GOALS, MOST_PANELS = 6, 6
 _HERTZ = "frequency (Hz)"
 
@@ -20,8 +21,8 @@ def curve(label: str, x: Array, y: Array) -> Series:
     return Series(label, x, y, "dashed" if label == "LQR" else "line", COLOURS[label])
 
 
-def bode(design: Design, systems: Systems) -> list[Block]:
-    grid = frequency_grid(list(systems.values()))
+def bode(design: Design, systems: Systems, unweighted: list[Linear]) -> list[Block]:
+    grid = frequency_grid(unweighted)
     goals = [goal for goal in (*design.requirements, *design.goals) if goal.rows]
     if not goals and design.plant.disturbances and (rows := shown_rows(design)[:1]):
         name, column = design.plant.outputs.components[rows[0][0]], design.plant.disturbances[:1]
@@ -29,7 +30,11 @@ def bode(design: Design, systems: Systems) -> list[Block]:
     pairs, singles = [], []
     for goal in list(dict.fromkeys(goals))[:_MOST_GOALS]:
         channels = {label: goal.channel(system).balanced() for label, system in systems.items()}
-        channels = {label: channel for label, channel in channels.items() if channel.C.any() or channel.D.any()}
+        channels = {
+            label: channel
+            for label, channel in channels.items()
+            if rational(channel).C.any() or rational(channel).D.any()
+        }
         title = "objective" if goal is design.objective else goal.name
         if channels:
             panels = _bode_panels(goal, channels, grid, title)
@@ -72,9 +77,11 @@ def variances(goals: list[Standing]) -> Figure:
         ]
         ticks = [str(i + 1) for i in index]
         panels.append(
-            Panel("component", labelled("variance", standing.goal.unit), series, standing.goal.name, ticks=ticks)
+            Panel(
+                "component", labelled(standing.goal.title, standing.goal.unit), series, standing.goal.name, ticks=ticks
+            )
         )
-    return Figure("The variance of each component against its limit.", panels[:MOST_PANELS])
+    return Figure("Each component against its limit.", panels[:MOST_PANELS])
 
 
 def shown_rows(design: Design) -> list[tuple[int, ...]]:
@@ -100,4 +107,7 @@ def poles(design: Design, systems: Systems) -> Figure:
         Panel(_HERTZ, "damping ratio", damping, log_x=True),
     ]
     mapped = " Those of the discrete loop are shown as log(z)/dt." * (design.plant.dt is not None)
+    mapped += " A dead time makes infinitely many; these are the slowest." * any(
+        isinstance(s, Exact) for s in systems.values()
+    )
     return Figure(f"Poles in the complex plane, and by frequency and damping.{mapped}", panels)

@@ -5,8 +5,9 @@ import numpy as np
 from designer.design import Design, StiffnessFit
 from designer.results.content.common import COLOURS, labelled, matrix_tables
 from designer.running.designing import Outcome
+from plants.exact import Linear, rational
 from plants.plant import Parameters
-from plants.system import Array, System, continuous
+from plants.system import Array, continuous
 from reports.content import Block, Cell, Figure, Panel, Series, Table
 from reports.text import number
 
@@ -80,15 +81,16 @@ def control_effort(design: Design, outcome: Outcome) -> list[Block]:
     ]
 
 
-def _vibrations(system: System) -> tuple[Array, Array]:
+def _vibrations(exact: Linear) -> tuple[Array, Array]:
     """The oscillating poles from the slowest up, and their outputs."""
+    system, fastest = rational(exact), np.abs(exact.poles()).max(initial=0.0) * (1 + 1e-6)
     values, vectors = np.linalg.eig(system.A)
     poles = continuous(values, system.dt)
-    order = [i for i in np.argsort(np.abs(poles)) if poles[i].imag > 1e-6 * abs(poles[i])]
+    order = [i for i in np.argsort(np.abs(poles)) if poles[i].imag > 1e-6 * abs(poles[i]) and abs(poles[i]) <= fastest]
     return poles[order], system.C @ vectors[:, order]
 
 
-def modes(design: Design, systems: dict[str, System]) -> list[Block]:
+def modes(design: Design, systems: dict[str, Linear]) -> list[Block]:
     found = {label: _vibrations(system) for label, system in systems.items() if label != "LQR"}
     count = min(max(len(poles) for poles, _ in found.values()), _MOST_MODES)
 
