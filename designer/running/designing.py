@@ -10,7 +10,7 @@ import numpy as np
 from designer.design import Candidate, Design
 from designer.methods import METHODS
 from designer.methods.base import Work
-from designer.running.workers import Workers
+from designer.running.workers import Workers, is_breakdown
 from designer.synthesis import speed
 from designer.synthesis.search import Search
 from designer.synthesis.trail import Synthesis
@@ -64,7 +64,9 @@ def solve_design(design: Design, workers: Workers, keep: Callable[[Outcome], Non
                 judge.hear(findings)
                 if interim is not None:
                     interim.keep(judge, work.workings)
-        except np.linalg.LinAlgError as error:  # a failure to compute proves nothing, and the next method may do
+        except Exception as error:  # a failure to compute proves nothing, and the next method may do
+            if not is_breakdown(error):
+                raise
             breakdowns.append(str(error))
     watch.keeper, verdict = None, judge.verdict()
     if breakdowns and judge.best is None and not judge.settled:

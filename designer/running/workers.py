@@ -25,6 +25,11 @@ _GRACE = 3.0  # seconds for running jobs to hand in their best, once told to sto
 _interrupted = Monitor()  # in a worker process: carries a Ctrl-C from one job to the next
 
 
+def is_breakdown(error: Exception) -> bool:
+    """SciPy refuses a NaN with a plain `ValueError`. Its subclasses here are mistakes in the input, and are not."""
+    return isinstance(error, np.linalg.LinAlgError | ArithmeticError) or type(error) is ValueError
+
+
 class WorkerLostError(Exception):
     """The process that ran a job died."""
 
@@ -64,7 +69,7 @@ class Workers:
             answers |= {index: here.get(position, WorkerLostError()) for position, index in enumerate(left)}
         failures = [answer for answer in answers.values() if isinstance(answer, Exception)]
         for failure in failures:
-            if not isinstance(failure, WorkerLostError | np.linalg.LinAlgError):
+            if not isinstance(failure, WorkerLostError) and not is_breakdown(failure):
                 raise failure
         return [answer for _, answer in sorted(answers.items()) if not isinstance(answer, Exception)]
 

@@ -48,7 +48,7 @@ def _frames(trail: Trail) -> Iterator[Scaled]:
     """Whitening suits most plants, but can blur what the user's own coordinates keep exact, such as an integrator."""
     yield trail.scaled
     for basis in ("balanced", "triangular"):
-        with suppress(np.linalg.LinAlgError):
+        with suppress(np.linalg.LinAlgError, ValueError):
             yield scale(trail.design, trail.values, trail.scaled.form, basis)
 
 

@@ -5,6 +5,7 @@ the identity, which is then also the solver's start. Each goal's inputs are scal
 as it is excited, and its outputs so that its limit, or the rough design's value, is one.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal
@@ -14,6 +15,7 @@ import scipy.linalg
 
 from designer.analysis.channel import Channel
 from designer.analysis.dynamics import lyapunov
+from designer.analysis.integrators import tidied
 from designer.analysis.polytope import vertices
 from designer.analysis.riccati import regulator
 from designer.controllers.base import Form
@@ -119,6 +121,12 @@ def _nonzero(sizes: Array) -> Array:
     return np.where(sizes > 0, sizes, 1.0)
 
 
+def _root(squares: Array) -> Array:
+    if not (np.isfinite(squares) & (squares >= 0)).all():
+        raise np.linalg.LinAlgError("a Gramian is lost in rounding")
+    return np.sqrt(squares)
+
+
 def _rough_gain(channels: list[Channel], damped: Array, decay: float) -> tuple[Array, Array, bool]:
     """(P, K) for all the outputs, with a little more weight on everything; and whether that outweighs theirs."""
     first = channels[0]
@@ -130,7 +138,7 @@ def _rough_gain(channels: list[Channel], damped: Array, decay: float) -> tuple[A
         states = 1e-2 * float(np.mean(_nonzero((D**2).sum(axis=0)) / _nonzero((Bu**2).sum(axis=0))))
     effect = _nonzero(np.diagonal(Bu.T @ (seen + states * np.eye(n)) @ Bu))
     weak = np.where((D**2).sum(axis=0) > 0, 1e-6, 1e-2 if C.any() else 1.0)
-    extra = np.diag(np.sqrt(np.append(np.full(n, states), weak * effect)))
+    extra = np.diag(_root(np.append(np.full(n, states), weak * effect)))
     shifted = A + decay * np.eye(n) if dt is None else A
     held_back = bool((((D**2).sum(axis=0) < weak * effect) & D.any(axis=0)).any())
     for dynamics in (shifted, A, damped):
@@ -146,7 +154,7 @@ def _floored(X: Array, other: Array) -> Array:
 
 
 def _excited(channel: Channel, A: Array) -> float:
-    return float(np.sqrt(np.trace(lyapunov(A, channel.Bw @ channel.Bw.T, channel.system.dt)) / len(A))) or 1.0
+    return float(_root(np.trace(lyapunov(A, channel.Bw @ channel.Bw.T, channel.system.dt)) / len(A))) or 1.0
 
 
 def _folded(goal: Goal, channel: Channel, A: Array, K: Array, rate: float) -> tuple[float, Array, float]:
@@ -160,24 +168,32 @@ def _folded(goal: Goal, channel: Channel, A: Array, K: Array, rate: float) -> tu
         C = channel.Cz + channel.Dzu @ K
         square = np.trace(C @ lyapunov(A, channel.Bw @ channel.Bw.T, channel.system.dt) @ C.T) + (channel.Dzw**2).sum()
         square = np.array([square or size**2 * float((channel.Dzu**2).sum()) or 1.0])
-    unit = float((square[0] * stretch) ** (1 / goal.power))
-    return 1 / size, size / np.sqrt(square), unit
+    return 1 / size, size / _root(square), float((square[0] * stretch) ** (1 / goal.power))
 
 
 def scale(design: Design, values: Parameters, form: Form, basis: Basis = "whitened") -> Scaled:
     """A "balanced" basis keeps the structure of the user's coordinates; "triangular" parts slow modes from fast."""
     plant, goals = design.plant, list(design.goals) or [STABILITY]
-    nominal = plant.at(values)
-    dt, n = plant.dt, nominal.order
     rows = [*(row for goal in goals for row in goal.rows), *(design.sensors if form == "output" else ())]
-    balance = nominal.part(rows, [*(column for goal in goals for column in goal.columns), *plant.controls]).balancing()
-    speeds = np.abs(np.linalg.eigvals(nominal.A))
-    speeds = speeds[speeds > 1e-6 * max(speeds.max(), 1e-2 * np.abs(nominal.rescaled(balance).A).max())]
-    decay = max(goal.decay for goal in goals)
-    rate = 1.0 if dt is not None else max(float(np.exp(np.log(speeds).mean())) if len(speeds) else 1.0, decay)
+    columns = [*(column for goal in goals for column in goal.columns), *plant.controls]
+    nominal, axes = tidied(plant.at(values), rows, columns)
+    speeds, size = np.abs(np.linalg.eigvals(nominal.A)), float(np.abs(nominal.A).max())
+    speeds = speeds[speeds > 1e-6 * max(speeds.max(), 1e-2 * size)]
+    in_units = partial(_in_units, design, values, form, basis, nominal, axes)
+    with suppress(np.linalg.LinAlgError):
+        return in_units(float(np.exp(np.log(speeds).mean())) if len(speeds) else 1.0)
+    return in_units(size or 1.0)  # poles far slower than the entries of A can leave the Gramians all rounding
+
+
+def _in_units(
+    design: Design, values: Parameters, form: Form, basis: Basis, nominal: System, axes: Array, rate: float
+) -> Scaled:
+    """`nominal` has the state ξ, with x = `axes` ξ. `rate` is a first guess at the loop's speed."""
+    plant, goals = design.plant, list(design.goals) or [STABILITY]
+    dt, n, decay = plant.dt, nominal.order, max(goal.decay for goal in goals)
+    rate = 1.0 if dt is not None else max(rate, decay)
 
     def channels_of(system: System, T: Array) -> list[Channel]:
-        system = system.rescaled(balance)
         system = replace(system, A=system.A / rate, B=system.B / rate).transformed(T)
         return [design.channel(goal, system) for goal in goals]
 
@@ -210,8 +226,8 @@ def scale(design: Design, values: Parameters, form: Form, basis: Basis = "whiten
     typical = channels_of(nominal, T)
     Su, Sy = (1 / _nonzero(np.linalg.norm(M, axis=0)) for M in (typical[0].Bu, typical[0].Cy.T))
     K, loop = (pushes / Su)[:, None] * K @ T, np.linalg.solve(T, loop @ T)
-    corners = vertices(plant, values, design.uncertain, lambda system: system) if design.uncertain else [nominal]
-    everywhere = [channels_of(system, T) for system in corners]
+    corners = vertices(plant, values, design.uncertain, lambda system: system) if design.uncertain else []
+    everywhere = [channels_of(system.transformed(axes), T) for system in corners] or [typical]
     tasks = []
     for i, goal in enumerate(goals):
         w, z, unit = _folded(goal, typical[i].scaled(u=Su), loop, K, rate)
@@ -233,7 +249,7 @@ def scale(design: Design, values: Parameters, form: Form, basis: Basis = "whiten
         tuple(tasks),
         design.minimises_ratio,
         np.asarray(direct),
-        balance[:, None] * T,
+        axes @ T,
         Su,
         Sy,
         rate,

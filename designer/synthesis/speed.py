@@ -44,7 +44,7 @@ def warnings(design: Design, candidate: Candidate) -> list[str]:
     fastest = fastest_pole(design, candidate)
     if fastest <= _OWN * np.abs(design.plant.at(candidate.parameters).poles()).max():
         return []
-    with suppress(np.linalg.LinAlgError):
+    with suppress(np.linalg.LinAlgError, ValueError):
         reach, whose = bandwidth(design, loop_of(design, candidate)), "the loop's"
         # An unweighted control makes the feedback as wide as its own fastest pole, so a plain design sets the pace.
         scaled = scale(design.unrestricted("state"), candidate.parameters, "state")

@@ -88,7 +88,7 @@ class Trail:
             attempt = engine(replace(regularised(frame, ε), aim=None if aim is None else (aim / unit) ** 2), settings)
             if attempt.controller is not None and np.isfinite(attempt.controller.matrix).all():
                 verified = verify(self.design, Candidate(frame.restore(unshifted(attempt.controller, ε)), self.values))
-        except np.linalg.LinAlgError:
+        except (np.linalg.LinAlgError, ValueError):
             attempt = Attempt("")
         verified, firm = verified if verified and verified.acceptable else None, True
         if verified is not None and verified.cost <= max(self.least, self.target):
