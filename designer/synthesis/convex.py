@@ -24,7 +24,8 @@ Strategy = Callable[[Trail], Synthesis]
 _FAST = 30.0  # a unique optimum is left as it is, unless a pole is this many times faster than the rough design's
 _ONCE_FROM = 1000  # coordinates from which the inequalities are not solved again merely for a gentler controller
 _TRUSTED_FROM = 20_000  # coordinates from which a regular design is not sought again where only its bound is weak
-_SHIFTS = 10.0 ** -np.arange(2, 9)  # of the rough design's speed
+# Of the rough design's speed. Behind a chain of integrators, only a narrow range is both cheap and clear of rounding.
+_SHIFTS = 10.0 ** -np.array([2, 3, 3.5, 4, 4.5, 5, 6, 7, 8])
 _CUTOFFS = 10.0 ** np.arange(0, 14.1, 0.5)  # likewise
 _MISSES = 3
 _WORTHWHILE = 0.8  # of the fastest pole

@@ -6,11 +6,13 @@ gives them all at once. On any other they are found point by point, as null vect
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 import scipy.linalg
 
 from designer.analysis.channel import Channel
+from designer.analysis.integrators import tidied
 from designer.analysis.riccati import game
 from designer.design import Design
 from designer.goals import Goal, HInfinity
@@ -45,6 +47,13 @@ def dual_point(design: Design, weights: dict[Goal, Array], at: Parameters, hoped
 
 def _points(design: Design, weights: dict[Goal, Array], at: Parameters, hoped: float | None) -> Iterator[DualPoint]:
     channel, first, sampled = weighted_channel(design, weights, at), next(iter(weights)), design.plant.dt is not None
+    # Points at the poles into which rounding splits an integrator would add nothing to the bound but their own error.
+    system, T = tidied(channel.system, *map(range, channel.system.D.shape))
+    channel, backs = replace(channel, system=system), (np.linalg.inv(T), T.T)
+
+    def point_of(*found: Side) -> DualPoint:
+        return DualPoint(weights, at, *map(_in_true_states, found, backs))
+
     # A continuous plant whose whole state is measured hides no disturbance; with a delay that side is not used.
     open_book = not sampled and not channel.Dyw.any() and np.linalg.matrix_rank(channel.Cy) == len(channel.A)
     sides = [channel] if open_book or first.echoes else [channel, channel.dual()]
@@ -53,16 +62,16 @@ def _points(design: Design, weights: dict[Goal, Array], at: Parameters, hoped: f
     for attempt in range(_LEVELS if worst_case else 1):
         regular = [_by_riccati(side, level * (1 + CLOSE / 10), sampled) for side in sides]
         if any(regular):
-            yield (point := DualPoint(weights, at, *(side or Side() for side in regular)))
+            yield (point := point_of(*(side or Side() for side in regular)))
             lean = [_essential(side or Side()) for side in regular]
             if any(side is not None and thin is not side for thin, side in zip(lean, regular)):
-                yield DualPoint(weights, at, *lean)
+                yield point_of(*lean)
             for count in (count for count in _SLOWEST if count < len(channel.A) / 2 and not attempt):
-                yield DualPoint(weights, at, *(_slowest(side or Side(), count) for side in regular))
+                yield point_of(*(_slowest(side or Side(), count) for side in regular))
         # Riccati equations are enough for a regular H2 problem, unless a design shows that the bound falls short.
         enough = all(regular) and not worst_case and hoped is None and least_square(design, point)
         if len(channel.A) <= _POINTS_UP_TO and not enough:
-            yield (point := DualPoint(weights, at, *(_by_points(side, level, sampled, worst_case) for side in sides)))
+            yield (point := point_of(*(_by_points(side, level, sampled, worst_case) for side in sides)))
         elif not any(regular):
             return
         # The Hamiltonian at the bound itself has better points, as in the level-set iteration for a norm.
@@ -70,6 +79,10 @@ def _points(design: Design, weights: dict[Goal, Array], at: Parameters, hoped: f
         if not bound or (attempt and bound <= level):
             return
         level = bound * (1 + CLOSE / 10)
+
+
+def _in_true_states(side: Side, back: Array) -> Side:
+    return Side(*(tuple(replace(part, L=part.L @ back) for part in parts) for parts in (side.inside, side.edge)))
 
 
 def _game(channel: Channel, level: float) -> tuple[Array, Array, Array]:
