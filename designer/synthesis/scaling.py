@@ -29,6 +29,8 @@ from plants.plant import Parameters
 from plants.system import Array, System, continuous, static
 
 _RESCALINGS = 6  # of time
+_FASTER = 3.0  # a rough loop this much faster than the unit of time sets a new one
+_WEAK = 1e-6  # of a control's effect: the least weight that the rough design gives it
 Basis = Literal["whitened", "balanced", "triangular"]
 EFFORT = H2(name="least control effort")
 
@@ -127,7 +129,9 @@ def _root(squares: Array) -> Array:
     return np.sqrt(squares)
 
 
-def _rough_gain(channels: list[Channel], damped: Array, decay: float) -> tuple[Array, Array, bool]:
+def _rough_gain(
+    channels: list[Channel], damped: Array, decay: float, least: float = _WEAK
+) -> tuple[Array, Array, bool]:
     """(P, K) for all the outputs, with a little more weight on everything; and whether that outweighs theirs."""
     first = channels[0]
     A, Bu, dt, n = first.A, first.Bu, first.system.dt, len(first.A)
@@ -137,7 +141,7 @@ def _rough_gain(channels: list[Channel], damped: Array, decay: float) -> tuple[A
     if not states:
         states = 1e-2 * float(np.mean(_nonzero((D**2).sum(axis=0)) / _nonzero((Bu**2).sum(axis=0))))
     effect = _nonzero(np.diagonal(Bu.T @ (seen + states * np.eye(n)) @ Bu))
-    weak = np.where((D**2).sum(axis=0) > 0, 1e-6, 1e-2 if C.any() else 1.0)
+    weak = np.where((D**2).sum(axis=0) > 0, least, 1e-2 if C.any() else 1.0)
     extra = np.diag(_root(np.append(np.full(n, states), weak * effect)))
     shifted = A + decay * np.eye(n) if dt is None else A
     held_back = bool((((D**2).sum(axis=0) < weak * effect) & D.any(axis=0)).any())
@@ -147,6 +151,10 @@ def _rough_gain(channels: list[Channel], damped: Array, decay: float) -> tuple[A
         except np.linalg.LinAlgError:
             continue
     return np.eye(n), np.zeros(Bu.T.shape), False
+
+
+def _median_pole(channel: Channel, K: Array) -> float:
+    return float(np.median(np.abs(np.linalg.eigvals(channel.A + channel.Bu @ K))))
 
 
 def _floored(X: Array, other: Array) -> Array:
@@ -205,8 +213,11 @@ def _in_units(
         factors = [_folded(goal, channel, damped, idle, rate) for goal, channel in zip(goals, rough)]
         rough = [channel.scaled(w=w, z=z if channel.nz else 1.0) for channel, (w, z, _) in zip(rough, factors)]
         _, K, held_back = _rough_gain(rough, damped, 1.2 * decay / rate)
-        faster = float(np.median(np.abs(np.linalg.eigvals(rough[0].A + rough[0].Bu @ K)))) if held_back else 1.0
-        if dt is not None or faster < 3 or not remaining:
+        if dt is not None or not held_back or not remaining:
+            break
+        if (faster := _median_pole(rough[0], K)) < _FASTER:  # behind several integrators, that weight holds it back
+            faster = _median_pole(rough[0], _rough_gain(rough, damped, 1.2 * decay / rate, _WEAK**2)[1])
+        if faster < _FASTER:
             break
         rate *= faster  # the plant's own poles, such as a slow weight's, were no guide to the loop's
     loop = _settled(rough[0].A + rough[0].Bu @ K, dt)

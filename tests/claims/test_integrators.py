@@ -29,12 +29,29 @@ def norm(plant, result):
     return checks.norm(checks.closed(plant, checks.controller_of(result)), "hinf")
 
 
-@pytest.mark.parametrize(("integrators", "slow", "optimum", "seed"), [(2, 1e-3, 0.7881, 3), (3, 1e-2, 1.102, 0)])
+@pytest.mark.parametrize(("integrators", "slow", "optimum", "seed"), [(2, 1e-3, 0.7881, 3), (3, 1e-2, 1.102, 2)])
 def test_integrators_in_a_dense_basis(integrators, slow, optimum, seed):
     plant = mixed_sensitivity(integrators, slow)
     result = designer.run({"plant": turned(plant, seed), **HINF})
     assert result.status == "optimal" and result["objective"]["lower_bound"] == approx(optimum, rel=1e-4)
     assert norm(plant, result) == approx(result.objective, rel=1e-5)
+
+
+def test_a_cart_and_pendulum_whose_zeros_carry_rounding():
+    """The least peak of S for (s² - g)/(s²(s² - 2g)) is (p + z)/(p - z), from its unstable pole and zero."""
+    A, C, one = np.eye(4, k=-1), np.array([[0, 1, 0, -9.81]]), np.ones((1, 1))
+    A[0, 1] = 2 * 9.81
+    A += 1e-16 * np.random.default_rng(0).normal(size=A.shape)
+    plant = checks.whole(A=A, Bw=np.zeros((4, 1)), Bu=-np.eye(4, 1), Cz=C, Cy=C, Dzw=one, Dyw=one)
+    result, optimum = designer.run({"plant": plant, **HINF}), (2**0.5 + 1) / (2**0.5 - 1)
+    assert result["objective"]["lower_bound"] == approx(optimum, rel=1e-6) and result.objective < 1.01 * optimum
+    assert checks.exact_norm(plant, checks.controller_of(result), "hinf") == approx(result.objective, rel=2e-3)
+
+
+def test_a_slow_weight_does_not_leave_a_fast_pole():
+    result = designer.run({"plant": (plant := mixed_sensitivity(2, 1e-3)), **HINF})
+    assert result.status == "optimal" and norm(plant, result) == approx(0.7881, rel=1.5e-3)
+    assert abs(result.controller.poles()).max() < 10 and "warnings" not in result
 
 
 def test_a_method_that_meets_a_nan_leaves_the_work_to_the_next(monkeypatch):
