@@ -35,7 +35,7 @@ def magnitude(value: Array) -> Array:
 
 
 def as_decimals(array: Array) -> Array:
-    return np.frompyfunc(Decimal, 1, 1)(array if array.dtype == object else array.astype(float))
+    return np.asarray(np.frompyfunc(Decimal, 1, 1)(array if array.dtype == object else array.astype(float)))
 
 
 def as_doubles(decimals: Array) -> list[Array]:
@@ -110,7 +110,7 @@ class Precise:
 
     def _evaluate(self, node: Expr) -> Sized:
         if isinstance(node, Symbol) and node.value is not None and self._as_typed:
-            return self._letter(np.frompyfunc(_as_typed, 1, 1)(node.value))
+            return self._letter(np.asarray(np.frompyfunc(_as_typed, 1, 1)(node.value)))
         if isinstance(node, Symbol):
             return self._letter(self._given[node] if node.value is None else node.value, self._sizes.get(node, 0.0))
         if isinstance(node, nodes.Identity | nodes.Selector):
@@ -152,7 +152,7 @@ class Precise:
 
 def _times(a: Sized, b: Sized) -> Sized:
     if a.value.dtype == object:  # decimals are slow, and their rounding is of no account
-        used = a.size.any(axis=0) & b.size.any(axis=1)
+        used = np.asarray(a.size.any(axis=0) & b.size.any(axis=1))
         used[0] = True
         size = a.size @ b.size
         return Sized(a.value[:, used] @ b.value[used], size, size)

@@ -137,7 +137,12 @@ class _Attempt:
                 return verdict
             if anchor is not None:
                 point = self.claims.just_inside(solution.values, anchor) if solution.values else anchor
-            elif obstacle is not None and not obstacle.empty and solution.values and self.claims.nearly_holds(solution.values):
+            elif (
+                obstacle is not None
+                and not obstacle.empty
+                and solution.values
+                and self.claims.nearly_holds(solution.values)
+            ):
                 point = solution.values  # no interior, proved, in a curved inequality: rounding must be allowed for
         if point is None:
             return None
