@@ -5,22 +5,20 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Literal
 
-import numpy as np
-
-from solver.algebra import Expr, Symbol, value_of
+from solver.algebra import Expr, Symbol, block
 from solver.algebra.calculus import degree
 from solver.algebra.fingerprints import Fingerprints
-from solver.algebra.nodes import Inverse, walk
+from solver.algebra.nodes import Inverse, LogDet, walk
 from solver.algebra.sylvester import NotSylvesterError
 from solver.algebra.symmetry import symmetric_part
 from solver.convexity.counterexample import Counterexample, against_convexity
+from solver.convexity.data import is_semidefinite_data
 from solver.convexity.gram import squares
 from solver.convexity.ldl import Factorisation, factorise
 from solver.convexity.middle import Hessian, hessian
 from solver.convexity.preparation import pieces, prepare
 from solver.convexity.regularity import inverts_singular_data
 from solver.convexity.signs import Signs, condition
-from solver.definite import is_semidefinite
 from solver.errors import ExpressionError, TooLargeError
 from solver.problem import Constraint, positive
 
@@ -97,8 +95,7 @@ class Curvature:
         """Whether the middle matrix is known, and negative semidefinite as it stands."""
         if self.hessians is None or any(e.free for part in self.hessians for row in part.middle for e in row):
             return False
-        values = ([[value_of(entry) for entry in row] for row in part.middle] for part in self.hessians if part.middle)
-        return all(is_semidefinite(-np.block(value)) for value in values)
+        return all(is_semidefinite_data(-block(part.middle)) for part in self.hessians if part.middle)
 
 
 @dataclass(frozen=True)
@@ -151,6 +148,7 @@ def check(function: Expr, unknowns: frozenset[Symbol], order: Sequence[int] = ()
     best = replace(min(found, key=lambda verdict: ranking.index(verdict.shape)), border=border)
     if not order and best.shape in ("conditional", "unknown"):
         best = _within_expected(best, curvature)
+    best = _within_domain(best, function)
     if best.shape != "indefinite" and best.shape != "unknown":
         return replace(best, largest=best.largest and all(part.independent for part in hessians))
     below, above = (against_convexity(sign * function, unknowns) for sign in (1, -1))
@@ -172,6 +170,22 @@ def _within_expected(verdict: Verdict, curvature: Curvature) -> Verdict:
                 verdict = replace(verdict, shape="conditional", largest=False, **regions)
                 break
     return verdict
+
+
+def _within_domain(verdict: Verdict, function: Expr) -> Verdict:
+    """Without a region on which the argument of a logdet is negative, so that the function has no value."""
+    arguments = [node.children[0] for node in walk(function) if isinstance(node, LogDet) and node.free]
+
+    def kept(conditions: tuple[Constraint, ...]) -> tuple[Constraint, ...]:
+        signs = Signs(condition.slack for condition in conditions)
+        return conditions if all(signs.positive(-E) is None for E in arguments) else ()
+
+    if verdict.shape != "conditional":
+        return verdict
+    convex, concave = kept(verdict.convex_if), kept(verdict.concave_if)
+    return replace(
+        verdict, shape="conditional" if convex or concave else "unknown", convex_if=convex, concave_if=concave
+    )
 
 
 def _verdict(factorisation: Factorisation) -> Verdict:

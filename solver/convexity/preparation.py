@@ -26,9 +26,9 @@ from solver.algebra.nodes import (
     product,
     rewrite,
 )
+from solver.convexity.data import is_semidefinite_data
 from solver.convexity.spectral import for_logdet, for_power
 from solver.convexity.words import joined, palindrome
-from solver.definite import is_semidefinite
 
 
 def prepare(expression: Expr, unknowns: frozenset[Symbol], prints: Fingerprints) -> Expr:
@@ -113,7 +113,7 @@ def signed_root(constant: Expr) -> tuple[int, Expr] | None:
     if constant.free or not is_symmetric(value := value_of(constant)):
         return None
     for sign in (1, -1):
-        if is_semidefinite(sign * value):
+        if is_semidefinite_data(sign * constant):
             if "root" not in constant.cache:
                 eigenvalues, vectors = np.linalg.eigh(sign * value)
                 root = vectors * np.sqrt(eigenvalues.clip(0)) @ vectors.T

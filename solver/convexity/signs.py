@@ -8,9 +8,10 @@ import numpy as np
 from solver.algebra import Expr, inv, value_of
 from solver.algebra.fingerprints import Fingerprints
 from solver.algebra.nodes import Block, Identity, Inverse, Lift, linear, split_coefficient
+from solver.convexity.data import is_semidefinite_data
 from solver.convexity.gram import squares
 from solver.convexity.words import expand, palindrome, without_congruence
-from solver.definite import is_definite, is_semidefinite
+from solver.definite import is_definite
 from solver.problem import Constraint
 
 # The facts that a proof rests on; None where there is no proof.
@@ -44,7 +45,7 @@ class Signs:
         self._steps += 1
         if not P.free:
             try:
-                return _BY_ITSELF if (is_definite if strictly else is_semidefinite)(value_of(P)) else None
+                return _BY_ITSELF if (is_definite(value_of(P)) if strictly else is_semidefinite_data(P)) else None
             except np.linalg.LinAlgError:
                 return None
         if self._steps > _BUDGET:

@@ -4,17 +4,21 @@ from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
+import scipy.linalg
 
-from solver.algebra import Expr, Point, Symbol
+from solver.algebra import Array, Expr, Point, Symbol
 from solver.algebra.calculus import degree
 from solver.convexity.certificate import Certificate
 from solver.methods import Analysis, by_its_method
 from solver.monitor import monitor
+from solver.ncsdp.coordinates import Layout
 from solver.ncsdp.equalities import Equalities
+from solver.ncsdp.forms import act
+from solver.ncsdp.function import Function
 from solver.ncsdp.scaling import is_positive
 from solver.problem import Settings, Solution, Values
 from solver.quadratic import relaxation
-from solver.verdict.claims import Claims
+from solver.verdict.claims import Claims, evaluated
 from solver.verdict.convex import decide
 from solver.verdict.findings import Findings, Verdict
 from solver.verdict.units import AS_STATED, Units, from_data
@@ -23,6 +27,8 @@ _RADII = (1e-2, 1e-3, 1e-4)  # of the probes, relative to the point
 _PROBES = 30  # at each radius
 _BETTER = 1e-5  # of the objective, or of a hundredth of its terms: more than the barrier leaves
 _RESTARTS = 2
+_STRIDES = 2.0 ** np.arange(-13, 30)  # along a direction of negative curvature, relative to the point
+_DENSE_HESSIAN = 500  # the most coordinates for which that direction is sought
 
 
 def decide_locally(analysis: Analysis, start: Values, settings: Settings) -> Verdict:
@@ -32,8 +38,8 @@ def decide_locally(analysis: Analysis, start: Values, settings: Settings) -> Ver
         verdicts.append(_attempt(analysis, units, units.scaled(start), settings))
         if verdicts[-1].solution.status not in ("stopped", "not-found") or monitor().expired:
             return verdicts[-1]
-    if not any(verdict.solution.values for verdict in verdicts):
-        relaxed = decide(_convex_part(analysis), {}, Settings())
+    if not any(verdict.solution.values for verdict in verdicts) and (convex := _convex_part(analysis)).constraints:
+        relaxed = decide(convex, {}, Settings())
         if relaxed.solution.status == "infeasible":
             return relaxed
     return max(verdicts, key=lambda verdict: bool(verdict.solution.values))
@@ -103,9 +109,42 @@ def _better_nearby(claims: Claims, values: Values, seed: int) -> Values | None:
     reach = np.maximum(np.abs(x), 1e-2 * (np.abs(x).max() or 1.0))
     for radius in np.repeat(_RADII, _PROBES):
         probe = layout.values(equalities.nearest(x + radius * reach * random.standard_normal(len(x))))
-        at = Point(probe)
         with suppress(np.linalg.LinAlgError):
-            slacks = (at(c.slack) for c in analysis.constraints if not c.is_equality)
-            if at(analysis.cost)[0, 0] < target and all(map(is_positive, slacks)):
+            if Point(probe)(analysis.cost)[0, 0] < target and _is_inside(analysis, probe):
                 return probe
+    with suppress(np.linalg.LinAlgError):
+        for direction in _bending_down(analysis.cost, layout, equalities, x):
+            if (found := _downhill(claims, x, direction * max(np.abs(x).max(), 1.0), target)) is not None:
+                return found
+    return None
+
+
+def _is_inside(analysis: Analysis, values: Values) -> bool:
+    at = Point(values)
+    return all(is_positive(at(c.slack)) for c in analysis.constraints if not c.is_equality)
+
+
+def _bending_down(cost: Expr, layout: Layout, equalities: Equalities, x: Array) -> list[Array]:
+    """Both ways along which the cost's curvature is most negative, if it is anywhere, within the equalities."""
+    if layout.size > _DENSE_HESSIAN or degree(cost) <= 1:
+        return []
+    pieces = Function(cost, layout).curvature(Point(layout.values(x)), -np.ones((1, 1)))
+    moves = scipy.linalg.null_space(equalities.rows) if equalities.active else np.eye(layout.size)
+    hessian = np.array([act(pieces, layout, move) for move in moves.T]).reshape(-1, layout.size) @ moves
+    bends, directions = np.linalg.eigh(hessian + hessian.T)
+    return [sign * moves @ directions[:, 0] for sign in (1, -1)] if (bends < 0).any() else []
+
+
+def _downhill(claims: Claims, x: Array, direction: Array, target: float) -> Values | None:
+    """A saddle may be too flat for probes to see. This follows a line for as long as it is inside and never rises."""
+    assert claims.analysis.cost is not None
+    before = np.inf
+    for length in (0.0, *_STRIDES):
+        values = claims.layout.values(x + length * direction)
+        cost = evaluated(claims.analysis.cost, values).value[0, 0]
+        if not cost <= before or not _is_inside(claims.analysis, values):
+            return None
+        if cost < target:
+            return values
+        before = cost
     return None
