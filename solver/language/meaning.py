@@ -156,7 +156,11 @@ def _hermitian_argument(node: Call) -> Expr:
 
 
 def _logdet(node: Call) -> Expr:
-    return (HALF if node.children[0].is_complex else 1) * nodes.logdet(_hermitian_argument(node))
+    E, weight = _hermitian_argument(node), HALF if node.children[0].is_complex else 1
+    coefficient, bare = nodes.split_coefficient(E)
+    if isinstance(bare, nodes.Inverse):  # only in this form are the curvature and the domain plain to see
+        return -weight * nodes.logdet(1 / Fraction(coefficient) * bare.children[0])
+    return weight * nodes.logdet(E)
 
 
 def _abs(E: Expr) -> Expr:

@@ -91,3 +91,13 @@ def test_the_expected_region_is_preferred_and_singular_data_are_not_inverted(M):
 def test_functions_of_the_eigenvalues(text, shape, convex_if, concave_if):
     found = check_expression(text, "X", "X", "")[0]
     assert (found["shape"], found["convex_if"], found["concave_if"]) == (shape, convex_if, concave_if)
+
+
+def test_the_region_of_a_logdet_lies_where_it_has_a_value():
+    X, A = designer.unknown("X", symmetric=2), designer.known("A", [[1, 2], [0, 1]])
+    inverse = designer.logdet(designer.inv(X))
+    found = designer.check(inverse)
+    assert [str(condition) for condition in found.convex_if] == ["X > 0"] and not found.concave_if
+    assert not designer.check(designer.logdet(A @ designer.inv(X) @ A.T)).concave_if
+    result = designer.solve([X <= 2 * designer.I], minimize=inverse)
+    assert result.status == "optimal" and result.objective == pytest.approx(-2 * np.log(2))
