@@ -23,6 +23,9 @@ from solver.ncsdp.coordinates import basis, count
 from solver.problem import Settings, Solution, Values, derived
 
 _RANK = 1e-14  # singular values below this fraction of the largest are zero
+_ORTHOGONAL = 1e-12
+_TOLD_APART = 1e3  # with a wider spread, a pull cannot tell a direction that is seen weakly from one that is missed
+_NOT_UNIQUE = "The minimiser is not unique, because the data do not determine every direction"
 _DENSE_RANK_TEST = 1500  # the most coordinates for which the rank of a general residual is worked out
 
 
@@ -34,26 +37,35 @@ def squared_norm(residual: Expr) -> Expr:
 
 @dataclass(frozen=True)
 class _Rotated:
-    """The same problem in other unknowns. ‖residual‖² + floor is the squared norm; `spread` is its condition."""
+    """The same problem in other unknowns. ‖residual‖² + floor is the squared norm.
+
+    `spread` is its condition, and `spread_seen` that among the directions which it does not miss.
+    """
 
     residual: Expr
     floor: float
     spread: float
+    spread_seen: float
     replacements: dict[Symbol, Expr]
     start: Values
+    keeps_norms: bool = True
+
+
+def _is_rotation(V: Array) -> bool:
+    return np.allclose(V.T @ V, np.eye(len(V)), rtol=0, atol=_ORTHOGONAL)
 
 
 def _rotated(residual: Expr, unknowns: frozenset[Symbol], start: Values) -> _Rotated:
     found = _single_term(residual) if residual.free == unknowns else None
     if found is None:
-        return _Rotated(residual, 0.0, _spread(residual, unknowns), {}, start)
+        return _Rotated(residual, 0.0, *_spreads(residual, unknowns), {}, start)
     X, A, B, C = found
     if X.symmetric and np.linalg.cond(B) > np.linalg.cond(A):
         A, B, C = B.T, A.T, C.T
     (U, a, V), (W, b, Y) = _singular(A), _singular(B.T)
     if X.symmetric:
         Y, right, C = V, V.T @ B, C
-        if B.shape[0] == B.shape[1] and np.allclose(B.T @ B, np.eye(len(B)), rtol=0, atol=1e-15):
+        if B.shape[0] == B.shape[1] and np.allclose(B.T @ B, np.eye(len(B)), rtol=0, atol=1e-15) and _is_rotation(V):
             right, C = np.eye(len(B)), C @ right.T
         target = U.T @ C
         floor = np.linalg.norm(C - U @ target) ** 2
@@ -61,13 +73,15 @@ def _rotated(residual: Expr, unknowns: frozenset[Symbol], start: Values) -> _Rot
         right, target = b.T, U.T @ C @ W
         floor = np.linalg.norm(C - U @ target @ W.T) ** 2
     turned = Symbol(X.name, X.shape, X.symmetric)
-    spreads = [np.inf if len(s) < s.shape[1] else s[0, 0] / s[-1, -1] for s in (a, b)]
+    seen = float(np.prod([s[0, 0] / np.diagonal(s)[-1] for s in (a, b)]))
     return _Rotated(
         known("A", a) @ turned @ known("B", right) + known("C", target),
         float(floor),
-        float(spreads[0] * spreads[1]),
+        np.inf if any(len(s) < s.shape[1] for s in (a, b)) else seen,
+        seen,
         {X: (rotation := known("V", V)) @ turned @ (rotation if X.symmetric else known("W", Y)).T},
-        {turned: V.T @ start[X] @ Y} if X in start else {},
+        {turned: np.linalg.inv(V) @ start[X] @ np.linalg.inv(Y).T} if X in start else {},
+        _is_rotation(V) and _is_rotation(Y),
     )
 
 
@@ -92,25 +106,43 @@ def _linear_part(residual: Expr) -> Expr:
 
 
 def _singular(matrix: Array) -> tuple[Array, Array, Array]:
-    """U Σ V', with U and Σ cut to the rank, and V square."""
+    """(U, Σ, V) with matrix V = U Σ. U and Σ are cut to the rank, and V is square.
+
+    V is orthogonal, unless columns of very different sizes hide some of the rank; then it also makes them even.
+    """
+    plain, lengths = _cut_to_rank(matrix), _lengths(matrix)
+    if len(plain[1]) == min(matrix.shape):
+        return plain
+    U, values, V = _cut_to_rank(matrix / lengths)
+    return (U, values, V / lengths[:, None]) if len(values) > len(plain[1]) else plain
+
+
+def _lengths(matrix: Array) -> Array:
+    """Of the columns; one for a column of zeros."""
+    lengths = np.linalg.norm(matrix, axis=0)
+    return np.where(lengths > 0, lengths, 1.0)
+
+
+def _cut_to_rank(matrix: Array) -> tuple[Array, Array, Array]:
     U, values, Vt = np.linalg.svd(matrix, full_matrices=len(matrix) < matrix.shape[1])
     rank = int((values > _RANK * max(matrix.shape) * values[0]).sum())
     return U[:, :rank], np.eye(rank, matrix.shape[1]) * values[:rank, None], Vt.T
 
 
-def _spread(residual: Expr, unknowns: frozenset[Symbol]) -> float:
-    """The condition of the residual's linear part; 1 where it is too large to work out."""
+def _spreads(residual: Expr, unknowns: frozenset[Symbol]) -> tuple[float, float]:
+    """The condition of the residual's linear part, and that within its rank; 1 where it is too large to work out."""
     if sum(map(count, residual.free)) > _DENSE_RANK_TEST or not residual.free:
-        return 1.0
+        return 1.0, 1.0
     columns = []
     for symbol in sorted(residual.free & unknowns, key=lambda symbol: symbol.serial):
         direction = parameter("δ", symbol)
         change = derivative(residual, {symbol: direction})
         columns.append(Point({direction: basis(symbol)})(change).reshape(count(symbol), -1))
     stacked = np.vstack(columns)
-    values = np.linalg.svd(stacked, compute_uv=False)
-    singular = len(values) < len(stacked) or values[-1] <= _RANK * max(stacked.shape) * values[0]
-    return np.inf if singular else float(values[0] / values[-1])
+    spectra = (np.linalg.svd(M, compute_uv=False) for M in (stacked, stacked / _lengths(stacked.T)[:, None]))
+    kept = max((values[values > _RANK * max(stacked.shape) * values[0]] for values in spectra), key=len)
+    seen = float(kept[0] / kept[-1]) if len(kept) else 1.0
+    return seen if len(kept) == len(stacked) else np.inf, seen
 
 
 def _in_terms_of(certificate: Certificate, replacements: dict[Symbol, Expr]) -> Certificate:
@@ -138,7 +170,10 @@ def solve_least_squares(
         squares
     )
     if np.isinf(rotated.spread) and solution.values:
-        solution = _degenerate(solution, squares, sorted(rotated.residual.free, key=lambda s: s.serial), solve)
+        if rotated.spread_seen <= _TOLD_APART:
+            solution = _degenerate(solution, squares, solve, rotated.keeps_norms)
+        elif not certificate.findings:
+            solution = replace(solution, message=f"{_NOT_UNIQUE}. {solution.message}")
     if not solution.values:
         turned = {X: Point(solution.reached)(form) for X, form in rotated.replacements.items() if solution.reached}
         return replace(solution, reached=turned or solution.reached)
@@ -176,11 +211,9 @@ def _unconstrained(certificate: Certificate, unknowns: frozenset[Symbol], square
     return replace(solution, status="optimal", message=message, bound=solution.objective, multipliers=idle)
 
 
-def _degenerate(
-    plain: Solution, squares: Expr, unknowns: Sequence[Symbol], solve: Callable[[Expr], Solution]
-) -> Solution:
+def _degenerate(plain: Solution, squares: Expr, solve: Callable[[Expr], Solution], keeps_norms: bool) -> Solution:
     """The residual misses some direction. Pulling gently towards different points shows what that leads to."""
-    random = np.random.default_rng(0)
+    random, unknowns = np.random.default_rng(0), sorted(squares.free, key=lambda symbol: symbol.serial)
     probe = random_values(unknowns, random)
     bend = derivative(_linear_part(squares), {symbol: symbol for symbol in unknowns}) - _linear_part(squares)
     stiffness = float(Point(probe)(bend)[0, 0]) / _size(probe, unknowns) ** 2
@@ -201,9 +234,9 @@ def _degenerate(
     other = pulled(1e-6, {X: (size or 1.0) * (value + 2 * np.eye(*X.shape)) for X, value in probe.items()})
     if not other.values or _size({X: other.values[X] - firm.values[X] for X in unknowns}, unknowns) < 1e-2 * size:
         return plain
-    note = "The minimiser is not unique, because the data do not determine every direction"
+    note = _NOT_UNIQUE
     value = float(Point(gentle.values)(squares)[0, 0])
-    if plain.solved and value <= (plain.objective or 0.0) * (1 + 1e-7) + 1e-14 * stiffness * size**2:
+    if keeps_norms and plain.solved and value <= (plain.objective or 0.0) * (1 + 1e-7) + 1e-14 * stiffness * size**2:
         return replace(plain, values=gentle.values, message=f"{note}; this is the one of least norm. {plain.message}")
     return replace(plain, message=f"{note}. {plain.message}")
 
