@@ -206,3 +206,12 @@ def test_the_invariant_ellipsoid_and_its_figure():
     points = np.hstack([[series.x, series.y] for series in panel.series if series.label != "limits"])
     levels = np.sum(points * np.linalg.solve(result.unknowns["Q"], points), axis=0)
     assert levels[:200] == approx(1) and levels.max() < 1 + 1e-9 and levels.min() < 0.1
+
+
+def test_norms_of_complex_unknowns_that_add_up_magnitudes():
+    C = np.random.default_rng(0).normal(size=(3, 3, 2)) @ [1, 1j]
+    X, x = unknown("X", complex=(3, 3)), unknown("x", complex=(3, 1))
+    rows = solve([norm(X, np.inf) <= 1], maximize=trace(C @ X).real)
+    assert rows.status == "optimal" and rows.objective == approx(np.abs(C).max(axis=0).sum())
+    sparse = solve([known("a", C[:, :1]).T @ x == 1 + 2j], minimize=norm(x, 1))
+    assert sparse.status == "optimal" and sparse.objective == approx(5**0.5 / np.abs(C[:, 0]).max())
