@@ -78,11 +78,18 @@ class Lagrangian:
     def __call__(self, dual: DualPoint) -> Stationarity:
         return self._stationarity(self._at(dual, self._kind))
 
-    def in_decimals(self, dual: DualPoint, as_typed: bool, products: bool = False) -> tuple[Stationarity, list[Array]]:
-        """For a dual point of decimals. With `products`, also F V for each inequality and h for each equality."""
-        at = self._at(dual, Decimal, as_typed)
-        pairs = zip(self.constraints, dual.factors) if products else ()
-        found = [at(c.slack).value if c.is_equality else at(c.slack).value @ V for c, V in pairs]
+    def in_decimals(
+        self, dual: DualPoint, as_typed: bool, products: bool = False, linear: bool = False
+    ) -> tuple[Stationarity, list[Array]]:
+        """For a dual point of decimals. With `products`, also F V for each inequality and h for each equality.
+
+        With `linear`, F and h are taken without their values at the origin.
+        """
+        at, found = self._at(dual, Decimal, as_typed), []
+        origin = at.at({X: np.zeros(X.shape) for X in dual.values})
+        for c, V in zip(self.constraints, dual.factors) if products else ():
+            value = at(c.slack).value - origin(c.slack).value if linear else at(c.slack).value
+            found.append(value if c.is_equality else value @ V)
         return self._stationarity(at), [M.astype(float) for M in found]
 
     def _at(self, dual: DualPoint, kind: type, as_typed: bool = False) -> Precise:

@@ -26,6 +26,7 @@ _AIM = 1e-15 * EXACT_RESIDUAL  # a face's certificate must be better than those 
 _RANK_CUTS = (1e-11, 1e-8, 1e-5, 1e-14)  # singular values, relative to the largest, that may stand for zero
 _GOOD_GAIN, _LEAST_GAIN = 1e-3, 0.1  # what one step leaves of the residual
 _STEPS = 40
+_NEARLY_NULL = 1e-5  # of the largest singular value: a double root is known to half the digits
 _MOVED = 1e-12  # after a step from a larger residual, the Jacobian is taken again
 _DENSE_WORK = 2e10  # operations for its singular values
 _CONDITION = 1e10  # of a Newton matrix whose inverse can be trusted
@@ -54,6 +55,8 @@ def confirmed(repair: Repair, found: Checked, violated: bool) -> Confirmed | Non
 
 def _by_refinement(repair: Repair, found: Checked, violated: bool, as_typed: bool) -> Confirmed | None:
     dual = _Equations(repair, found, as_typed, complementary=False).solved()
+    if dual is None and not repair.curved:
+        dual = _Deflated(repair, found, as_typed, complementary=True).solved()
     if dual is None:
         return None
     state = repair.lagrangian.in_decimals(dual, as_typed)[0]
@@ -71,12 +74,21 @@ def _by_refinement(repair: Repair, found: Checked, violated: bool, as_typed: boo
 class _Equations:
     """The Lagrangian's gradient is zero. If `complementary`, so are F(x) V and the equalities, at some point x."""
 
+    linear = False  # whether F and the equalities go without their constant terms
+
     def __init__(self, repair: Repair, found: Checked, as_typed: bool, complementary: bool) -> None:
         self.repair, self.program, self.as_typed, self.complementary = repair, repair.program, as_typed, complementary
         self.start, sizes = found[0], repair.vector(found[1].slope_sizes)
         floor = 1e-6 * sizes.max() if self.program.equations else sizes[sizes > 0].min(initial=np.inf)
         self.weights = 1 / np.maximum(sizes, floor if 0 < floor < np.inf else 1.0)
         self.count = len(self.program.inequalities)
+
+    @property
+    def _is_too_large(self) -> bool:
+        size, entries = self.program.layout.size, sum(V.size for V in self.start.factors)
+        height, width = size + entries * self.complementary, entries + size * self.repair.curved
+        products = size * sum(len(V) ** 3 for V in self.start.factors[: self.count])
+        return height * width * min(height, width) + products > _DENSE_WORK
 
     def solved(self) -> DualPoint | None:
         dual = self._moved(self.start, None)
@@ -110,7 +122,7 @@ class _Equations:
         return kept and self.repair.is_guarded(self.program.layout.vector(dual.values))
 
     def _residual(self, dual: DualPoint) -> Array:
-        state, products = self.repair.lagrangian.in_decimals(dual, self.as_typed, self.complementary)
+        state, products = self.repair.lagrangian.in_decimals(dual, self.as_typed, self.complementary, self.linear)
         return np.concatenate([self.weights * self.repair.vector(state.slopes), *(M.ravel() for M in products)])
 
     def _moved(self, dual: DualPoint, step: Array | None) -> DualPoint:
@@ -133,16 +145,18 @@ class _Equations:
         parts = [(D @ V).reshape(len(x), -1).T for D, V in zip(self.repair.stacks(x), roots)]
         return np.vstack(parts + ([self.program.equalities.rows] if self.program.equations else []))
 
+    def _slacks(self, x: Array) -> list[Array]:
+        return list(self.program.slacks(self.program.point(x)))
+
     def _inverse(self, dual: DualPoint) -> "_Inverse | None":
         x, roots = self.program.layout.vector(dual.values), tuple(V.astype(float) for V in dual.factors[: self.count])
         entries = sum(V.size for V in dual.factors)
-        height, width = len(x) + entries * self.complementary, entries + len(x) * self.repair.curved
-        if height * width * min(height, width) + len(x) * sum(len(V) ** 3 for V in roots) > _DENSE_WORK:
+        if self._is_too_large:
             return None
         columns, scales = zip(*self._gradient_columns(x, roots))
         J, scale = self.weights[:, None] * np.hstack(columns), np.concatenate(scales)
         if self.complementary:
-            slacks = self.program.slacks(self.program.point(x))
+            slacks = self._slacks(x)
             by_point = self._products_by_point(x, roots)
             by_roots = scipy.linalg.block_diag(*(np.kron(F, np.eye(V.shape[1])) for F, V in zip(slacks, roots)))
             by_roots = np.pad(by_roots, ((0, len(by_point) - len(by_roots)), (0, entries - len(by_roots))))
@@ -163,6 +177,31 @@ class _Equations:
             yield -self.program.equalities.rows.T, scale_for(np.abs(self.program.equalities.rows.T))
         if self.repair.curved:
             yield (bends := self.repair.bends(x, roots, np.eye(len(x))).T), scale_for(np.abs(bends))
+
+
+class _Deflated(_Equations):
+    """For a certificate that is a double root, as when it must lie along the one unstable eigenvector.
+
+    The Jacobian then has left null vectors x, with DF[x] V = 0. With that equation for one of them, the root is simple.
+    """
+
+    linear = True
+
+    def solved(self) -> DualPoint | None:
+        dual = None if self._is_too_large else super().solved()
+        return dual and DualPoint(self._moved(self.start, None).values, dual.factors)
+
+    def _on_the_face(self, dual: DualPoint) -> DualPoint:
+        layout = self.program.layout
+        slopes = self._products_by_point(np.zeros(layout.size), self.start.factors[: self.count])
+        x = np.random.default_rng(0).standard_normal(layout.size)
+        x -= np.linalg.lstsq(slopes, slopes @ x, _NEARLY_NULL)[0]
+        if np.abs(x).max() < _NEARLY_NULL:
+            raise np.linalg.LinAlgError("the root is simple already")
+        return self._moved(DualPoint(layout.values(x), self.start.factors), None)
+
+    def _slacks(self, x: Array) -> list[Array]:
+        return [np.tensordot(x, D, 1) for D in self.repair.stacks(x)]
 
 
 @dataclass(frozen=True)
