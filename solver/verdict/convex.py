@@ -202,7 +202,9 @@ class _Attempt:
         findings.nearly_infeasible |= solution.status == "infeasible"
         if solution.status == "unbounded" or (solution.status == "infeasible" and obstacle.confirmation == "exact"):
             return findings.verdict(solution.status, solution.message)
-        if not solution.values or not self.claims.nearly_holds(solution.values):
+        # A miss by rounding is allowed only where it is proved that no point has a margin.
+        acceptable = self.claims.nearly_holds if obstacle.confirmation else self.claims.holds
+        if not solution.values or not acceptable(solution.values):
             return None
         findings.notes = _NO_INTERIOR
         findings.add_point(solution.values, units)
