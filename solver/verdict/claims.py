@@ -18,12 +18,11 @@ from solver.methods import Analysis
 from solver.ncsdp.coordinates import Layout
 from solver.ncsdp.equalities import Equalities
 from solver.problem import Constraint, Values
-from solver.verdict.confirmation import confirmed
+from solver.verdict.confirmation import CLEARLY, confirmed
 from solver.verdict.repair import Checked, Repair
 from solver.verdict.units import typical_point
 
 ZERO_ENTRY = 1e-2  # of an unknown's unit: what an entry counts as, at least, where rounding is allowed for
-_CLEARLY = 1e-11  # a Lagrangian's value that is this much of its terms is not zero
 # What a proof rests on must be this many times what its residual could fake: rounding alone makes a marginally stable
 # system unstable. To a bound on a level such rounding does no harm.
 _CLEARANCE, _BOUND_CLEARANCE = 1e5, 10.0
@@ -198,7 +197,7 @@ def _proof(repair: Repair, found: Checked, clearance: float = _CLEARANCE) -> Obs
         return None
     residual = sum(np.abs(slope).sum() for slope in state.slopes.values())
     faked = clearance * residual * _size_that_matters(constraints, dual)
-    violated = state.value > max(_CLEARLY * state.size, faked)
+    violated = state.value > max(CLEARLY * state.size, faked)
     strict = any(c.strict and V.any() for c, V in zip(constraints, roots))
     if not violated and not any(V.any() for V in roots):
         return None
@@ -210,6 +209,8 @@ def _confirmed(proof: Obstacle, repair: Repair, found: Checked) -> Obstacle:
     if (better := confirmed(repair, found, violated=not proof.by_strictness)) is None:
         return proof
     roots = better.dual.factors[: len(proof.roots)]
+    if better.positive:
+        proof = replace(proof, empty=True, by_strictness=False)
     return replace(proof, roots=roots, confirmation="exact" if better.exact else "but for its value")
 
 

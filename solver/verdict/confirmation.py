@@ -22,6 +22,7 @@ from solver.ncsdp.coordinates import as_matrix
 from solver.ncsdp.newton import NewtonSystem, Workspace
 from solver.verdict.repair import Checked, Repair
 
+CLEARLY = 1e-11  # a Lagrangian's value that is this much of its terms is not zero
 _AIM = 1e-15 * EXACT_RESIDUAL  # a face's certificate must be better than those that rest on it
 _RANK_CUTS = (1e-11, 1e-8, 1e-5, 1e-14)  # singular values, relative to the largest, that may stand for zero
 _GOOD_GAIN, _LEAST_GAIN = 1e-3, 0.1  # what one step leaves of the residual
@@ -35,10 +36,14 @@ _ROUNDING = 1e-13  # of a gradient in double precision, relative to its terms
 
 @dataclass(frozen=True)
 class Confirmed:
-    """A dual point whose gradient vanishes. Unless it is `exact`, its value falls short of zero by rounding."""
+    """A dual point whose gradient vanishes. Unless it is `exact`, its value falls short of zero by rounding.
+
+    `positive` says that the added digits show a value above zero, which double precision could not vouch for.
+    """
 
     dual: DualPoint
     exact: bool
+    positive: bool = False
 
 
 def confirmed(repair: Repair, found: Checked, violated: bool) -> Confirmed | None:
@@ -63,7 +68,8 @@ def _by_refinement(repair: Repair, found: Checked, violated: bool, as_typed: boo
     if violated:
         return Confirmed(dual, True) if state.value > found[1].value / 2 else None
     if state.value >= -EXACT_RESIDUAL * state.size:
-        return Confirmed(dual, True)
+        faked = np.sqrt(EXACT_RESIDUAL) * repair.vector(state.slope_sizes).max()
+        return Confirmed(dual, True, min(state.value, found[1].value) > max(CLEARLY * state.size, faked))
     # A value of zero is the largest that any certificate has, and so a double root. F(x) V = 0 is a simple one.
     tight = None if repair.curved else _Equations(repair, found, as_typed, complementary=True).solved()
     if tight is not None:

@@ -7,8 +7,8 @@ import pytest
 import sympy
 from pytest import approx
 
-from benchmarks.trials.planted_poles import exact, is_definite
-from designer import known, norm, solve, sym, trace, unknown
+from benchmarks.trials.planted_poles import exact, is_definite, planted
+from designer import I, known, norm, solve, sym, trace, unknown
 
 YEARS = np.arange(1990.0, 2021.0)
 
@@ -34,6 +34,20 @@ def test_a_rate_just_below_that_of_a_repeated_pole_is_feasible(order, rate):
 def test_a_rate_above_that_of_a_repeated_pole_is_infeasible():
     _, P, change = repeated_pole(3)
     assert solve([P > 0, change + 2 * 1.01 * P < 0]).status == "infeasible"
+
+
+def test_a_certificate_along_the_one_unstable_eigenvector():
+    P = unknown("P", symmetric=3)
+    A = np.random.default_rng(0).normal(size=(3, 3)) - 0.3 * np.eye(3)
+    assert (np.linalg.eigvals(A).real > 0).sum() == 1
+    assert solve([P > 0, sym(P @ known("A", A)) < 0]).status == "infeasible"
+
+
+def test_a_floor_that_is_tiny_in_the_solvers_units_is_not_taken_for_zero():
+    random = np.random.default_rng([4, 58])
+    system = planted(random, 58, random.choice([-1, -1, 1]) * 10 ** random.uniform(-2, 0))
+    P, too_fast = unknown("P", symmetric=len(system.A)), -1.00008 * system.rate * system.abscissa
+    assert solve([P >= I, sym(P @ known("A", system.A)) + 2 * too_fast * P <= 0]).status == "infeasible"
 
 
 def test_the_bound_on_the_decay_rate_of_a_repeated_pole_is_true():
