@@ -76,7 +76,7 @@ class OutputFeedback(Structure):
         )
 
     def with_order(self, order: int) -> Self:
-        plain, (controls, sensors) = super().with_order(order), self.passable.shape
+        plain, controls = super().with_order(order), len(self.passable)
         if not self.integrated:
             return plain
         chains = self._chains(self.sampled, np.zeros((controls, len(self.integrated) * self.depth)))

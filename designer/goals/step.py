@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -9,7 +10,7 @@ import scipy.linalg
 
 from designer.analysis import steps
 from designer.analysis.dynamics import Dynamics
-from designer.analysis.integrators import settled
+from designer.analysis.cancellation import settled
 from designer.analysis.steps import BAND, RISE, Response
 from designer.files.units import quantity
 from designer.goals.base import Figure, Goal, Polytope, Reading, SignalKeys, Vicinity
@@ -163,7 +164,7 @@ def _highest(times: Array, values: Array, start: float) -> list[tuple[float, flo
         [max(start, 0.0), *(abs(start) * np.geomspace(1.15 if start > 0 else 0.3, 8, _WINDOWS - 1)), np.inf]
     )
     found = []
-    for low, high in zip(edges[:-1], edges[1:]):
+    for low, high in pairwise(edges):
         first, last = np.searchsorted(times, [low, high], "right")
         best = first + int(values[first:last].argmax()) if last > first else None
         edge = low, float(np.interp(low, times, values))

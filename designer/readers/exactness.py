@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from designer.analysis.integrators import without_integrators
+from designer.analysis.cancellation import without_integrators
 from designer.design import Design
 from designer.goals import Goal
 from designer.readers.source import Place

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from designer.analysis.histories import named_rows
-from designer.analysis.integrators import settled
+from designer.analysis.cancellation import settled
 from designer.errors import InputError, ReadError
 from designer.files.folder import read_bytes
 from designer.files.text import decode
@@ -101,7 +101,7 @@ class Result:
 
     @property
     def controller(self) -> "control.StateSpace | None":
-        """From the sensors to the controls, as u = +K y. An estimator leads from them and the controls to its estimates."""
+        """From the sensors to the controls, as u = +K y. An estimator: from both to its estimates."""
         if (table := self._record.get("controller")) is None:
             return None
         return _state_space(controller_in(self._record), table["inputs"], table["outputs"])

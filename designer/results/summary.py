@@ -100,8 +100,8 @@ def _controller(record: Record) -> list[str]:
             *table([["gain on state", *inputs[: len(gain[0]) - 1]], *gain]),
         ]
     if "zpk" in controller:
-        law = f"controller: order {len(controller['A'])}, {outputs[0]} = K {inputs[0]}, with K = {controller['zpk']['formula']}"
-        return textwrap.wrap(law, _WIDTH, subsequent_indent="  ")
+        law = f"{outputs[0]} = K {inputs[0]}, with K = {controller['zpk']['formula']}"
+        return textwrap.wrap(f"controller: order {len(controller['A'])}, {law}", _WIDTH, subsequent_indent="  ")
     if controller["A"] or len(inputs) > _ROWS or len(outputs) > 4:
         kind = f"order {len(controller['A'])}" if controller["A"] else "static"
         return [f"controller: {kind}, {len(inputs)} in, {len(outputs)} out"]

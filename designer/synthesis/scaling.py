@@ -5,6 +5,7 @@ the identity, which is then also the solver's start. Each goal's inputs are scal
 as it is excited, and its outputs so that its limit, or the rough design's value, is one.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Literal
@@ -14,6 +15,7 @@ import scipy.linalg
 
 from designer.analysis.channel import Channel
 from designer.analysis.dynamics import lyapunov
+from designer.analysis.integrators import tidied
 from designer.analysis.polytope import vertices
 from designer.analysis.riccati import regulator
 from designer.controllers.base import Form
@@ -27,6 +29,8 @@ from plants.plant import Parameters
 from plants.system import Array, System, continuous, static
 
 _RESCALINGS = 6  # of time
+_FASTER = 3.0  # a rough loop this much faster than the unit of time sets a new one
+_WEAK = 1e-6  # of a control's effect: the least weight that the rough design gives it
 Basis = Literal["whitened", "balanced", "triangular"]
 EFFORT = H2(name="least control effort")
 
@@ -119,7 +123,15 @@ def _nonzero(sizes: Array) -> Array:
     return np.where(sizes > 0, sizes, 1.0)
 
 
-def _rough_gain(channels: list[Channel], damped: Array, decay: float) -> tuple[Array, Array, bool]:
+def _root(squares: Array) -> Array:
+    if not (np.isfinite(squares) & (squares >= 0)).all():
+        raise np.linalg.LinAlgError("a Gramian is lost in rounding")
+    return np.sqrt(squares)
+
+
+def _rough_gain(
+    channels: list[Channel], damped: Array, decay: float, least: float = _WEAK
+) -> tuple[Array, Array, bool]:
     """(P, K) for all the outputs, with a little more weight on everything; and whether that outweighs theirs."""
     first = channels[0]
     A, Bu, dt, n = first.A, first.Bu, first.system.dt, len(first.A)
@@ -129,8 +141,8 @@ def _rough_gain(channels: list[Channel], damped: Array, decay: float) -> tuple[A
     if not states:
         states = 1e-2 * float(np.mean(_nonzero((D**2).sum(axis=0)) / _nonzero((Bu**2).sum(axis=0))))
     effect = _nonzero(np.diagonal(Bu.T @ (seen + states * np.eye(n)) @ Bu))
-    weak = np.where((D**2).sum(axis=0) > 0, 1e-6, 1e-2 if C.any() else 1.0)
-    extra = np.diag(np.sqrt(np.append(np.full(n, states), weak * effect)))
+    weak = np.where((D**2).sum(axis=0) > 0, least, 1e-2 if C.any() else 1.0)
+    extra = np.diag(_root(np.append(np.full(n, states), weak * effect)))
     shifted = A + decay * np.eye(n) if dt is None else A
     held_back = bool((((D**2).sum(axis=0) < weak * effect) & D.any(axis=0)).any())
     for dynamics in (shifted, A, damped):
@@ -141,12 +153,16 @@ def _rough_gain(channels: list[Channel], damped: Array, decay: float) -> tuple[A
     return np.eye(n), np.zeros(Bu.T.shape), False
 
 
+def _median_pole(channel: Channel, K: Array) -> float:
+    return float(np.median(np.abs(np.linalg.eigvals(channel.A + channel.Bu @ K))))
+
+
 def _floored(X: Array, other: Array) -> Array:
     return X + 1e-4 * (np.trace(X) or 1e4) * (other / (np.trace(other) or 1.0) + 1e-4 * np.eye(len(X)) / len(X))
 
 
 def _excited(channel: Channel, A: Array) -> float:
-    return float(np.sqrt(np.trace(lyapunov(A, channel.Bw @ channel.Bw.T, channel.system.dt)) / len(A))) or 1.0
+    return float(_root(np.trace(lyapunov(A, channel.Bw @ channel.Bw.T, channel.system.dt)) / len(A))) or 1.0
 
 
 def _folded(goal: Goal, channel: Channel, A: Array, K: Array, rate: float) -> tuple[float, Array, float]:
@@ -160,24 +176,32 @@ def _folded(goal: Goal, channel: Channel, A: Array, K: Array, rate: float) -> tu
         C = channel.Cz + channel.Dzu @ K
         square = np.trace(C @ lyapunov(A, channel.Bw @ channel.Bw.T, channel.system.dt) @ C.T) + (channel.Dzw**2).sum()
         square = np.array([square or size**2 * float((channel.Dzu**2).sum()) or 1.0])
-    unit = float((square[0] * stretch) ** (1 / goal.power))
-    return 1 / size, size / np.sqrt(square), unit
+    return 1 / size, size / _root(square), float((square[0] * stretch) ** (1 / goal.power))
 
 
 def scale(design: Design, values: Parameters, form: Form, basis: Basis = "whitened") -> Scaled:
     """A "balanced" basis keeps the structure of the user's coordinates; "triangular" parts slow modes from fast."""
     plant, goals = design.plant, list(design.goals) or [STABILITY]
-    nominal = plant.at(values)
-    dt, n = plant.dt, nominal.order
     rows = [*(row for goal in goals for row in goal.rows), *(design.sensors if form == "output" else ())]
-    balance = nominal.part(rows, [*(column for goal in goals for column in goal.columns), *plant.controls]).balancing()
-    speeds = np.abs(np.linalg.eigvals(nominal.A))
-    speeds = speeds[speeds > 1e-6 * max(speeds.max(), 1e-2 * np.abs(nominal.rescaled(balance).A).max())]
-    decay = max(goal.decay for goal in goals)
-    rate = 1.0 if dt is not None else max(float(np.exp(np.log(speeds).mean())) if len(speeds) else 1.0, decay)
+    columns = [*(column for goal in goals for column in goal.columns), *plant.controls]
+    nominal, axes = tidied(plant.at(values), rows, columns)
+    speeds, size = np.abs(np.linalg.eigvals(nominal.A)), float(np.abs(nominal.A).max())
+    speeds = speeds[speeds > 1e-6 * max(speeds.max(), 1e-2 * size)]
+    in_units = partial(_in_units, design, values, form, basis, nominal, axes)
+    with suppress(np.linalg.LinAlgError):
+        return in_units(float(np.exp(np.log(speeds).mean())) if len(speeds) else 1.0)
+    return in_units(size or 1.0)  # poles far slower than the entries of A can leave the Gramians all rounding
+
+
+def _in_units(
+    design: Design, values: Parameters, form: Form, basis: Basis, nominal: System, axes: Array, rate: float
+) -> Scaled:
+    """`nominal` has the state ξ, with x = `axes` ξ. `rate` is a first guess at the loop's speed."""
+    plant, goals = design.plant, list(design.goals) or [STABILITY]
+    dt, n, decay = plant.dt, nominal.order, max(goal.decay for goal in goals)
+    rate = 1.0 if dt is not None else max(rate, decay)
 
     def channels_of(system: System, T: Array) -> list[Channel]:
-        system = system.rescaled(balance)
         system = replace(system, A=system.A / rate, B=system.B / rate).transformed(T)
         return [design.channel(goal, system) for goal in goals]
 
@@ -189,8 +213,11 @@ def scale(design: Design, values: Parameters, form: Form, basis: Basis = "whiten
         factors = [_folded(goal, channel, damped, idle, rate) for goal, channel in zip(goals, rough)]
         rough = [channel.scaled(w=w, z=z if channel.nz else 1.0) for channel, (w, z, _) in zip(rough, factors)]
         _, K, held_back = _rough_gain(rough, damped, 1.2 * decay / rate)
-        faster = float(np.median(np.abs(np.linalg.eigvals(rough[0].A + rough[0].Bu @ K)))) if held_back else 1.0
-        if dt is not None or faster < 3 or not remaining:
+        if dt is not None or not held_back or not remaining:
+            break
+        if (faster := _median_pole(rough[0], K)) < _FASTER:  # behind several integrators, that weight holds it back
+            faster = _median_pole(rough[0], _rough_gain(rough, damped, 1.2 * decay / rate, _WEAK**2)[1])
+        if faster < _FASTER:
             break
         rate *= faster  # the plant's own poles, such as a slow weight's, were no guide to the loop's
     loop = _settled(rough[0].A + rough[0].Bu @ K, dt)
@@ -210,8 +237,8 @@ def scale(design: Design, values: Parameters, form: Form, basis: Basis = "whiten
     typical = channels_of(nominal, T)
     Su, Sy = (1 / _nonzero(np.linalg.norm(M, axis=0)) for M in (typical[0].Bu, typical[0].Cy.T))
     K, loop = (pushes / Su)[:, None] * K @ T, np.linalg.solve(T, loop @ T)
-    corners = vertices(plant, values, design.uncertain, lambda system: system) if design.uncertain else [nominal]
-    everywhere = [channels_of(system, T) for system in corners]
+    corners = vertices(plant, values, design.uncertain, lambda system: system) if design.uncertain else []
+    everywhere = [channels_of(system.transformed(axes), T) for system in corners] or [typical]
     tasks = []
     for i, goal in enumerate(goals):
         w, z, unit = _folded(goal, typical[i].scaled(u=Su), loop, K, rate)
@@ -233,7 +260,7 @@ def scale(design: Design, values: Parameters, form: Form, basis: Basis = "whiten
         tuple(tasks),
         design.minimises_ratio,
         np.asarray(direct),
-        balance[:, None] * T,
+        axes @ T,
         Su,
         Sy,
         rate,

@@ -89,7 +89,7 @@ class Trail:
             if attempt.controller is not None and np.isfinite(attempt.controller.matrix).all():
                 controller = self.design.controller.conformed(frame.restore(unshifted(attempt.controller, ε)))
                 verified = verify(self.design, Candidate(controller, self.values))
-        except np.linalg.LinAlgError:
+        except (np.linalg.LinAlgError, ValueError):
             attempt = Attempt("")
         verified, firm = verified if verified and verified.acceptable else None, True
         if verified is not None and verified.cost <= max(self.least, self.target):

@@ -1,21 +1,27 @@
 """Figures of the loop in time: step responses and simulations."""
 
+from contextlib import suppress
 from pathlib import PurePath
 
 import numpy as np
 
-from designer.analysis.histories import History, by_table, history
+from designer.analysis.histories import History, by_table, history, settling_time
+from designer.analysis.norms import is_stable
+from designer.analysis.steps import sampled_step
 from designer.design import Candidate, Design, Excitation
 from designer.results.content.common import labelled
 from designer.results.content.records import response_spectra, what_was_read
 from designer.results.content.responses import MOST_PANELS, Systems, curve, shown_rows
 from designer.results.simulations import across
+from plants.exact import Linear, rational
 from plants.system import Array
 from reports.content import Block, Figure, Panel, Series, Table
 from reports.text import number
 
 _MOST_PEAKS, _MOST_ACROSS = 60, 5
 _TITLES = {"peaks": "Peaks", "rms": "RMS"}
+_VISIBLE = 5e-3  # of a response's range
+_MOST_STATES = 60
 _KERB = 0.05  # m: the step under a vehicle
 
 
@@ -40,18 +46,27 @@ def _diverges(y: Array) -> bool:
 
 
 def steps(design: Design, candidate: Candidate, systems: Systems) -> list[Block]:
-    plant = design.plant
-    if not plant.disturbances:
-        return []
-    column, size = plant.disturbances[0], _KERB if plant.wheels else 1.0
-    step = Excitation("step", "", (column,), 0.0, np.full((2, 1), size))
-    h = history(design, candidate, step, **{label: s for label, s in systems.items() if label == "LQR"})
-    amount = f"{number(size)} {plant.inputs.units[column]}".strip()
-    return [
-        Figure(
-            f"Step responses, to {amount} at {plant.inputs.components[column]}.", _histories(design, h, list(systems))
-        )
-    ]
+    """To the first disturbance; in the textbook's loop, to the first reference and the first load."""
+    plant, blocks = design.plant, list[Block]()
+    size, others = _KERB if plant.wheels else 1.0, {label: s for label, s in systems.items() if label == "LQR"}
+    for column in [*plant.disturbances[:1], *plant.inputs.groups.get("load", ())[:1]]:
+        shown = next(iter(systems.values())).part([row for rows in shown_rows(design) for row in rows], [column])
+        step = Excitation("step", "", (column,), _visible_time(shown), np.full((2, 1), size))
+        caption = f"Step responses, to {f'{number(size)} {plant.inputs.units[column]}'.strip()} at {plant.inputs.components[column]}."
+        blocks.append(Figure(caption, _histories(design, history(design, candidate, step, **others), list(systems))))
+    return blocks
+
+
+def _visible_time(system: Linear) -> float:
+    """For as long as something can be seen to move. A weight's slow pole may be all but hidden."""
+    whole, twin = settling_time(system), rational(system).balanced()
+    if twin.order > _MOST_STATES or not is_stable(twin):
+        return whole
+    with suppress(np.linalg.LinAlgError):
+        times, values = sampled_step(twin, coarseness=20)
+        moving = (np.abs(values - values[-1]) > _VISIBLE * np.ptp(values, axis=0)).any(axis=1)
+        return min(whole, 1.5 * times[moving].max(initial=0.0) or whole)
+    return whole
 
 
 def simulations(design: Design, histories: tuple[History, ...]) -> list[Block]:

@@ -26,6 +26,7 @@ _SEARCH = (
     "design, so every iterate meets the requirements and the cost never rises. Gradient steps on the true loop "
     "finish the search."
 )
+_GRADIENTS = "The problem is not convex. The search took gradient steps on the loop itself, from several starts."
 
 
 def sections(run: DesignRun, record: Record) -> list[Section]:
@@ -43,7 +44,10 @@ def sections(run: DesignRun, record: Record) -> list[Section]:
             convergence(outcome.convex.attempt.log, "scaled objective"),
         ]
     if outcome.search is not None and outcome.search.path:
-        stated += [Paragraph(_SEARCH), *_bilinear(run.design, outcome.search.path[-1])]
+        if record["iterations"]["convexifying"]:
+            stated += [Paragraph(_SEARCH), *_bilinear(run.design, outcome.search.path[-1])]
+        else:
+            progress.append(Paragraph(_GRADIENTS))
         proof += [Paragraph("This holds for the convex design alone. The search that follows it is local.")] * bool(
             proof
         )

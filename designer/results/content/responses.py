@@ -6,6 +6,7 @@ from designer.analysis.covariance import merged
 from designer.analysis.margins import frequency_grid
 from designer.design import Design
 from designer.goals import H2, Goal
+from designer.goals.norm import Norm
 from designer.results.content.common import COLOURS, labelled
 from designer.results.standings import Standing
 from plants.exact import Exact, Linear, rational
@@ -23,7 +24,7 @@ def curve(label: str, x: Array, y: Array) -> Series:
 
 def bode(design: Design, systems: Systems, unweighted: list[Linear]) -> list[Block]:
     grid = frequency_grid(unweighted)
-    goals = [goal for goal in (*design.requirements, *design.goals) if goal.rows]
+    goals = [goal for goal in (*design.requirements, *design.goals) if isinstance(goal, Norm)]
     if not goals and design.plant.disturbances and (rows := shown_rows(design)[:1]):
         name, column = design.plant.outputs.components[rows[0][0]], design.plant.disturbances[:1]
         goals = [H2(name=name, columns=column, amplitudes=np.ones(1), rows=rows[0][:1], weights=np.ones(1))]
