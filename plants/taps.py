@@ -70,7 +70,7 @@ def _cut(build: Build, columns: list[int], commands: list[int], values: Paramete
     P = build(values)
     B, D = np.hstack([P.B, P.B[:, columns]]), np.hstack([P.D, P.D[:, columns]])
     others = np.delete(np.arange(len(D)), commands)
-    B[:, columns], D[np.ix_(others, columns)], D[commands, -len(columns) :] = 0, 0, 0
+    B[:, columns], D[others[:, None], columns], D[commands, -len(columns) :] = 0, 0, 0
     return replace(P, B=B, D=D)
 
 

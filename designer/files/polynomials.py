@@ -91,7 +91,7 @@ def integrating_part(ratio: Ratio, origin: int) -> tuple[list[float], Ratio]:
     x, count = variable_of(ratio), 0
     while not (ratio * (x - origin) ** count).denom(origin):
         count += 1
-    residues = []
+    residues: list[Any] = []
     for power in range(count, 0, -1):
         whole = ratio * (x - origin) ** power
         residues.insert(0, residue := whole.numer(origin) / whole.denom(origin))

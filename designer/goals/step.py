@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import pairwise
 from typing import Annotated, Any, Self
 
@@ -119,11 +120,12 @@ class Step(Goal):
 
     def _pieces(self, slopes: "_Slopes", pace: float) -> list[tuple[float, Callable[[], Array]]]:
         overshoot, settling, rise, largest = self.bounds
-        response, progress, pieces = slopes.response, slopes.response.progress, []
+        response, progress = slopes.response, slopes.response.progress
+        pieces: list[tuple[float, Callable[[], Array]]] = []
 
         def add(values: Array, start: float, scale: float, limit: float, slope: Callable[[float], Array]) -> None:
             for time, value in _highest(response.times, values, start):
-                pieces.append(((value - limit) / abs(scale), lambda time=time: slope(time) / scale))
+                pieces.append(((value - limit) / abs(scale), partial(_scaled, slope, time, scale)))
 
         if np.isfinite(overshoot):
             allowed = max(overshoot - self.room, overshoot / 2, 5e-7)
@@ -151,11 +153,15 @@ class Step(Goal):
     def envelope(self, response: Response, end: float) -> list[tuple[Array, Array]]:
         """The lines that the response must not cross."""
         overshoot, settling, rise, largest = self.bounds
-        lines = [([0, end], [1 + overshoot] * 2), *(([settling, end], [1 + side * BAND] * 2) for side in (1, -1))]
+        lines: list[Any] = [([0, end], [1 + overshoot] * 2), *(([settling, end], [1 + side * BAND] * 2) for side in (1, -1))]
         lines.append(([response.reaching(RISE[0]) + rise] * 2, [0, RISE[1]]))
         lines = [(times, response.final + (np.array(shares) - 1) * response.span) for times, shares in lines]
         lines += [([0, end], np.full(2, side * largest)) for side in (1, -1) if (side * response.values).max() > 0]
         return [(np.array(x), np.array(y)) for x, y in lines if np.isfinite([*x, *y]).all()]
+
+
+def _scaled(slope: Callable[[float], Array], time: float, scale: float) -> Array:
+    return slope(time) / scale
 
 
 def _highest(times: Array, values: Array, start: float) -> list[tuple[float, float]]:
