@@ -2,6 +2,7 @@
 
 import itertools
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -14,7 +15,7 @@ from designer.controllers.gain import Entries
 from designer.files.limits import MAX_STATES
 from designer.readers.source import Place
 from designer.readers.tables import Table
-from plants.interconnection import gain_of, side_by_side
+from plants.interconnection import gain_of, in_series, side_by_side
 from plants.plant import Plant
 from plants.system import Array, System
 
@@ -95,16 +96,17 @@ class OutputFeedback(Structure):
             return controller
         rest = controller
         if controller.order >= count:
-            origin = np.eye(controller.order) * (controller.dt is not None)
-            moved = replace(controller, A=controller.A - origin).balanced()
+            moved = _about_origin(controller, -1).balanced()
             speeds = np.sort(np.abs(np.linalg.eigvals(moved.A)))
-            edge = _ALIKE * speeds[count - 1] + 1e-14 * speeds[-1]
-            split, slow = split_at(moved, edge)
+            # Times (s + leak)/s, it keeps its zeros, and so their cancellations with the plant.
+            lifting = replace(_about_origin(chains, -1), D=np.eye(len(self.sensors)))
+            lifting = lifting.keeping(np.arange(len(self.integrated)))
+            lifting = replace(lifting, C=speeds[:count].mean() * lifting.B.T)
+            lifted = reduce(in_series, [*[lifting] * self.depth, moved])
+            split, slow = split_at(lifted.balanced(), _ALIKE * speeds[count - 1] + 1e-14 * speeds[-1])
             lag, seen, fed = split.A[:slow, :slow], split.C[:, :slow], split.B[:slow, list(self.integrated)]
-            chains = replace(
-                chains, C=np.hstack([seen @ np.linalg.matrix_power(lag, i) @ fed for i in range(self.depth)])
-            )
-            rest = replace(split, A=split.A + origin).keeping(np.arange(slow, split.order))
+            gains = [seen @ np.linalg.matrix_power(lag, i) @ fed for i in range(self.depth)]
+            chains, rest = replace(chains, C=np.hstack(gains)), _about_origin(split.keeping(np.arange(slow, split.order)), 1)
         both = side_by_side([chains, rest])
         return replace(rest, A=both.A, B=np.vstack([chains.B, rest.B]), C=np.hstack([chains.C, rest.C]))
 
@@ -142,3 +144,8 @@ class OutputFeedback(Structure):
     @property
     def may_shrink(self) -> bool:
         return not self.stated and not self.patterned
+
+
+def _about_origin(system: System, sign: int) -> System:
+    """A sampled system's integrators lie at one. A sign of -1 moves them to zero, and 1 moves them back."""
+    return replace(system, A=system.A + sign * (system.dt is not None) * np.eye(system.order))

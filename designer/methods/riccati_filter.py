@@ -17,6 +17,7 @@ from designer.verdict.evidence import Findings
 from solver.monitor import monitor
 
 _ACCURACY = 1e-6  # of the level
+_MODERATE = 3  # of the ever smaller noises on exact sensors
 _ROOM = (2e-5, 2e-4, 0.7 * ALLOWANCE)  # above the least level: the first that gives no needlessly fast pole
 
 
@@ -44,6 +45,10 @@ def solve(work: Work) -> Findings:
             values = [one.assessments[0].achieved.max() for one in found[-2:] if one.assessments]
             if regular or not values or (len(values) > 1 and values[1] > values[0] * (1 - CLOSE)):
                 break
+    else:  # exact sensors leave the error as small as the gain is large, so nothing is gained by pressing on
+        found = found[:_MODERATE]
+        if found and found[-1].acceptable:
+            return Findings((found[-1].candidate,), workings={"endless": True})
     if not found:
         return Findings()
     best = min(found[::-1], key=lambda one: one.cost)

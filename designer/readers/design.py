@@ -65,7 +65,7 @@ def read_design(root: Place) -> Design:
     if model is None or sensing is None:
         root.raise_if_mistaken()
     assert model is not None and sensing is not None
-    reader = GoalReader(sensing.plant, noise, transfers, sensing.measured)
+    reader = GoalReader(sensing, noise, transfers)
     goals = [reader.goal(table, required, place) for table, required, place in stated]
     root.raise_if_mistaken()
     plant = sensing.structure.finished(reader.plant)
@@ -116,7 +116,7 @@ def _check_whole(design: Design, file: schema.DesignFile, root: Place) -> None:
             "it does nothing without a goal; add [minimize] or [[require]]"
         )
     random = any(isinstance(raw, dict) and raw.keys() & {"random", "bump"} for raw in file.simulate)
-    if not random and not any(goal.stochastic for goal in design.goals):
+    if not random and design.controller.closes_loop and not any(goal.stochastic for goal in design.goals):
         # A road's speed serves every kind of simulation.
         driven = bool(design.excitations) and isinstance(file.noise.get("road"), dict)
         for name in file.noise.keys() - ({"sensor", "road"} if driven else {"sensor"}):

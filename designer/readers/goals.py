@@ -14,7 +14,7 @@ from designer.goals import GOALS, Goal
 from designer.goals.base import Kind
 from designer.goals.norm import Filter
 from designer.readers import picks
-from designer.readers.controller import PROBE
+from designer.readers.controller import PROBE, Sensing
 from designer.readers.keys import keys_of, refuse_foreign
 from designer.readers.noise import ROAD_NOISE, Noise
 from designer.readers.picks import Pick
@@ -57,9 +57,10 @@ def check_keys(table: Any, required: bool, place: Place) -> bool:
 
 
 class GoalReader:
-    """`plant` grows by the filters that the goals need. `measured` are the sensors' signals, before their noise."""
+    """`plant` grows by the filters that the goals need."""
 
-    def __init__(self, plant: Plant, noise: Noise, transfers: Transfers, measured: tuple[int, ...]) -> None:
+    def __init__(self, sensing: Sensing, noise: Noise, transfers: Transfers) -> None:
+        plant, measured, self._estimating = sensing.plant, sensing.measured, not sensing.structure.closes_loop
         self._weights, self._noise, self._transfers, self._measured = Weights(plant), noise, transfers, measured
         self._inputs, self._outputs, self.dt = plant.inputs, plant.outputs, plant.dt
 
@@ -99,7 +100,7 @@ class GoalReader:
         description = goal.described(picks.described(source), to)
         goal = replace(goal, name=table.name or description, description=description, unit=goal.unit_of(*units))
         places = place / "from", place / ("to" if common is None else "weight")
-        return self._between(goal, self._excited(goal.stochastic, sources), targets, further, places)
+        return self._between(goal, self._excited(goal.stochastic or self._estimating, sources), targets, further, places)
 
     def around_loop(self, table: Any, place: Place, goal: Kind) -> Kind | None:
         """From a disturbance at each end of the shaped plant, post G pre, to the signals there."""
@@ -173,7 +174,7 @@ class GoalReader:
         return None
 
     def _excited(self, stochastic: bool, sources: list[Pick]) -> list[Pick]:
-        """[noise] counts in a variance. The sensors' counts in every goal, as they have no natural size."""
+        """[noise] counts in a variance, and for an estimator. The sensors' counts in every goal, as they have no natural size."""
         noise, sensors = self._noise, self._inputs.groups.get("sensor", ())
         return [
             replace(pick, size=pick.size * np.sqrt(noise.intensities.get(pick.index, 1.0))).times(

@@ -17,7 +17,8 @@ from plants.plant import Plant
 from plants.system import System, static
 from plants.taps import differentiated
 
-_LEAK = 1e-5  # of the slowest corner frequency: how fast an integrating weight forgets, in the model to design on
+_LEAK = 1e-4  # of the slowest corner frequency: how fast an integrating weight forgets, in the model to design on
+_WISHED = 10.0
 _MOST_INTEGRATORS = 3
 
 
@@ -67,10 +68,13 @@ class Weights:
     def _leak(self, ratio: Ratio) -> float:
         """For a discrete plant, in each sample."""
         bare, dt, own = self._bare, self._bare.dt, polynomials.factored(ratio)
-        poles, corners = np.linalg.eigvals(bare.at().A), np.append(own.zeros, own.poles)
-        speeds = np.abs(np.append(poles, corners) - (dt is not None))
-        speeds = speeds[speeds > 1e-7 * speeds.max(initial=0.0)]
-        limits = [*speeds, *(1 / one.seconds for one in bare.dead_times), *[0.1] * (dt is not None)]
+        poles, corners = (
+            np.abs(roots - (dt is not None)) for roots in (np.linalg.eigvals(bare.at().A), np.append(own.zeros, own.poles))
+        )
+        poles, corners = poles[poles > 1e-7 * poles.max(initial=0.0)], corners[corners > 0]
+        # A weight's own corner shows the bandwidth that is wished for, and much slower poles are then no guide.
+        speeds = [*corners, *poles.clip(corners.min() / _WISHED if len(corners) else 0)]
+        limits = [*speeds, *(1 / one.seconds for one in bare.dead_times), *[0.02] * (dt is not None)]
         return float(f"{_LEAK * min(limits, default=1.0):.1g}")
 
     def _block(self, ratio: Ratio) -> Block:

@@ -1,5 +1,7 @@
 """A small single loop's controller as people read it: zeros, poles and gain."""
 
+from collections import Counter
+
 import numpy as np
 import scipy.linalg
 
@@ -44,11 +46,12 @@ def _factors(roots: Array, variable: str) -> list[str]:
         digits = _DIGITS if variable == "s" else _DIGITS + 3  # sampled roots crowd near one
         return f" {'-' if coefficient < 0 else '+'} {abs(coefficient):.{digits}g}{power}" * bool(coefficient)
 
-    return [
+    factors = Counter(
         f"({variable}^2{term(-2 * root.real, f'*{variable}')}{term(abs(root) ** 2)})"
         if root.imag
         else f"({variable}{term(-root.real)})"
         if root
         else variable
         for root in sorted(roots[roots.imag >= 0], key=abs)
-    ]
+    )
+    return [factor + f"^{count}" * (count > 1) for factor, count in factors.items()]

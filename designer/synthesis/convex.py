@@ -59,7 +59,16 @@ def _rungs(trail: Trail) -> Iterator[tuple[Scaled, float]]:
     for frame in _frames(trail):
         frames.append(frame)
         yield frame, 0.0
-    yield from ((frame, shift * _pace(frame)) for shift in _SHIFTS for frame in frames)
+    most = _most_shift(trail) / _pace(frames[0])
+    shifts = [most / 2, most / 20] * bool(most < _SHIFTS[0]) + [shift for shift in _SHIFTS if shift < most / 50 or most >= _SHIFTS[0]]
+    yield from ((frame, shift * _pace(frame)) for shift in shifts for frame in frames)
+
+
+def _most_shift(trail: Trail) -> float:
+    """In scaled time. No controller can move the poles of a filter."""
+    plant = trail.design.plant.at(trail.values)
+    filters = plant.keeping(np.delete(np.arange(plant.order), trail.design.plant.own_states(plant.order)))
+    return float(-filters.poles().real.max(initial=-np.inf)) * (plant.dt or 1 / trail.scaled.rate)
 
 
 def _climb_all(trail: Trail, engine: Engine, every: int) -> None:

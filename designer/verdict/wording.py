@@ -48,13 +48,14 @@ def _singular(design: Design) -> str:
     """Why the best value may need infinite gain, in the user's terms; empty if nothing says so."""
     plant = design.plant.at(design.start)
     channels = [design.channel(goal, plant) for goal in design.goals if goal.scalable]
-    if not channels or design.form is None or plant.dt is not None:
+    estimating = not design.controller.closes_loop
+    if not channels or (design.form is None and not estimating) or plant.dt is not None:
         return ""
     Dzu, Dyw = np.vstack([c.Dzu for c in channels]), np.hstack([c.Dyw for c in channels])
     causes = []
-    if np.linalg.matrix_rank(Dzu / (np.abs(Dzu).max(axis=0) + 1e-300)) < Dzu.shape[1]:
+    if not estimating and np.linalg.matrix_rank(Dzu / (np.abs(Dzu).max(axis=0) + 1e-300)) < Dzu.shape[1]:
         causes.append("the control is unweighted" if Dzu.shape[1] == 1 else "some of the control is unweighted")
-    if design.form == "output" and np.linalg.matrix_rank(Dyw.T / (np.abs(Dyw).max(axis=1) + 1e-300)) < len(Dyw):
+    if design.form != "state" and np.linalg.matrix_rank(Dyw.T / (np.abs(Dyw).max(axis=1) + 1e-300)) < len(Dyw):
         causes.append("a sensor is free of noise")
     return f" The problem is singular: {' and '.join(causes)}, so the best value may need infinite gain." * bool(causes)
 
