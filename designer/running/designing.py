@@ -39,10 +39,17 @@ class _Interim:
 
     def offer(self, candidate: Any) -> None:
         if (began := time.monotonic()) >= self._due and isinstance(candidate, Candidate):
-            with Monitor(monitor().deadline).active():
-                self._judge.hear(Findings((candidate,)))
-            self.keep(self._judge, {})
+            self.hear(candidate)
             self._due = time.monotonic() + max(_INTERIM_GAP, (time.monotonic() - began) / _INTERIM_SHARE)
+
+    def hear(self, candidate: Candidate) -> None:
+        with Monitor(monitor().deadline).active():
+            self._judge.hear(Findings((candidate,)))
+        self.keep(self._judge, {})
+
+    @property
+    def candidates(self) -> tuple[Candidate, ...]:
+        return () if self._judge.best is None else (self._judge.best.candidate,)
 
     def keep(self, judge: Judge, workings: dict[str, Any]) -> None:
         if judge.best is not None and (judge.best.cost < self._cost or judge.settled):
@@ -56,6 +63,9 @@ def solve_design(design: Design, workers: Workers, keep: Callable[[Outcome], Non
     judge, watch, breakdowns = Judge(design), monitor(), []
     work, interim = Work(design, judge, workers), _Interim(design, keep) if keep else None
     watch.keeper = interim.offer if interim else None
+    # The methods are not told of the zero controller, since they would take it for a good start.
+    if interim is not None and design.controlled and design.objective is not None:
+        interim.hear(design.idle())
     for method in METHODS:
         try:
             if not watch.expired and method.applies(work):
@@ -68,6 +78,8 @@ def solve_design(design: Design, workers: Workers, keep: Callable[[Outcome], Non
             if not is_breakdown(error):
                 raise
             breakdowns.append(str(error))
+    if interim is not None and watch.expired and not judge.settled:
+        judge.hear(Findings(interim.candidates))
     watch.keeper, verdict = None, judge.verdict()
     if breakdowns and judge.best is None and not judge.settled:
         note = f"A computation broke down ({breakdowns[0]}). Look for numbers of very different sizes."

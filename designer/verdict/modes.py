@@ -63,11 +63,13 @@ def described(design: Design, mode: FixedMode) -> str:
     else:
         failing, fix = "seen by " + _listed(design.controller.sensor_names), "Add a sensor that it moves"
     fix += ", or take that signal out of controller.integrate" * any("_integral" in name for name in names)
+    weight = " If it is a pole of a weight within the plant, move it a little to the left instead."
+    weight *= bool(design.model == "state-space" and abs(pole.real) <= 1e5 * rounding)
     where = ", ".join(f"{name} = {value:.4g}" for name, value in mode.at.items())
     return (
         f"The {_described(pole, 1e5 * rounding)}, which involves {_listed(names)}, cannot be {failing}"
         f"{f' at {where}' * bool(where)}, so no controller can {'move' if pole.real < -rounding else 'stabilise'} it. "
-        f"{fix}, or give the mode some damping."
+        f"{fix}, or give the mode some damping.{weight}"
     )
 
 

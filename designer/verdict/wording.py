@@ -207,8 +207,8 @@ def advice(goals: Sequence[Goal], ratio: float | None) -> str:
         return "Relax one of the limits."
     factor = _rounded_up(ratio * 1.001)
     limits = "; ".join(f'"{g.name}" below {_limit_text(g.limit * factor)}' for g in limited if g.limit is not None)
-    noun = "limits" if len(limited) > 1 else "limit"
-    return f"The nearest {noun} that can be met: {limits} ({factor:.4g} times as large)."
+    opening = "Limits" if len(limited) > 1 else "A limit"
+    return f"{opening} that can be met: {limits} ({factor:.4g} times as large)."
 
 
 def _rounded_up(value: float) -> float:

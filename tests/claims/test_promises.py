@@ -16,7 +16,9 @@ from benchmarks.trials import checks
 from designer.analysis.covariance import noise_covariance
 from designer.analysis.dynamics import Dynamics
 from designer.goals.covariance import variance_gradient
+from designer.methods import fixed_modes
 from designer.running.supervisor import supervised
+from designer.verdict.evidence import Findings
 from plants.delays import Echo
 from plants.interconnection import connect
 from plants.system import System
@@ -96,6 +98,22 @@ def test_work_that_never_looks_at_the_clock_is_cut_off():
         return "the end"
 
     assert supervised(work, time.monotonic() + 0.5) == "the best so far"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="designs are kept on the way only where the work is supervised")
+@pytest.mark.parametrize("overrun", [0.1, 60])
+def test_a_time_limit_returns_at_least_the_zero_controller(monkeypatch, overrun):
+    monkeypatch.setattr(fixed_modes, "solve", lambda work: time.sleep(1 + overrun) or Findings())
+    plant = {"model": "state-space", "A": [[-1]], "Bw": [[1]], "Bu": [[1]], "Cz": [[1], [0]], "Dzu": [[0], [1]]}
+    result = designer.run({"plant": plant, "minimize": H2}, time_limit=1)
+    assert result.status == "stopped" and not result.gain.any() and result.objective == approx(0.5**0.5)
+
+
+def test_an_integrator_in_a_weight_is_to_be_moved():
+    plant = {"model": "state-space", "A": [[-1, 0], [-1, 0]], "Bw": [[0], [1]], "Bu": [[1], [0]], "Cz": [[0, 1]]}
+    plant |= {"Cy": [[-1, 0]], "Dyw": [[1]]}
+    result = designer.run({"plant": plant, "controller": {"structure": "output-feedback"}, "minimize": H2})
+    assert result.status == "infeasible" and "pole of a weight" in result.message
 
 
 def test_a_large_design_that_is_cut_off_writes_its_files():
