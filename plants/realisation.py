@@ -27,7 +27,9 @@ class Factored:
         return self.gain * np.exp(above - below)
 
 
-def transfer_function(numerator: Sequence[float] | Array, denominator: Sequence[float] | Array, dt: float | None = None) -> System:
+def transfer_function(
+    numerator: Sequence[float] | Array, denominator: Sequence[float] | Array, dt: float | None = None
+) -> System:
     """Coefficients from the highest power down. The numerator is no longer than the denominator."""
     n = len(denominator) - 1
     a, b = np.array(denominator) / denominator[0], np.pad(numerator, (n + 1 - len(numerator), 0)) / denominator[0]

@@ -4,6 +4,7 @@ import numpy as np
 
 from designer.analysis import norms
 from designer.analysis.covariance import merged
+from designer.analysis.summits import climbed
 from plants.delays import Echo
 from plants.exact import Exact, Linear
 from plants.system import Array
@@ -105,16 +106,9 @@ def hinf(system: Linear, band: tuple[float, float] = norms.EVERY_FREQUENCY) -> t
         if widths[cell] > spacing and ceilings[cell] > heights.max() * (1 + 1e-6):
             inside = grid[cell] + spacing * np.arange(1, min(widths[cell] / spacing, _WINDOW * len(system.seconds)))
             grid, heights = np.append(grid, inside), np.append(heights, gains(inside))
-    grid, heights = np.sort(grid), heights[np.argsort(grid)]
-    padded = np.pad(heights, 1)
-    summits = np.flatnonzero((heights >= padded[:-2]) & (heights >= padded[2:]))
-    summits = summits[np.argsort(-heights[summits])[:_SUMMITS]]
-    lower, peaks, upper = (grid[(summits + side).clip(0, len(grid) - 1)] for side in (-1, 0, 1))
-    for _ in range(_ZOOMS):
-        trial = np.hstack([np.linspace(lower, peaks, 4, axis=1), np.linspace(peaks, upper, 4, axis=1)[:, 1:]])
-        best = (found := gains(trial)).argmax(axis=1)
-        lower, peaks, upper = (trial[np.arange(len(best)), (best + side).clip(0, 6)] for side in (-1, 0, 1))
-    return float(found.max()), float(trial.flat[found.argmax()])
+    order = np.argsort(grid)
+    peaks, tops = climbed(gains, grid[order], heights[order], _SUMMITS, _ZOOMS)
+    return float(tops.max()), float(peaks[tops.argmax()])
 
 
 def covariance(system: Exact, echoes: tuple[Echo, ...]) -> Array:

@@ -69,6 +69,7 @@ class Structure:
     keys: ClassVar[tuple[type[Table], ...]] = (FeedbackKeys,)
     acts: ClassVar[bool] = True
     has_sensors: ClassVar[bool] = False  # which may be noisy
+    starts: ClassVar[int] = 4  # of a search, by default
     closes_loop: ClassVar[bool] = True  # around the plant itself
 
     sensors: tuple[int, ...]

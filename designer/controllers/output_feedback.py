@@ -106,7 +106,10 @@ class OutputFeedback(Structure):
             split, slow = split_at(lifted.balanced(), _ALIKE * speeds[count - 1] + 1e-14 * speeds[-1])
             lag, seen, fed = split.A[:slow, :slow], split.C[:, :slow], split.B[:slow, list(self.integrated)]
             gains = [seen @ np.linalg.matrix_power(lag, i) @ fed for i in range(self.depth)]
-            chains, rest = replace(chains, C=np.hstack(gains)), _about_origin(split.keeping(np.arange(slow, split.order)), 1)
+            chains, rest = (
+                replace(chains, C=np.hstack(gains)),
+                _about_origin(split.keeping(np.arange(slow, split.order)), 1),
+            )
         both = side_by_side([chains, rest])
         return replace(rest, A=both.A, B=np.vstack([chains.B, rest.B]), C=np.hstack([chains.C, rest.C]))
 

@@ -100,6 +100,7 @@ class PidGain:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Pid(Structure):
     kind, keys, has_sensors = "pid", (FeedbackKeys, SensorKeys, PidKeys), True
+    starts = 3  # they are the best of many guesses
 
     @property
     def _own(self) -> PidGain:

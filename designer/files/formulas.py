@@ -217,7 +217,9 @@ class _Parser:
             raise ReadError("exp must hold a dead time, as in exp(-2*s)")
         delay = -self._number(_limited({_PLAIN: slope}), "a dead time")
         level = self._number(_limited({_PLAIN: ratio - slope * self._variable}), "what exp holds")
-        return product(self._constant(math.exp(level if abs(level) < _MOST_DECADES else math.inf)), self._delayed(delay))
+        return product(
+            self._constant(math.exp(level if abs(level) < _MOST_DECADES else math.inf)), self._delayed(delay)
+        )
 
     def _delayed(self, delay: Fraction) -> Terms:
         if abs(delay) > MAX_MAGNITUDE or 0 < abs(delay) < 1 / MAX_MAGNITUDE:

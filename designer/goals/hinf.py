@@ -11,6 +11,7 @@ from designer.analysis.dead_time import hinf
 from designer.analysis.dynamics import Dynamics
 from designer.analysis.guarantees import decrease
 from designer.analysis.norms import EVERY_FREQUENCY
+from designer.analysis.summits import climbed
 from designer.analysis.riccati import riccati
 from designer.errors import ReadError
 from designer.files.units import physical
@@ -28,7 +29,9 @@ from solver.definite import is_definite
 from solver.problem import Constraint, negative
 
 _BANDS = 10
-_ZOOMS = 8
+_SAMPLES = 8  # in each band
+_SUMMITS, _ZOOMS = 16, 8
+_DISTINCT = 1e-9  # in the logarithm of the frequency
 _MODAL_UP_TO = 1e6  # the condition number of the eigenvectors
 
 
@@ -138,6 +141,11 @@ class _Gains:
         if 1 in G.shape[1:]:
             return np.sqrt((G.real**2 + G.imag**2).sum(axis=(1, 2))).reshape(logs.shape)
         square = G.conj().mT @ G if G.shape[1] > G.shape[2] else G @ G.conj().mT
+        if square.shape[1] == 2:
+            first, second = square[:, 0, 0].real, square[:, 1, 1].real
+            return np.sqrt((first + second) / 2 + np.hypot((first - second) / 2, np.abs(square[:, 0, 1]))).reshape(
+                logs.shape
+            )
         return np.sqrt(np.linalg.eigvalsh(square)[:, -1].clip(0)).reshape(logs.shape)
 
 
@@ -156,19 +164,18 @@ def _peaks(reference: Array, centre: System, band: tuple[float, float]) -> Measu
         first, last = np.log(max(band[0], 1e-6 * min(band[1], np.exp(low)))), np.log(band[1])
         last = min(last, max(top, first + 12) if centre.dt is None else top)
         edges = np.unique([*edges.clip(first, last), *np.linspace(max(first, last - 5), last, 4), first])
+    samples = np.append(np.linspace(edges[:-1], edges[1:], _SAMPLES, endpoint=False), edges[-1])
     orders = min(2, *centre.D.shape)  # where the two largest singular values meet, both matter
 
     def measure(s: System, dynamics: Dynamics) -> Pieces:
-        gains, bands = _Gains(s, dynamics), np.arange(len(edges) - 1)
-        logs = np.unique([*np.linspace(edges[:-1], edges[1:], 7).ravel(), *gains.resonances.clip(edges[0], edges[-1])])
+        gains = _Gains(s, dynamics)
+        logs = np.unique([*samples, *gains.resonances.clip(edges[0], edges[-1])])
+        logs = logs[np.append(True, np.diff(logs) > _DISTINCT) | np.isin(logs, samples)]
+        heights = gains(logs)
+        summits, tops = climbed(gains, logs, heights, _SUMMITS, _ZOOMS)
+        logs, heights = np.append(logs, summits), np.append(heights, tops)
         inside = (logs >= edges[:-1, None]) & (logs <= edges[1:, None])
-        best = np.where(inside, gains(logs), -1).argmax(axis=1)
-        lower, peaks = np.maximum(logs[np.maximum(best - 1, 0)], edges[:-1]), logs[best]
-        upper = np.minimum(logs[np.minimum(best + 1, len(logs) - 1)], edges[1:])
-        for _ in range(_ZOOMS):
-            trial = np.hstack([np.linspace(lower, peaks, 4, axis=1), np.linspace(peaks, upper, 4, axis=1)[:, 1:]])
-            best = gains(trial).argmax(axis=1)
-            lower, peaks, upper = (trial[bands, (best + side).clip(0, 6)] for side in (-1, 0, 1))
+        peaks = logs[np.where(inside, heights, -1).argmax(axis=1)]
         U, values, Vh = np.linalg.svd(gains.response(peaks), full_matrices=False)
 
         def gradient(i: int) -> Array:

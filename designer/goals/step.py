@@ -153,7 +153,10 @@ class Step(Goal):
     def envelope(self, response: Response, end: float) -> list[tuple[Array, Array]]:
         """The lines that the response must not cross."""
         overshoot, settling, rise, largest = self.bounds
-        lines: list[Any] = [([0, end], [1 + overshoot] * 2), *(([settling, end], [1 + side * BAND] * 2) for side in (1, -1))]
+        lines: list[Any] = [
+            ([0, end], [1 + overshoot] * 2),
+            *(([settling, end], [1 + side * BAND] * 2) for side in (1, -1)),
+        ]
         lines.append(([response.reaching(RISE[0]) + rise] * 2, [0, RISE[1]]))
         lines = [(times, response.final + (np.array(shares) - 1) * response.span) for times, shares in lines]
         lines += [([0, end], np.full(2, side * largest)) for side in (1, -1) if (side * response.values).max() > 0]

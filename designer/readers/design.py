@@ -25,7 +25,6 @@ from designer.readers.tables import read, refuse, repeated
 from designer.readers.transfers import Transfers, names_in
 
 _METHODS = ("auto", "predictor-corrector", "path-following", "centers", "convexify", "two-step")
-_STARTS = 4  # for a controller structure that is not convex
 
 
 def read_design(root: Place) -> Design:
@@ -156,5 +155,5 @@ def _with_method(design: Design, table: schema.DesignSolver, place: Place) -> De
         refuse(table, ("theta", "line_search"), place, 'unless method = "centers"')
     if form and not design.tuned and not design.refine and table.starts > 1:
         refuse(table, ("starts",), place, "with refine = false")
-    starts = _STARTS if design.controlled and not form and not table.given("starts") else table.starts
+    starts = design.controller.starts if design.controlled and not form and not table.given("starts") else table.starts
     return replace(design, settings=replace(design.settings, starts=starts, method=method.replace("convexify", "auto")))

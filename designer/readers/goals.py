@@ -100,7 +100,9 @@ class GoalReader:
         description = goal.described(picks.described(source), to)
         goal = replace(goal, name=table.name or description, description=description, unit=goal.unit_of(*units))
         places = place / "from", place / ("to" if common is None else "weight")
-        return self._between(goal, self._excited(goal.stochastic or self._estimating, sources), targets, further, places)
+        return self._between(
+            goal, self._excited(goal.stochastic or self._estimating, sources), targets, further, places
+        )
 
     def around_loop(self, table: Any, place: Place, goal: Kind) -> Kind | None:
         """From a disturbance at each end of the shaped plant, post G pre, to the signals there."""

@@ -69,7 +69,8 @@ class Weights:
         """For a discrete plant, in each sample."""
         bare, dt, own = self._bare, self._bare.dt, polynomials.factored(ratio)
         poles, corners = (
-            np.abs(roots - (dt is not None)) for roots in (np.linalg.eigvals(bare.at().A), np.append(own.zeros, own.poles))
+            np.abs(roots - (dt is not None))
+            for roots in (np.linalg.eigvals(bare.at().A), np.append(own.zeros, own.poles))
         )
         poles, corners = poles[poles > 1e-7 * poles.max(initial=0.0)], corners[corners > 0]
         # A weight's own corner shows the bandwidth that is wished for, and much slower poles are then no guide.

@@ -20,6 +20,8 @@ from plants.descriptor import Descriptor
 from plants.interconnection import Wiring, block_of, gain_of
 from plants.system import Array, System
 
+_APART = 1e-3  # added to the metric of parameters that do nearly the same
+
 
 class Expansion:
     """The loop at one plant and one gain, with its states divided by `scale`."""
@@ -53,7 +55,7 @@ class Neighbourhood:
     """Coordinates θ about a candidate, in which a step of one changes the goals by about their own size.
 
     Where the controller's parameters are entries of K, it is K̄ + U Δ V with the free entries of Δ first in θ. Other
-    parameters are only scaled. Then come the tuned parameters.
+    parameters are whitened. Then come the tuned parameters.
     """
 
     def __init__(self, design: Design, candidate: Candidate, deflate: bool = True) -> None:
@@ -123,7 +125,10 @@ class Neighbourhood:
         if (free := self.gain.free) is None:
             self._own = self.gain.parameters(self.K)
             slopes = self.gain.slopes(self._own)
-            self._units = ((left @ slopes @ right * slopes).sum(axis=(1, 2)) + 1e-300) ** -0.5
+            gram = np.tensordot(left @ slopes @ right, slopes, ((1, 2), (1, 2)))
+            sizes = (np.diagonal(gram) + 1e-300) ** -0.5
+            root = np.linalg.cholesky(gram * np.outer(sizes, sizes) + _APART * np.eye(len(gram)))
+            self._units = sizes[:, None] * np.linalg.inv(root).T
             return
         # Triangular factors keep a block of zeros in D. Any other pattern is kept only by a diagonal scaling.
         U, V = (np.linalg.inv(np.linalg.cholesky(M[::-1, ::-1])).T[::-1, ::-1] for M in (left, right))
@@ -139,7 +144,7 @@ class Neighbourhood:
     def directions(self) -> Array:
         """The Δ of each of the controller's coordinates."""
         slopes = self.gain.slopes(self.gain.parameters(self.K))
-        return slopes if self.gain.free is not None else slopes * self._units[:, None, None]
+        return slopes if self.gain.free is not None else np.tensordot(self._units, slopes, (0, 0))
 
     @property
     def bounds(self) -> tuple[Array, Array]:
@@ -151,7 +156,7 @@ class Neighbourhood:
         if (formula := self.design.controller.formula) is not None:
             return formula.matrix(self._parameters_at(θ))
         if self.gain.free is None:
-            return self.gain.matrix(self._own + self._units * θ[: self.gains])
+            return self.gain.matrix(self._own + self._units @ θ[: self.gains])
         change = np.zeros(self.K.shape)
         change[self.gain.free] = θ[: self.gains]
         return self.K + self.U @ change @ self.V
@@ -190,8 +195,8 @@ class Neighbourhood:
         left, right = expansion.factors(goal)
         in_K = (left @ self.U).T @ G @ (self.V @ right).T
         if self.gain.free is None:
-            slopes = self.gain.slopes(self._own + self._units * θ[: self.gains])
-            gains = np.tensordot(in_K, slopes, ((1, 2), (1, 2))) * self._units
+            slopes = self.gain.slopes(self._own + self._units @ θ[: self.gains])
+            gains = np.tensordot(in_K, slopes, ((1, 2), (1, 2))) @ self._units
         else:
             gains = in_K[:, self.gain.free]
         if not self.slopes:

@@ -60,7 +60,9 @@ def _rungs(trail: Trail) -> Iterator[tuple[Scaled, float]]:
         frames.append(frame)
         yield frame, 0.0
     most = _most_shift(trail) / _pace(frames[0])
-    shifts = [most / 2, most / 20] * bool(most < _SHIFTS[0]) + [shift for shift in _SHIFTS if shift < most / 50 or most >= _SHIFTS[0]]
+    shifts = [most / 2, most / 20] * bool(most < _SHIFTS[0]) + [
+        shift for shift in _SHIFTS if shift < most / 50 or most >= _SHIFTS[0]
+    ]
     yield from ((frame, shift * _pace(frame)) for shift in shifts for frame in frames)
 
 

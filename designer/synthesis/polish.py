@@ -21,6 +21,7 @@ _ROUNDS = 12
 _STALLED = 3e-5  # a round that gains less than this fraction ends the descent
 _SMALL = 30  # freedoms. Beyond, a round is dearer, and must gain more in proportion
 _CAUTIOUS = 0.05  # the reach of a second try
+_RECALIBRATIONS = 3
 _HEADROOM = 30.0  # in one round the poles may not run off further than this factor beyond their present speed
 _FAST = 10.0  # times the plant's fastest pole: a local optimum with faster ones is tried for slower
 
@@ -62,6 +63,19 @@ def satisfy(design: Design, current: Verified) -> Verified:
     return current
 
 
+def _recalibrated(design: Design, current: Verified) -> Verified:
+    """A limit that the search met on its model may be missed by a hair on the true loop. A few steps mend that."""
+    for _ in range(0 if design.plant.is_rational else _RECALIBRATIONS):
+        if current.acceptable or not current.finite:
+            break
+        landscape = _landscape(design, current, False)
+        found = descend(landscape, _CAUTIOUS, _RECALIBRATIONS)
+        if not (moved := verify(design, landscape.space.candidate(found.last))).finite:
+            break
+        current = moved
+    return current
+
+
 def polish(
     design: Design, best: Verified, enough: float = -np.inf, rounds: int = _ROUNDS
 ) -> tuple[list[Verified], bool]:
@@ -76,7 +90,7 @@ def polish(
         landscape = _landscape(design, found[-1], False)
         target = -np.inf if not enough > 0 else np.log(enough / (1 if design.minimises_ratio else before))
         descent, space = descend(landscape, reach, _ITERATIONS, target), landscape.space
-        trials = [satisfy(design, verify(design, space.candidate(descent.last)))]
+        trials = [satisfy(design, _recalibrated(design, verify(design, space.candidate(descent.last))))]
         if descent.feasible is not None and descent.feasible is not descent.last:
             trials.append(verify(design, space.candidate(descent.feasible)))
         if (current := min(trials, key=lambda trial: trial.cost)).cost < before:

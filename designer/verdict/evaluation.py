@@ -15,6 +15,7 @@ from plants.system import Array, System
 
 _STIFF = 1e3  # the ratio of the fastest pole to the slowest, below which the figures are not doubted
 _MOST_STATES = 200
+_MODEL_ROOM = 1e-5  # left under each limit, as the model's error changes with the design
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,8 @@ def references(design: Design, verified: Verified) -> dict[Goal, Array]:
         loops = [loop_of(design, verified.candidate, point) for point in verified.points]
         for a in (a for a in verified.assessments if a.goal.scalable and (a.achieved > 0).all()):
             believed = np.max([a.goal.value(loop, not design.controlled) for loop in loops], axis=0)
-            found[a.goal] = found[a.goal] * believed / a.achieved
+            limited = a.goal.limit is not None and not design.is_yardstick(a.goal)
+            found[a.goal] = found[a.goal] * believed / a.achieved * (1 - _MODEL_ROOM * limited)
     return found
 
 
