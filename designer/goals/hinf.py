@@ -31,7 +31,8 @@ from solver.problem import Constraint, negative
 _BANDS = 10
 _SAMPLES = 8  # in each band
 _SUMMITS, _ZOOMS = 16, 8
-_DISTINCT = 1e-9  # in the logarithm of the frequency
+_BENT = 0.5  # a curvature, on logarithmic axes
+_FINE, _DISTINCT = 0.04, 1e-9  # in the logarithm of the frequency
 _MODAL_UP_TO = 1e6  # the condition number of the eigenvectors
 
 
@@ -165,6 +166,12 @@ def _peaks(reference: Array, centre: System, band: tuple[float, float]) -> Measu
         last = min(last, max(top, first + 12) if centre.dt is None else top)
         edges = np.unique([*edges.clip(first, last), *np.linspace(max(first, last - 5), last, 4), first])
     samples = np.append(np.linspace(edges[:-1], edges[1:], _SAMPLES, endpoint=False), edges[-1])
+    # Where the curve is high and bends, two peaks may part or merge, and neither must slip between the samples.
+    fine = np.arange(max(low, edges[0]), min(high, edges[-1]), _FINE)
+    if len(fine) > 2:
+        levels = np.log(gains(fine) + 1e-300)
+        bends = np.convolve(np.abs(np.diff(levels, 2)) > _BENT * _FINE**2, np.ones(7))[2:-2] > 0
+        samples = np.union1d(samples, fine[bends & (levels > levels.max() - 1)])
     orders = min(2, *centre.D.shape)  # where the two largest singular values meet, both matter
 
     def measure(s: System, dynamics: Dynamics) -> Pieces:

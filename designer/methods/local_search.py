@@ -18,6 +18,7 @@ from designer.verdict.evidence import Findings, Setback
 from solver.monitor import monitor
 
 _EVERY_ORDER_UP_TO = 6  # a controller of higher order starts from the best of this order
+_CLOSE = 1.2  # with dead time a search is dear, so a poorer design that costs this much more is not searched on
 _EXACT_UP_TO = 150  # freedoms; a larger design whose convex form loses nothing has no more to gain from a search
 
 
@@ -62,15 +63,15 @@ class _Ladder:
             cost = min((one.cost for one in searches), default=np.inf)
             done = cost <= self._enough * (1 + ALLOWANCE / 3) or (np.isfinite(cost) and design.objective is None)
             if not done and not (given and np.isfinite(cost)):
-                searches += self._inherited(design)
+                searches += self._inherited(design, cost)
             found = min(
                 searches, key=lambda one: (one.cost, not (one.nearest and one.nearest.finite)), default=Search(())
             )
             self._solved[key] = finished(design, found, self._enough)
         return self._solved[key]
 
-    def _inherited(self, design: Design) -> list[Search]:
-        """Each poorer design's best, as it is and searched on."""
+    def _inherited(self, design: Design, cost: float) -> list[Search]:
+        """Each poorer design's best, as it is and searched on. `cost` is the richer one's own."""
         poorer, structure = [], design.controller.poorer()
         while structure is not None and structure.order > _EVERY_ORDER_UP_TO:
             structure = structure.poorer()
@@ -84,5 +85,10 @@ class _Ladder:
                 kept.append(
                     verify(design, Candidate(design.controller.holding(point.candidate.controller, speeds), parameters))
                 )
-        grown = self._searched(design, [starts.coupled(design, point.candidate, random) for point in kept])
+        close = [
+            point
+            for point in kept
+            if not np.isfinite(point.cost) or not design.plant.dead_times or point.cost < _CLOSE * cost
+        ]
+        grown = self._searched(design, [starts.coupled(design, point.candidate, random) for point in close])
         return [*grown, *(Search((point,), True) for point in kept if point.acceptable)]
