@@ -42,7 +42,7 @@ def frequency_grid(systems: list[Linear], count: int = 240, reach: float = 10.0)
 
 def _roots(function: Callable[[Array], Array], grid: Array) -> Array:
     values = function(grid)
-    brackets = [(grid[i], grid[i + 1]) for i in np.flatnonzero(values[:-1] * values[1:] < 0)]
+    brackets = [(grid[i], grid[i + 1]) for i in np.flatnonzero((values[:-1] < 0) != (values[1:] < 0))]
     return np.array([brentq(lambda w: function(np.array([w]))[0], a, b, rtol=1e-9, disp=False) for a, b in brackets])
 
 

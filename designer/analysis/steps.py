@@ -24,11 +24,14 @@ _RETURNS = 1e-6  # of the peak: a final value this small is zero
 
 @dataclass(frozen=True)
 class Response:
-    """Of one output. Two equal `times` are a jump."""
+    """Of one output. Two equal `times` are a jump. A sampled one is taken as linear between samples, until its figures
+    are read at whole ones.
+    """
 
     times: Array
     values: Array
     final: float
+    dt: float | None = None
 
     @property
     def peak(self) -> int:
@@ -70,7 +73,10 @@ class Response:
             settling = self._between(last, progress, level) if last + 1 < len(progress) else np.inf
         overshoot = progress.max() - 1 if progress.max() - 1 > _RETURNS else 0.0
         largest = max(abs(self.values[self.peak]), abs(self.final))
-        return np.array([overshoot, settling, self.reaching(RISE[1]) - self.reaching(RISE[0]), largest])
+        times = np.array([settling, self.reaching(RISE[0]), self.reaching(RISE[1])])
+        times = times if self.dt is None else self.dt * np.ceil(times / self.dt)
+        # Rounded, or 13 samples of 0.2 s would pass 2.6 s.
+        return np.array([overshoot, *(float(f"{time:.12g}") for time in (times[0], times[2] - times[1])), largest])
 
 
 def final_values(system: System) -> Array:
@@ -114,16 +120,11 @@ def with_summits(times: Array, values: Array) -> tuple[Array, Array]:
     return times, values
 
 
-def _held(times: Array, values: Array, dt: float) -> tuple[Array, Array]:
-    """A sampled response keeps each value until the next."""
-    return np.column_stack([times, times]).ravel()[1:], np.repeat(values, 2)[:-1]
-
-
 def rational_responses(system: System, coarseness: float = 1.0) -> list[Response]:
     system = system.keeping(system.connected())
     (times, outputs), dt = sampled_step(system, coarseness), system.dt
-    shaped = (with_summits(times, y) if dt is None else _held(times, y, dt) for y in outputs.T)
-    return [Response(*one, float(final)) for one, final in zip(shaped, final_values(system))]
+    shaped = (with_summits(times, y) if dt is None else (times, y) for y in outputs.T)
+    return [Response(*one, float(final), dt) for one, final in zip(shaped, final_values(system))]
 
 
 def _grid_step(system: Exact, horizon: float) -> float:

@@ -31,7 +31,7 @@ _FIGURES = {
 _WINDOWS = 8  # of time, each with a piece of its own
 _ROOM, _ROOM_IF_DELAYED = 1e-4, 1.5e-3  # of the step, left by the search: a ripple that touches the band is unsettled
 _UNIT = 0.2  # of the step, for a piece
-_COARSENESS = 4.0
+_COARSENESS = 1.5
 
 
 class StepKeys(Table):
@@ -137,7 +137,7 @@ class Step(Goal):
         for side in (1, -1) if np.isfinite(largest) else ():
             add(side * response.values, -pace, side * largest, largest * (1 - self.room), slopes.value)
         if np.isfinite(rise):
-            pieces.append(slopes.rise(rise * (1 - 10 * self.room)))
+            pieces.append(slopes.rise(rise if slopes.dt else rise * (1 - 10 * self.room)))
         return pieces
 
     def figures(self, outputs: Sequence[str]) -> list[Figure]:
@@ -175,9 +175,9 @@ def _highest(times: Array, values: Array, start: float) -> list[tuple[float, flo
     found = []
     for low, high in pairwise(edges):
         first, last = np.searchsorted(times, [low, high], "right")
-        best = first + int(values[first:last].argmax()) if last > first else None
-        edge = low, float(np.interp(low, times, values))
-        found.append(edge if best is None or values[best] < edge[1] else (float(times[best]), float(values[best])))
+        inside = np.append(times[first:last], [low, min(high, times[-1])])
+        heights = np.append(values[first:last], np.interp(inside[-2:], times, values))
+        found.append((float(inside[heights.argmax()]), float(heights.max())))
     return found
 
 
@@ -196,7 +196,9 @@ class _Slopes:
         if dt is None:
             flow, inner = scipy.linalg.expm_frechet(M.T * time, read * time, check_finite=False)
         else:
-            both = np.linalg.matrix_power(np.block([[M.T, read], [0 * M, M.T]]), int(time / dt + 1e-9))
+            (count, share), once = divmod(time / dt, 1), np.block([[M.T, read], [0 * M, M.T]])
+            both = np.linalg.matrix_power(once, int(count))
+            both = (1 - share) * both + share * both @ once
             flow, inner = both[: n + 1, : n + 1], both[: n + 1, n + 1 :]
         return np.vstack([inner[:n], np.outer(np.eye(len(s.C))[self._output], flow[n])])
 
@@ -219,18 +221,16 @@ class _Slopes:
         """How far the response is short of the upper level, this long after it has passed the lower."""
         response, progress = self.response, self.response.progress
         began = response.reaching(RISE[0])
-        end = began + (limit if self.dt is None else self.dt * np.floor(limit / self.dt + 0.05))
-        [(time, reached), *_] = _highest(
-            response.times[response.times <= end], progress[response.times <= end], 1e-300
-        )[-1:]
-        if (last := float(np.interp(end, response.times, progress))) > reached:
-            time, reached = end, last
+        end = began + (limit if self.dt is None else self.dt * np.floor(limit / self.dt + 1e-9))
+        earlier = response.times < end
+        heights = np.append(progress[earlier], np.interp(end, response.times, progress))
+        time, reached = float(np.append(response.times[earlier], end)[heights.argmax()]), float(heights.max())
 
         def speed(at: float) -> float:
             return float(np.diff(np.interp([at - limit / 200, at + limit / 200], response.times, progress))[0])
 
         def slope() -> Array:
-            moved = self.dt is None and time == end and speed(began) > 0
+            moved = time == end and speed(began) > 0
             later = self.progress(began) * speed(end) / speed(began) if moved else 0.0
             return (later - self.progress(time)) / _UNIT
 

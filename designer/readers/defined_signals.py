@@ -87,6 +87,7 @@ def _rows(plant: Plant, signal: str) -> tuple[Plant, tuple[int, ...]]:
     if not plant.outputs.find(signal) and (columns := plant.inputs.find(signal)):
         signal = f"{signal} repeated"
         plant = plant if signal in plant.outputs.groups else repeating(plant, columns, signal)
+        return plant, plant.outputs.groups[signal]
     return plant, named(plant.outputs, signal)
 
 

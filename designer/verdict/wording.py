@@ -222,7 +222,8 @@ def advice(goals: Sequence[Goal], ratio: float | None) -> str:
     """Limits that a verified design meets. `ratio` is the factor that it needs on the stated ones."""
     limited = [goal for goal in goals if goal.scalable and goal.limit is not None]
     if not limited:
-        return "Widen the region of the poles, or lower the rate that is asked for."
+        on_poles = any(goal.counts_poles for goal in goals)
+        return "Widen the region of the poles, or lower the rate that is asked for." if on_poles else "Relax its limits."
     if ratio is None or not 1 < ratio < np.inf:
         return "Relax one of the limits."
     factor = _rounded_up(ratio * 1.001)
