@@ -17,7 +17,7 @@ from plants.plant import Parameters, Plant
 from plants.system import Array, System
 from solver.problem import Settings
 
-__all__ = ["Candidate", "Design", "Excitation", "Ranges", "StiffnessFit"]
+__all__ = ["Candidate", "Design", "Excitation", "Ranges", "Sampling", "StiffnessFit"]
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,19 @@ class StiffnessFit:
     residuals: tuple[float, float]
 
 
+@dataclass(frozen=True)
+class Sampling:
+    """The controller reads its sensors every `period` and holds its output, which acts `delay` later.
+
+    `continuous` is the design as it was stated. The design that holds this has an equivalent discrete plant, whose
+    first signals are the same ones, at the samples.
+    """
+
+    period: float
+    delay: float
+    continuous: "Design"
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     """`scenarios` are plants inside the box of uncertain parameters that a search must heed besides its corners."""
@@ -65,6 +78,12 @@ class Design:
     refine: bool = True
     settings: Settings = field(default_factory=Settings)
     fit: StiffnessFit | None = None
+    sampling: Sampling | None = None
+
+    @property
+    def stated_plant(self) -> Plant:
+        """In continuous time, if it is only the controller that samples."""
+        return self.sampling.continuous.plant if self.sampling else self.plant
 
     @property
     def goals(self) -> tuple[Goal, ...]:
