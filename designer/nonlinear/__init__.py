@@ -1,0 +1,1 @@
+"""Simulation of loops with limits, stops, dampers or a sampling controller."""
