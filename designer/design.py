@@ -127,6 +127,12 @@ class Design:
             return None
         return self.controller.convex_form(self.plant.approximated().at(self.start), bool(self.uncertain))
 
+    @cached_property
+    def is_unrestricted(self) -> bool:
+        """Whether its controller has a convex form, whatever its goals."""
+        plant = self.plant.approximated().at(self.start)
+        return self.form is not None or self.controller.convex_form(plant, bool(self.uncertain)) is not None
+
     def channel(self, goal: Goal, plant: System) -> Channel:
         controls, sensors = self.plant.controls, self.sensors
         outputs, inputs = (
@@ -134,7 +140,9 @@ class Design:
             np.append(goal.amplitudes, np.ones(len(controls))),
         )
         part = plant.part((*goal.rows, *sensors), (*goal.columns, *controls))
-        return Channel(part.weighted(outputs, inputs), len(goal.columns), len(goal.rows))
+        system = part.weighted(outputs, inputs)
+        system.D[: len(goal.rows), : len(goal.columns)] += goal.offset * np.eye(len(goal.rows), len(goal.columns))
+        return Channel(system, len(goal.columns), len(goal.rows))
 
     def passable(self, sensors: tuple[int, ...]) -> Array:
         """Where a controller may have direct feedthrough. Elsewhere it would pass white noise on to a variance."""
@@ -161,7 +169,10 @@ class Design:
         """On a model with no delay, and no weight that integrates."""
         if (plant := self.plant.approximated(index)) is self.plant:
             return self
-        return replace(self, plant=plant, requirements=tuple(goal.on(plant) for goal in self.requirements))
+        requirements = tuple(goal.on(plant) for goal in self.requirements)
+        return replace(
+            self, plant=plant, objective=self.objective and self.objective.on(plant), requirements=requirements
+        )
 
     def unrestricted(self, form: Form) -> "Design":
         """For a fixed plant, with every restriction on the controller lifted and only goals that have inequalities."""

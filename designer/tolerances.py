@@ -30,5 +30,9 @@ LOCAL_ALLOWANCE = 2e-4
 
 # Left under each limit at the corners of a box, so that the proof for the whole box has room.
 PROOF_MARGIN = 1e-3
+# A disc margin below this is called fragile.
+THIN_MARGIN = 0.2
+# Of the objective, given up for the lowest order.
+FOR_LOWEST_ORDER = 1e-2
 # A pole this many times beyond the loop's bandwidth is warned of.
 TOO_FAST = 100.0

@@ -106,6 +106,11 @@ class Plant:
     unleaky: Build | None = None
 
     @property
+    def commands(self) -> tuple[int, ...]:
+        """The outputs that repeat the controls."""
+        return tuple(self.outputs.components.index(name) for name in self.inputs.names(self.controls))
+
+    @property
     def has_delay(self) -> bool:
         return bool(self.approximations or self.dead_times)
 

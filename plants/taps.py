@@ -76,7 +76,7 @@ def _cut(build: Build, columns: list[int], commands: list[int], values: Paramete
 
 def before_controls(plant: Plant, block: Block) -> Plant:
     """With the block between the commands and the plant. The control signal itself stays the command."""
-    commands = [plant.outputs.components.index(name) for name in plant.inputs.names(plant.controls)]
+    commands = list(plant.commands)
     inputs = plant.inputs.adding("control delivered", "", len(commands))
     cut = replace(rebuilt(plant, _cut, list(plant.controls), commands), inputs=inputs)
     return attached(cut, block, commands, inputs.groups["control delivered"], "control path")

@@ -19,14 +19,33 @@ _NODES = 8  # of Gauss's rule, in each panel
 _TAIL = 25.0  # in the logarithm of the frequency, beyond the slowest and the fastest pole
 
 
-def noise_covariance(A: Array, B: Array, echoes: Sequence[Echo]) -> Array:
+def by_delay(echoes: Sequence[Echo]) -> dict[float, Array]:
+    """The early columns, and the late ones."""
+    return {
+        delay: np.transpose([(echo.early, echo.late) for echo in echoes if echo.delay == delay])
+        for delay in {echo.delay for echo in echoes}
+    }
+
+
+def noise_covariance(s: System, echoes: Sequence[Echo]) -> Array:
     """W in the Lyapunov equation. When a noise comes again, it meets what is left of its first arrival."""
-    W = B @ B.T
-    flows = {delay: scipy.linalg.expm(A * delay) for delay in {echo.delay for echo in echoes}}
-    for echo in echoes:
-        meeting = np.outer(flows[echo.delay] @ B[:, echo.early], B[:, echo.late])
+    W = s.B @ s.B.T
+    for delay, (early, late) in by_delay(echoes).items():
+        flow = scipy.linalg.expm(s.A * delay) if s.dt is None else np.linalg.matrix_power(s.A, round(delay / s.dt))
+        meeting = flow @ s.B[:, early] @ s.B[:, late].T
         W = W + meeting + meeting.T
     return W
+
+
+def direct_covariance(s: System, echoes: Sequence[Echo]) -> Array:
+    """What the present sample's noise adds to the outputs. Feedthrough in continuous time makes that infinite."""
+    if s.dt is None:
+        return np.diag(np.where(s.D.any(axis=1), np.inf, 0.0))
+    direct = s.D @ s.D.T
+    for delay, (early, late) in by_delay(echoes).items():
+        meeting = s.C @ np.linalg.matrix_power(s.A, round(delay / s.dt) - 1) @ s.B[:, early] @ s.D[:, late].T
+        direct = direct + meeting + meeting.T
+    return direct
 
 
 def merged(response: Array, frequencies: Array, echoes: Sequence[Echo]) -> Array:
@@ -38,12 +57,10 @@ def merged(response: Array, frequencies: Array, echoes: Sequence[Echo]) -> Array
 
 
 def covariance(system: System, echoes: Sequence[Echo] = ()) -> Array:
-    """Feedthrough in continuous time makes it infinite."""
-    A, B, C, D = system.A, system.B, system.C, system.D
-    direct = D @ D.T if system.dt is not None else np.diag(np.where(D.any(axis=1), np.inf, 0.0))
+    A, B, C, direct = system.A, system.B, system.C, direct_covariance(system, echoes)
     if not (B.any() and C.any()):
         return direct
-    dynamics, W = Dynamics(A, system.dt), noise_covariance(A, B, echoes)
+    dynamics, W = Dynamics(A, system.dt), noise_covariance(system, echoes)
     P = dynamics.gramian(W)
     result, seen = C @ P @ C.T, C.any(axis=1)
     # To first order, a residual R moves a weighted sum of the variances by tr(Q R).

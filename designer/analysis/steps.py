@@ -127,6 +127,15 @@ def rational_responses(system: System, coarseness: float = 1.0) -> list[Response
     return [Response(*one, float(final), dt) for one, final in zip(shaped, final_values(system))]
 
 
+def interleaved(found: list[Response], phases: int) -> list[Response]:
+    """Each group of so many is one signal, read at even times through the period."""
+    if phases == 1:
+        return found
+    times = (found[0].times[:, None] + (found[0].dt or 0.0) * np.arange(phases) / phases).ravel()
+    groups = (found[first : first + phases] for first in range(0, len(found), phases))
+    return [Response(times, np.column_stack([one.values for one in group]).ravel(), group[0].final) for group in groups]
+
+
 def _grid_step(system: Exact, horizon: float) -> float:
     """As fine as the core's poles need, and a whole part of every delay if that can be."""
     fastest = max(np.abs(system.core.poles()).max(initial=0.0), 1 / min(system.seconds))

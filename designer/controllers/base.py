@@ -14,7 +14,7 @@ from designer.errors import ReadError
 from designer.files.matrices import MatrixReader
 from designer.readers.signals import named
 from designer.readers.source import Place
-from designer.readers.tables import Matrix, Measured, Table, Texts
+from designer.readers.tables import Matrix, Measured, Seconds, Table, Texts
 from designer.readers.transfers import Transfers
 from plants.interconnection import block_of, gain_of
 from plants.plant import Parameters, Plant, Signals
@@ -28,6 +28,7 @@ class FeedbackKeys(Table):
     integrate: Texts = Field(default_factory=list)
     pattern: Matrix = None
     delay: Annotated[float, Measured("s", "zero or positive")] = 0.0
+    sample_time: Seconds = None
 
 
 class SensorKeys(Table):
@@ -79,6 +80,7 @@ class Structure:
     order: int = 0
     patterned: bool = False
     formula: Formula | None = None
+    sacrifice: float = 0.0  # the share of the objective that may be given up for a lower order
 
     @classmethod
     def senses(cls, table: Any, plant: Plant, integrals: list[int], place: Place) -> list[int]:
@@ -209,6 +211,10 @@ class Structure:
     def may_shrink(self) -> bool:
         """Whether states that do nothing may be dropped."""
         return False
+
+    @property
+    def least_order(self) -> int:
+        return 0
 
     def delivered(self, controller: System, plant: Plant) -> Delivered:
         inputs = Signals(self.sensor_names, tuple(plant.outputs.units[row] for row in self.sensors))

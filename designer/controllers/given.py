@@ -13,14 +13,17 @@ from designer.errors import ReadError
 from designer.files.controllers import SavedController, read_controller
 from designer.files.formulas import Ratio
 from designer.files.matrices import MatrixReader
-from designer.files.polynomials import Coefficients, factored
+from designer.files.polynomials import Coefficients, bilinear, factored
 from designer.readers.source import Place
 from designer.readers.tables import Formula, Table, refuse
-from designer.readers.transfers import Transfers, names_in
+from designer.readers.transfers import names_in
 from plants.interconnection import block_of, gain_of, side_by_side
+from plants.lifting import tustin
 from plants.plant import Parameters, Plant
 from plants.realisation import minimal
 from plants.system import Array, System
+
+_TUSTIN = "the controller is continuous, and was made discrete by Tustin's rule; write it in z to choose otherwise"
 
 
 class GivenKeys(Table):
@@ -100,10 +103,12 @@ class Given(Structure):
             return self
         with (place / table.given("K", "file")[0]).trying():
             if table.file is not None:
-                return self._fixed(_saved(table, place).system, plant)
+                return self._fixed(_at_the_rate(_saved(table, place).system, table, place), plant)
             if isinstance(table.K, dict) and "tf" not in table.K:
-                return self._fixed(_from_matrices(table.K, plant, place), plant)
-            return self._written(table.K, plant, reading)
+                return self._fixed(
+                    _at_the_rate(_from_matrices(table.K, reading.transfers.dt, place), table, place), plant
+                )
+            return self._written(table.K, plant, reading, place)
         return self
 
     def _fixed(self, K: System, plant: Plant) -> Self:
@@ -119,13 +124,17 @@ class Given(Structure):
         matrix = gain_of(K)
         return replace(self, gain=Entries(np.full(matrix.shape, -1), matrix), order=K.order, patterned=True)
 
-    def _written(self, raw: Any, plant: Plant, reading: Reading) -> Self:
-        transfers: Transfers = reading.transfers
+    def _written(self, raw: Any, plant: Plant, reading: Reading, place: Place) -> Self:
+        continuous = plant.dt != reading.transfers.dt and "s" in names_in(raw) and "z" not in names_in(raw)
+        transfers = reading.transfers if continuous else replace(reading.transfers, dt=plant.dt)
         names = tuple(name for name in reading.tuned if name in names_in(raw))
         texts = transfers.rows(raw)
         rows = [[transfers.ratio(text, "a controller", names) for text in row] for row in texts]
         for text, ratio in zip((text for row in texts for text in row), (ratio for row in rows for ratio in row)):
             transfers.require_proper(ratio, transfers.text(text))
+        if continuous and plant.dt is not None:
+            (place / "K").warn(_TUSTIN)
+            rows = [[bilinear(ratio, plant.dt) for ratio in row] for row in rows]
         if not names:
             return self._fixed(minimal([[factored(ratio) for ratio in row] for row in rows], plant.dt), plant)
         formula = TunedFormula.of(rows, names)
@@ -161,10 +170,22 @@ def _saved(table: Any, place: Place) -> SavedController:
         raise ReadError(f"{table.file}: {error}") from None
 
 
-def _from_matrices(table: dict[str, Any], plant: Plant, place: Place) -> System:
+def _at_the_rate(K: System, table: Any, place: Place) -> System:
+    if K.dt is not None or table.sample_time is None or not K.order:
+        return K
+    (place / "sample_time").warn(_TUSTIN)
+    try:
+        return tustin(K, table.sample_time)
+    except np.linalg.LinAlgError:
+        raise ReadError(
+            "it has a pole at 2/sample_time, where Tustin's rule fails; give it as a discrete system"
+        ) from None
+
+
+def _from_matrices(table: dict[str, Any], dt: float | None, place: Place) -> System:
     """As a python-control system arrives."""
     if table.keys() - {*"ABCD", "dt", "model", "inputs", "outputs"} or "D" not in table:
         raise ReadError('write a formula, as in "2 + 1/s", or the matrices A, B, C and D')
     reader = MatrixReader(place.source.folder)
     matrices = {key: reader.constant(table[key]) for key in "ABCD" if table.get(key) not in (None, [])}
-    return SavedController.of(matrices, table.get("dt", None if "model" in table else plant.dt), []).system
+    return SavedController.of(matrices, table.get("dt", None if "model" in table else dt), []).system

@@ -6,15 +6,17 @@ from functools import reduce
 from typing import Annotated, Any, Self
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, WithJsonSchema
 
 from designer.analysis.norms import is_stable
 from designer.analysis.reduction import balanced_in_loop, split_at, truncated
 from designer.controllers.base import FeedbackKeys, Form, Model, Reading, SensorKeys, Structure
 from designer.controllers.gain import Entries
+from designer.errors import ReadError, quoted
 from designer.files.limits import MAX_STATES
 from designer.readers.source import Place
-from designer.readers.tables import Table
+from designer.readers.tables import Measured, Table, refuse
+from designer.tolerances import FOR_LOWEST_ORDER
 from plants.interconnection import gain_of, in_series, side_by_side
 from plants.plant import Plant
 from plants.system import Array, System
@@ -23,8 +25,20 @@ _DEEPEST, _MOST_CHOICES = 3, 300  # of the integrators in a chain, and of the se
 _ALIKE = 1.5  # poles within this factor of a leaky integrator's are taken as such too
 
 
+def _order(value: Any) -> Any:
+    if value != "lowest" and (type(value) is not int or not 0 <= value <= MAX_STATES):
+        raise ReadError(f'it must be a whole number from 0 to {MAX_STATES}, or "lowest", not {quoted(value)}')
+    return value
+
+
 class OrderKeys(Table):
-    order: Annotated[int, Field(ge=0, le=MAX_STATES)] | None = None
+    order: Annotated[
+        int | str | None,
+        BeforeValidator(_order),
+        WithJsonSchema({"anyOf": [{"type": "integer", "minimum": 0}, {"const": "lowest"}]}),
+    ] = None
+    stable: bool = False
+    max_frequency: Annotated[float | None, Measured("rad/s", "positive")] = None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -42,6 +56,10 @@ class OutputFeedback(Structure):
     sampled: float | None = None
 
     def read(self, table: Any, plant: Plant, place: Place, reading: Reading) -> Self:
+        if table.order == "lowest":
+            refuse(table, ("pattern",), place, 'with order = "lowest"')
+            free = self.read(table.model_copy(update={"order": None, "pattern": None}), plant, place, reading)
+            return replace(free, sacrifice=FOR_LOWEST_ORDER)
         least = self._integrating(plant, reading) if plant.integrators and table.pattern is None else self
         states = max(plant.approximated().at().order, least.order)
         if table.order is not None and table.order > states:
@@ -49,6 +67,10 @@ class OutputFeedback(Structure):
         if table.order is not None and table.order < least.order:
             (place / "order").error(f"the integrating weights need {least.order} state(s); give at least that")
         sized = least.with_order(max(states if table.order is None else table.order, least.order))
+        if table.stable and least.order:
+            (place / "stable").error(
+                "an integrating weight needs an integrator in the controller; remove one of the two"
+            )
         return Structure.read(replace(sized, stated=table.order is not None), table, plant, place, reading)
 
     def _integrating(self, plant: Plant, reading: Reading) -> Self:
@@ -69,6 +91,10 @@ class OutputFeedback(Structure):
                 return replace(trial, sampled=plant.dt).with_order(chains.order)
         return self
 
+    @property
+    def least_order(self) -> int:
+        return len(self.integrated) * self.depth
+
     def _chains(self, dt: float | None, C: Array) -> System:
         width, count = len(self.integrated), len(self.integrated) * self.depth
         B = np.eye(count, width) @ np.eye(len(self.sensors))[list(self.integrated)]
@@ -80,7 +106,7 @@ class OutputFeedback(Structure):
         plain, controls = super().with_order(order), len(self.passable)
         if not self.integrated:
             return plain
-        chains = self._chains(self.sampled, np.zeros((controls, len(self.integrated) * self.depth)))
+        chains = self._chains(self.sampled, np.zeros((controls, self.least_order)))
         free = np.pad(self.passable, (0, order), constant_values=True)
         free[controls : controls + chains.order] = False
         gain = replace(Entries.masked(free), fixed=np.pad(gain_of(chains), (0, order - chains.order)))
@@ -88,7 +114,7 @@ class OutputFeedback(Structure):
 
     def conformed(self, controller: System) -> System:
         """Its slowest modes become the chains, with the same response at higher frequencies."""
-        if not (count := len(self.integrated) * self.depth):
+        if not (count := self.least_order):
             return controller
         chains = self._chains(controller.dt, np.zeros((len(controller.D), count)))
         fixed = np.pad(chains.A, ((0, 0), (0, max(controller.order - count, 0))))
@@ -136,11 +162,7 @@ class OutputFeedback(Structure):
         return truncated(balanced_in_loop(model.controller, model.loop), self.order)
 
     def poorer(self) -> Structure | None:
-        if (
-            self.patterned
-            or self.order == len(self.integrated) * self.depth
-            or (self.order == 1 and not self.passable.any())
-        ):
+        if self.patterned or self.order == self.least_order or (self.order == 1 and not self.passable.any()):
             return None
         return self.with_order(self.order - 1)
 

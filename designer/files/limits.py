@@ -21,6 +21,9 @@ MAX_DELAYS = 40
 MAX_TRANSFER_ENTRIES = 144
 MAX_TRANSFER_STATES = 400
 MAX_SIGNALS = 100
+MAX_SAMPLED_STATES = 300
+MAX_SAMPLED_SPEED = 1000  # the fastest pole times the sample time
+MAX_DELAY_SAMPLES = 100
 MAX_SWEEP_POINTS = 10_000
 # The square of anything larger, or of its reciprocal, leaves too little of the range of floating point.
 MAX_MAGNITUDE = 1e60

@@ -77,6 +77,17 @@ def factored(ratio: Ratio) -> Factored:
     return Factored(_float(ratio.numer.LC / ratio.denom.LC), _roots(ratio.numer), _roots(ratio.denom))
 
 
+def bilinear(ratio: Ratio, dt: float) -> Ratio:
+    """With s = 2 (z - 1)/(dt (z + 1)): Tustin's rule."""
+    z = variable_of(ratio)
+    s = exactly(2, ratio) / exactly(dt, ratio) * (z - 1) / (z + 1)
+    above, below = (
+        sum((ratio.field(side.coeff_wrt(0, power)) * s**power for power in range(max(side.degree(0), 0) + 1)), 0 * z)
+        for side in (ratio.numer, ratio.denom)
+    )
+    return above / below
+
+
 def polynomial_part(ratio: Ratio) -> tuple[list[float], Ratio]:
     """The coefficients of s, s² and so on, and the proper function that is left."""
     quotient = ratio.numer.quo(ratio.denom) if excess(ratio) > 0 else ratio.numer.ring.zero

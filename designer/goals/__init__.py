@@ -5,6 +5,7 @@ from designer.goals.growth_rate import GrowthRate
 from designer.goals.h2 import H2
 from designer.goals.hinf import HInfinity
 from designer.goals.loop_shaping import LoopShaping
+from designer.goals.margins import Margins
 from designer.goals.peak import Peak
 from designer.goals.poles import Poles
 from designer.goals.rms import RootMeanSquare
@@ -19,6 +20,7 @@ GOALS: tuple[type[Goal], ...] = (
     RootMeanSquare,
     Peak,
     LoopShaping,
+    Margins,
     Step,
     Poles,
     GrowthRate,

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Protocol, Self, TypeVar
 import numpy as np
 from pydantic import Field
 
+from designer.analysis.discs import offset
 from designer.goals.pieces import Measure
 from designer.goals.rows import ONE, Rows
 from designer.goals.weighting import Weighting
@@ -14,6 +15,7 @@ from designer.readers.source import Place
 from designer.readers.tables import Numbers, Signals, Table
 from plants.delays import Echo
 from plants.exact import Exact, Linear
+from plants.lifting import Lifted
 from plants.plant import Plant
 from plants.system import Array, System
 from solver.algebra import Expr
@@ -39,6 +41,8 @@ class Reading(Protocol):
     def channel(self, table: Any, place: Place, goal: Kind) -> Kind | None: ...
 
     def around_loop(self, table: Any, place: Place, goal: Kind) -> Kind | None: ...
+
+    def at_the_break(self, where: str, place: Place, goal: Kind) -> Kind | None: ...
 
     @property
     def dt(self) -> float | None: ...
@@ -80,7 +84,7 @@ class Goal:
     is_eigenvalue: ClassVar[bool] = False  # its level multiplies the Lyapunov matrix
     counts_poles: ClassVar[bool] = False  # of which a loop with dead time has infinitely many
     provable: ClassVar[bool] = True  # over a box
-    disturbs_sensors: ClassVar[bool] = False  # whether or not they are noisy
+    sees_between_samples: ClassVar[bool] = False
     power: ClassVar[int] = 2  # the value, raised to this, is quadratic in the outputs
 
     name: str = ""
@@ -95,6 +99,8 @@ class Goal:
     sources: tuple[Weighting, ...] = ()
     targets: tuple[Weighting, ...] = ()
     integrates: bool = False  # one of its weights does
+    offset: float = 0.0  # the multiple of the identity that is added to its channel
+    width: int = 1  # the rows that stand for each signal, through one period of a sampled loop
 
     # Reading
 
@@ -106,6 +112,19 @@ class Goal:
     @classmethod
     def read(cls, table: Any, required: bool, place: Place, reading: Reading) -> "Goal | None":
         """Without its limit."""
+        raise NotImplementedError
+
+    @classmethod
+    def disturbs_sensors(cls, table: Any) -> bool:
+        """Whether it needs an input at the sensors, even if they have no noise."""
+        return False
+
+    def unsampled(self, period: float) -> str:
+        """Why it cannot be judged on a sampled loop; empty if it can."""
+        return "a weight cannot integrate; write its pole as in 1/(s + 0.001)" * self.integrates
+
+    def lifted(self, found: Lifted) -> Self:
+        """On the discrete system that stands for the sampled loop."""
         raise NotImplementedError
 
     def on(self, plant: Plant) -> Self:
@@ -133,7 +152,8 @@ class Goal:
     # The true value
 
     def channel(self, system: Loop) -> Loop:
-        return system.part(self.rows, self.columns).weighted(self.weights, self.amplitudes)
+        channel = system.part(self.rows, self.columns).weighted(self.weights, self.amplitudes)
+        return offset(channel, self.offset) if self.offset else channel
 
     def value(self, loop: Linear, hidden_modes: bool = False) -> Array:
         """One entry for each component. With `hidden_modes`, only what the goal sees must be stable."""
@@ -188,6 +208,11 @@ class Goal:
         return True
 
     @property
+    def is_plain_norm(self) -> bool:
+        """Whether it is a norm of its whole channel, so that a dual point can bound it."""
+        return self.scalable and self.has_inequalities
+
+    @property
     def needs_gramian(self) -> bool:
         """Whether its inequalities hold only together with the Lyapunov inequality."""
         return False
@@ -230,6 +255,16 @@ class Goal:
 
     # How it is shown
 
+    def shown(self, values: Array) -> Array:
+        """As the user thinks of them."""
+        return values
+
+    def relaxed(self, factor: float) -> str:
+        """Its limit times this factor, for a message."""
+        assert self.limit is not None
+        numbers = [f"{rounded_up(value):.4g}" for value in factor * self.limit]
+        return "below " + (numbers[0] if len(set(numbers)) == 1 else f"[{', '.join(numbers)}]")
+
     def figures(self, outputs: Sequence[str]) -> list[Figure]:
         """The components that have a limit. `outputs` names the plant's."""
         return [] if self.limit is None else [Figure(0, self.description, float(self.limit[0]))]
@@ -240,7 +275,7 @@ class Goal:
 
     def recorded_limit(self) -> Any:
         assert self.limit is not None
-        return self.recorded(self.limit[:1] if (self.limit == self.limit[0]).all() else self.limit)
+        return self.recorded(self.shown(self.limit[:1] if (self.limit == self.limit[0]).all() else self.limit))
 
     @property
     def gain_limit(self) -> float | None:
@@ -250,3 +285,9 @@ class Goal:
     def outline(self, reach: float) -> Array | None:
         """A curve to draw among the poles, the farthest of which is at `reach`."""
         return None
+
+
+def rounded_up(value: float) -> float:
+    """To four digits."""
+    unit = 10.0 ** (np.floor(np.log10(value)) - 3)
+    return float(np.ceil(value / unit) * unit)

@@ -1,13 +1,14 @@
 """What the goals on the covariance of the outputs share: H2, variance and peak."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 import scipy.linalg
 
 from designer.analysis import dead_time
-from designer.analysis.covariance import covariance, noise_covariance
+from designer.analysis.covariance import by_delay, covariance, direct_covariance, noise_covariance
 from designer.analysis.dynamics import Dynamics
 from designer.analysis.guarantees import covariance_ceilings
 from designer.analysis.perturbation import enclosure
@@ -17,6 +18,7 @@ from designer.goals.pieces import Measure, Pieces, logarithmic
 from designer.goals.rows import Rows
 from plants.delays import Echo
 from plants.exact import Exact, Linear
+from plants.plant import Plant
 from plants.system import Array, System
 from solver.algebra import Expr, Symbol, identity, trace
 from solver.problem import Constraint
@@ -25,6 +27,10 @@ from solver.problem import Constraint
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Covariance(Norm):
     """By default the goal is on the sum of the variances."""
+
+    def on(self, plant: Plant) -> Self:
+        """The approximation of a sampled plant takes an echo as a noise of its own."""
+        return replace(self, echoes=()) if self.echoes and plant.dt is not None and not plant.echoes else self
 
     def parts(self, spread: Array) -> list[Array]:
         """Matrices V. The goal, raised to its power, is tr(V' spread V) for each component, or the largest of those."""
@@ -41,7 +47,7 @@ class Covariance(Norm):
     def weighting(self, multipliers: Sequence[Array]) -> Array:
         """The weight M on the outputs that these multipliers of its inequalities stand for."""
         whole = scipy.linalg.block_diag(*multipliers)
-        sizes, axes = np.linalg.eigh(whole * np.eye(len(self.rows)) if whole.size == 1 else whole)
+        sizes, axes = np.linalg.eigh(np.kron(whole, np.eye(max(len(self.rows) // len(whole), 1))))
         return axes * np.sqrt(sizes.clip(0)) @ axes.T
 
     def forbids_feedthrough(self, dt: float | None) -> bool:
@@ -86,9 +92,9 @@ class Covariance(Norm):
         def measure(s: System, dynamics: Dynamics) -> Pieces:
             P = dynamics.remembered(
                 (self.columns, self.amplitudes.tobytes()),
-                lambda: dynamics.gramian(noise_covariance(s.A, s.B, self.echoes)),
+                lambda: dynamics.gramian(noise_covariance(s, self.echoes)),
             )
-            spread = s.C @ P @ s.C.T + (s.dt is not None) * s.D @ s.D.T
+            spread = s.C @ P @ s.C.T + (0 if s.dt is None else direct_covariance(s, self.echoes))
             parts = self.parts(spread)
             return logarithmic(
                 np.array([np.vdot(V, spread @ V) for V in parts]),
@@ -121,6 +127,7 @@ def variance_gradient(s: System, dynamics: Dynamics, P: Array, V: Array, echoes:
     half[:n, :n], half[:n, n:], half[n:, :n] = seen @ (P if s.dt is None else s.A @ P), seen @ s.B, V @ read @ P
     if s.dt is not None:
         half[n:, n:] = V @ V.T @ s.D
+        return 2 * (half + _sampled_echo_gradient(s, seen, V, echoes))
     for echo in echoes:
         early, late = s.B[:, echo.early], s.B[:, echo.late]
         flow, slope = scipy.linalg.expm_frechet(s.A.T * echo.delay, np.outer(seen @ late, early), check_finite=False)
@@ -128,3 +135,20 @@ def variance_gradient(s: System, dynamics: Dynamics, P: Array, V: Array, echoes:
         half[:n, n + echo.early] += flow @ seen @ late
         half[:n, n + echo.late] += seen @ flow.T @ early
     return 2 * half
+
+
+def _sampled_echo_gradient(s: System, seen: Array, V: Array, echoes: Sequence[Echo]) -> Array:
+    """Half of it. An echo meets what is left of the first arrival, both in the state and in the output."""
+    n = s.order
+    half = np.zeros(s.matrix.shape)
+    for delay, (early, late) in by_delay(echoes).items():
+        meeting = np.vstack([seen @ s.B[:, late], V @ V.T @ s.D[:, late]])
+        back = s.matrix[:, :n].T @ meeting
+        both = np.block([[s.A.T, back @ s.B[:, early].T], [0 * s.A, s.A.T]])
+        both = np.linalg.matrix_power(both, round(delay / (s.dt or 1.0)) - 1)
+        left = both[:n, :n].T @ s.B[:, early]
+        half[:n, :n] += both[:n, n:]
+        half[:, :n] += meeting @ left.T
+        half[:n, n + early] += both[:n, :n] @ back
+        half[:, n + late] += np.vstack([seen @ s.A, V @ V.T @ s.C]) @ left
+    return half

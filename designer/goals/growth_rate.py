@@ -28,6 +28,9 @@ class GrowthRate(Goal):
     def read(cls, table: Any, required: bool, place: Place, reading: Reading) -> Goal | None:
         return cls(name=table.name or cls.title, description="growth rate of a quadratic V", unit="1/s")
 
+    def unsampled(self, period: float) -> str:
+        return 'a growth rate cannot be judged; use "poles" with min_decay'
+
     def value(self, loop: Linear, hidden_modes: bool = False) -> Array:
         return np.array([2 * loop.poles().real.max()])
 

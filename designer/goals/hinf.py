@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from designer.analysis import discs
 from designer.analysis.dead_time import hinf
 from designer.analysis.dynamics import Dynamics
 from designer.analysis.guarantees import decrease
 from designer.analysis.norms import EVERY_FREQUENCY
-from designer.analysis.summits import climbed
 from designer.analysis.riccati import riccati
+from designer.analysis.summits import climbed
 from designer.errors import ReadError
 from designer.files.units import physical
 from designer.goals.base import Goal, Reading, Vicinity
@@ -60,6 +61,10 @@ class HInfinity(Norm):
             return replace(goal, band=band, description=description, name=table.name or description)
         return None
 
+    def unsampled(self, period: float) -> str:
+        beyond = self.band[0] >= np.pi / period
+        return f"the band must begin below {np.pi / period:.4g} rad/s" * beyond or super().unsampled(period)
+
     @property
     def has_inequalities(self) -> bool:
         return self.band == EVERY_FREQUENCY
@@ -78,7 +83,7 @@ class HInfinity(Norm):
         return decrease(vertices, level)[0]
 
     def measure(self, near: Vicinity) -> Measure:
-        return _peaks(near.reference, self.channel(near.loop), self.band)
+        return peaks(near.reference, self.channel(near.loop), self.band)
 
     def inequalities(self, rows: Rows, level: Expr) -> list[Constraint]:
         """The bounded real lemma."""
@@ -122,8 +127,8 @@ def _band(raw: Any, dt: float | None) -> tuple[float, float]:
 class _Gains:
     """Singular values against the logarithm of the frequency, quickly."""
 
-    def __init__(self, system: System, dynamics: Dynamics) -> None:
-        self.system = system
+    def __init__(self, system: System, dynamics: Dynamics, structured: bool) -> None:
+        self.system, self._structured = system, structured
         self.eigenvalues, V = dynamics.modes
         self.modal = (system.C @ V, np.linalg.solve(V, system.B)) if np.linalg.cond(V) < _MODAL_UP_TO else None
         poles = continuous(self.eigenvalues, system.dt)
@@ -139,6 +144,7 @@ class _Gains:
 
     def __call__(self, logs: Array) -> Array:
         G = self.response(logs.ravel())
+        G = discs.scaled(G, discs.balancing(G)) if self._structured else G
         if 1 in G.shape[1:]:
             return np.sqrt((G.real**2 + G.imag**2).sum(axis=(1, 2))).reshape(logs.shape)
         square = G.conj().mT @ G if G.shape[1] > G.shape[2] else G @ G.conj().mT
@@ -150,9 +156,12 @@ class _Gains:
         return np.sqrt(np.linalg.eigvalsh(square)[:, -1].clip(0)).reshape(logs.shape)
 
 
-def _peaks(reference: Array, centre: System, band: tuple[float, float]) -> Measure:
-    """The peak in each of several bands, cut so that the peaks of `centre` fall in different ones."""
-    gains = _Gains(centre, Dynamics(centre.A, centre.dt))
+def peaks(reference: Array, centre: System, band: tuple[float, float], structured: bool = False) -> Measure:
+    """The peak in each of several bands, cut so that the peaks of `centre` fall in different ones.
+
+    If `structured`, the gain at each frequency is the least under a diagonal scaling.
+    """
+    gains = _Gains(centre, Dynamics(centre.A, centre.dt), structured)
     top = gains.resonances.max() + 12 if centre.dt is None else np.log(np.pi / centre.dt)
     low, high = min(gains.resonances.min(), top) - 1, min(gains.resonances.max() + 1, top - 0.1)
     grid = np.unique(np.concatenate([np.linspace(low, high, 200), gains.resonances.clip(low, high)]))
@@ -175,19 +184,22 @@ def _peaks(reference: Array, centre: System, band: tuple[float, float]) -> Measu
     orders = min(2, *centre.D.shape)  # where the two largest singular values meet, both matter
 
     def measure(s: System, dynamics: Dynamics) -> Pieces:
-        gains = _Gains(s, dynamics)
+        gains = _Gains(s, dynamics, structured)
         logs = np.unique([*samples, *gains.resonances.clip(edges[0], edges[-1])])
         logs = logs[np.append(True, np.diff(logs) > _DISTINCT) | np.isin(logs, samples)]
         heights = gains(logs)
         summits, tops = climbed(gains, logs, heights, _SUMMITS, _ZOOMS)
         logs, heights = np.append(logs, summits), np.append(heights, tops)
         inside = (logs >= edges[:-1, None]) & (logs <= edges[1:, None])
-        peaks = logs[np.where(inside, heights, -1).argmax(axis=1)]
-        U, values, Vh = np.linalg.svd(gains.response(peaks), full_matrices=False)
+        highest = logs[np.where(inside, heights, -1).argmax(axis=1)]
+        G = gains.response(highest)
+        sizes = discs.best_scaling(G) if structured else None
+        U, values, Vh = np.linalg.svd(G if sizes is None else discs.scaled(G, sizes), full_matrices=False)
+        U, Vh = (U, Vh) if sizes is None else (U * sizes[:, :, None], Vh / sizes[:, None])
 
         def gradient(i: int) -> Array:
             peak, k = divmod(i, orders)
-            u, v, pencil = U[peak, :, k].conj(), Vh[peak, k].conj(), gains.point(peaks[peak]) * np.eye(s.order) - s.A
+            u, v, pencil = U[peak, :, k].conj(), Vh[peak, k].conj(), gains.point(highest[peak]) * np.eye(s.order) - s.A
             return np.outer(
                 np.append(np.linalg.solve(pencil.T, s.C.T @ u), u), np.append(np.linalg.solve(pencil, s.B @ v), v)
             ).real

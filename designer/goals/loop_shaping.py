@@ -21,11 +21,15 @@ class ShapingKeys(Table):
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LoopShaping(HInfinity):
     kind, title = "loop-shaping", "loop-shaping γ"
-    keys, disturbs_sensors = (ShapingKeys, LimitKeys), True
+    keys = (ShapingKeys, LimitKeys)
 
     @classmethod
     def faults(cls, table: Any, required: bool) -> list[tuple[str, str]]:
         return []
+
+    @classmethod
+    def disturbs_sensors(cls, table: Any) -> bool:
+        return True
 
     @classmethod
     def read(cls, table: Any, required: bool, place: Place, reading: Reading) -> Goal | None:

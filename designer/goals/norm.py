@@ -1,19 +1,21 @@
 """What the goals on a channel share."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import SkipValidation
 
+from designer.analysis.cancellation import settled
 from designer.analysis.dynamics import lyapunov
 from designer.analysis.guarantees import norm_bound
-from designer.analysis.cancellation import settled
 from designer.goals.base import Goal, LimitKeys, Reading, SignalKeys, Vicinity
 from designer.readers.source import Place
 from designer.readers.tables import Measured, Table
+from plants.delays import Echo
 from plants.exact import Linear
+from plants.lifting import Lifted
 from plants.system import Array, System
 from solver.algebra import Symbol
 from solver.problem import Constraint
@@ -38,7 +40,7 @@ class ChannelKeys(Table):
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Norm(Goal):
     keys: ClassVar[tuple[type[Table], ...]] = (SignalKeys, ChannelKeys, LimitKeys)
-    scalable = needs_stability = True
+    scalable = needs_stability = sees_between_samples = True
 
     @classmethod
     def faults(cls, table: Any, required: bool) -> list[tuple[str, str]]:
@@ -47,6 +49,26 @@ class Norm(Goal):
     @classmethod
     def read(cls, table: Any, required: bool, place: Place, reading: Reading) -> Goal | None:
         return reading.channel(table, place, cls())
+
+    def lifted(self, found: Lifted) -> Self:
+        """Only white noise has a remainder, and only its mean over the period is wanted."""
+        white, width = self.forbids_feedthrough(None), len(found.rows[self.rows[0]])
+        parts = [found.columns[column][: None if white else -1] for column in self.columns]
+        columns = tuple(column for part in parts for column in part)
+        repeated = (echo for echo in found.echoes if echo.early in columns)
+        return replace(
+            self,
+            rows=tuple(row for own in self.rows for row in found.rows[own]),
+            weights=np.repeat(self.weights, width) / np.sqrt(found.system.dt or 1.0) ** white,
+            columns=columns,
+            amplitudes=np.repeat(self.amplitudes, [len(part) for part in parts]),
+            echoes=tuple(Echo(columns.index(e.early), columns.index(e.late), e.delay) for e in repeated),
+            width=width,
+        )
+
+    def per_row(self, values: Array) -> Array:
+        """From one for each component."""
+        return np.repeat(values, self.width) if self.components > 1 else values
 
     def value(self, loop: Linear, hidden_modes: bool = False) -> Array:
         channel = settled(self.channel(loop), hidden_modes)

@@ -19,6 +19,9 @@ class Peak(Covariance):
     def is_linear(self) -> bool:
         return len(self.rows) == 1
 
+    def unsampled(self, period: float) -> str:
+        return 'an energy-to-peak gain cannot be judged; use "rms" or "h2"'
+
     def parts(self, spread: Array) -> list[Array]:
         return list(np.linalg.eigh(spread)[1].T[:, :, None])
 

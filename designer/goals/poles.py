@@ -214,9 +214,11 @@ class Poles(Goal):
         return constraints
 
     def figures(self, outputs: Sequence[str]) -> list[Figure]:
+        return [figure for figure in self.every_figure() if 0 < figure.limit < np.inf] or self.every_figure()[:1]
+
+    def every_figure(self) -> list[Figure]:
         limits = [getattr(self.region, key) for key in _FIGURES]
-        every = [Figure(i, label, limits[i], sign, key) for i, (key, (label, sign)) in enumerate(_FIGURES.items())]
-        return [figure for figure in every if 0 < figure.limit < np.inf] or every[:1]
+        return [Figure(i, label, limits[i], sign, key) for i, (key, (label, sign)) in enumerate(_FIGURES.items())]
 
     def recorded(self, values: Array) -> Any:
         return dict(zip(_FIGURES, values))

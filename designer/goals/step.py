@@ -10,8 +10,8 @@ import numpy as np
 import scipy.linalg
 
 from designer.analysis import steps
-from designer.analysis.dynamics import Dynamics
 from designer.analysis.cancellation import settled
+from designer.analysis.dynamics import Dynamics
 from designer.analysis.steps import BAND, RISE, Response
 from designer.files.units import quantity
 from designer.goals.base import Figure, Goal, Polytope, Reading, SignalKeys, Vicinity
@@ -19,6 +19,7 @@ from designer.goals.pieces import Measure, Pieces
 from designer.readers.source import Place
 from designer.readers.tables import Measured, Numbers, Seconds, Table
 from plants.exact import Linear
+from plants.lifting import PHASES, Lifted
 from plants.plant import Plant
 from plants.system import Array, System
 
@@ -47,7 +48,7 @@ class Step(Goal):
 
     kind, title = "step", "step response"
     keys, tables, needs_stability = (SignalKeys, StepKeys), ("require",), True
-    provable = False
+    provable, sees_between_samples = False, True
 
     bounds: Array = field(default_factory=lambda: np.full(4, np.inf))
     room: float = _ROOM
@@ -78,6 +79,11 @@ class Step(Goal):
     def on(self, plant: Plant) -> Self:
         return replace(self, room=_ROOM_IF_DELAYED) if plant.dead_times else self
 
+    def lifted(self, found: Lifted) -> Self:
+        """The step comes at a sample."""
+        rows = tuple(row for own in self.rows for row in found.phases[own])
+        return replace(self, rows=rows, weights=np.repeat(self.weights, PHASES), width=PHASES, room=_ROOM_IF_DELAYED)
+
     def unit_of(self, output: str, source: str) -> str:
         return output
 
@@ -85,7 +91,7 @@ class Step(Goal):
         """None at all if they do not settle."""
         channel = settled(self.channel(loop), hidden_modes)
         try:
-            return [] if channel is None else steps.responses(channel)
+            return [] if channel is None else steps.interleaved(steps.responses(channel), self.width)
         except np.linalg.LinAlgError:
             return []
 
@@ -108,12 +114,16 @@ class Step(Goal):
 
     def measure(self, near: Vicinity) -> Measure:
         """The envelope that the limits draw, window by window."""
-        centre = steps.rational_responses(self.channel(near.loop), _COARSENESS)
+        centre = steps.interleaved(steps.rational_responses(self.channel(near.loop), _COARSENESS), self.width)
         pace = max(one.reaching(RISE[1]) for one in centre) or 1 / near.rate
 
         def measure(s: System, dynamics: Dynamics) -> Pieces:
-            found = steps.rational_responses(s, _COARSENESS)
-            pieces = [piece for i, one in enumerate(found) for piece in self._pieces(_Slopes(s, i, one), pace)]
+            found = steps.interleaved(steps.rational_responses(s, _COARSENESS), self.width)
+            pieces = [
+                piece
+                for i, one in enumerate(found)
+                for piece in self._pieces(_Slopes(s, i * self.width, self.width, one), pace)
+            ]
             return Pieces(np.array([value for value, _ in pieces]), lambda i: pieces[i][1]())
 
         return measure
@@ -184,15 +194,18 @@ def _highest(times: Array, values: Array, start: float) -> list[tuple[float, flo
 class _Slopes:
     """Gradients of one output's response, in the matrix of its channel."""
 
-    def __init__(self, system: System, output: int, response: Response) -> None:
-        self._system, self._output, self.response, self.dt = system, output, response, system.dt
+    def __init__(self, system: System, output: int, phases: int, response: Response) -> None:
+        """Through one period of a sampled loop, the output has so many rows."""
+        self._system, self._output, self._phases, self.response, self.dt = system, output, phases, response, response.dt
 
     def value(self, time: float) -> Array:
-        s, n, dt = self._system, self._system.order, self.dt
+        s, n, dt = self._system, self._system.order, self._system.dt
         if time >= self.response.times[-1]:
             return self._final()
+        phase = 0 if dt is None else round(time / dt * self._phases) % self._phases
+        time, row = max(time - phase * (dt or 0.0) / self._phases, 0.0), self._output + phase
         M = np.vstack([s.matrix[:n], np.eye(1, n + 1, n) * (dt is not None)])
-        read = np.outer(s.matrix[n + self._output], np.eye(1, n + 1, n))
+        read = np.outer(s.matrix[n + row], np.eye(1, n + 1, n))
         if dt is None:
             flow, inner = scipy.linalg.expm_frechet(M.T * time, read * time, check_finite=False)
         else:
@@ -200,11 +213,11 @@ class _Slopes:
             both = np.linalg.matrix_power(once, int(count))
             both = (1 - share) * both + share * both @ once
             flow, inner = both[: n + 1, : n + 1], both[: n + 1, n + 1 :]
-        return np.vstack([inner[:n], np.outer(np.eye(len(s.C))[self._output], flow[n])])
+        return np.vstack([inner[:n], np.outer(np.eye(len(s.C))[row], flow[n])])
 
     def _final(self) -> Array:
         s = self._system
-        pencil = np.eye(s.order) * (self.dt is not None) - s.A
+        pencil = np.eye(s.order) * (s.dt is not None) - s.A
         left = np.append(np.linalg.solve(pencil.T, s.C[self._output]), np.eye(len(s.C))[self._output])
         return np.outer(left, np.append(np.linalg.solve(pencil, s.B[:, 0]), 1))
 

@@ -12,7 +12,7 @@ from designer.goals.norm import grouped
 from designer.goals.rows import Rows
 from designer.readers.source import Place
 from plants.system import Array
-from solver.algebra import Expr, known
+from solver.algebra import Expr, known, trace
 from solver.algebra.nodes import selector
 from solver.problem import Constraint
 
@@ -30,7 +30,7 @@ class Variance(Covariance):
 
     @property
     def components(self) -> int:
-        return len(self.rows) if self.each else 1
+        return len(self.rows) // self.width if self.each else 1
 
     @property
     def limit_unit(self) -> str | None:
@@ -43,12 +43,13 @@ class Variance(Covariance):
         return f"{self.title} of {to}"
 
     def parts(self, spread: Array) -> list[Array]:
-        return list(np.eye(len(spread))[:, :, None]) if self.each else super().parts(spread)
+        return np.hsplit(np.eye(len(spread)), self.components) if self.each else super().parts(spread)
 
     def weighted_square(self, M: Array, value: Array) -> float:
         if not self.each:
             return super().weighted_square(M, value)
-        sizes = np.abs(M) @ value ** (self.power / 2)  # exact for a diagonal M
+        blocks = np.pad(M, ((0, -len(M) % self.width), (0, 0))).reshape(-1, self.width, self.components, self.width)
+        sizes = np.linalg.norm(blocks, 2, axis=(1, 3)) @ value ** (self.power / 2)  # exact for a diagonal M
         return float(sizes @ sizes)
 
     def below(self, spread: Expr, level: Expr) -> list[Constraint]:
@@ -60,10 +61,16 @@ class Variance(Covariance):
     def inequalities(self, rows: Rows, level: Expr) -> list[Constraint]:
         if not self.each:
             return super().inequalities(rows, level)
-        picks = (known(f"e{i + 1}", np.eye(rows.C.shape[0], 1, -i)) for i in range(len(self.rows)))
-        return [Constraint(rows.covariance(pick), "<", rows.emphasis @ level, self.name) for pick in picks]
+        picks = (
+            known(f"e{i + 1}", np.eye(rows.C.shape[0], self.width, -i * self.width)) for i in range(self.components)
+        )
+        spreads = (rows.covariance(pick) if self.width == 1 else trace(rows.covariance(pick)) for pick in picks)
+        return [Constraint(spread, "<", rows.emphasis @ level, self.name) for spread in spreads]
 
     def figures(self, outputs: Sequence[str]) -> list[Figure]:
         if self.limit is None or self.components == 1:
             return super().figures(outputs)
-        return [Figure(i, f"{self.title} of {outputs[row]}", float(self.limit[i])) for i, row in enumerate(self.rows)]
+        return [
+            Figure(i, f"{self.title} of {outputs[row]}", float(self.limit[i]))
+            for i, row in enumerate(self.rows[:: self.width])
+        ]

@@ -13,12 +13,14 @@ from designer.methods import (
     further_search,
     inequalities,
     local_search,
+    lowest_order,
     multipliers,
     pole_placement,
     proved_conflict,
     relaxation,
     riccati_filter,
     two_step,
+    unhindered,
     without_control,
 )
 from designer.methods.base import Method
@@ -28,6 +30,7 @@ METHODS: tuple[Method, ...] = (
     fixed_modes,
     without_control,
     riccati_filter,
+    unhindered,
     multipliers,
     bisection,
     inequalities,
@@ -40,4 +43,5 @@ METHODS: tuple[Method, ...] = (
     *[further_search] * 3,
     apparent_conflict,
     fewer_states,
+    lowest_order,
 )

@@ -24,6 +24,9 @@ class Standing(Protocol):
     def enough(self) -> float: ...
 
     @property
+    def ceiling(self) -> float: ...
+
+    @property
     def settled(self) -> bool: ...
 
 

@@ -66,7 +66,9 @@ def _proof(design: Design, goals: Sequence[Goal]) -> DualPoint | None:
 
 def _weightings(design: Design, goals: Sequence[Goal], at: Parameters) -> list[dict[Goal, Array]]:
     even = {
-        goal: np.diag(np.ones(len(goal.rows)) / goal.limit ** (goal.power / 2))
+        goal: np.diag(
+            np.ones(len(goal.rows)) / np.repeat(goal.limit, len(goal.rows) // len(goal.limit)) ** (goal.power / 2)
+        )
         for goal in goals
         if goal.limit is not None
     }

@@ -40,7 +40,7 @@ def read_sensing(table: Any, plant: Plant, noise: str | None, place: Place, doub
         (place / "structure").error(
             'the plant has no control input; give it Bu or actuators, or set structure = "none"'
         )
-    elif table.delay and "delay" in keys_of(structure):
+    elif table.delay and "delay" in keys_of(structure) and (table.sample_time is None or plant.dt is not None):
         with (place / "delay").trying():
             plant = _delayed(plant, table.delay)
     physical = len(plant.states)
@@ -54,7 +54,7 @@ def read_sensing(table: Any, plant: Plant, noise: str | None, place: Place, doub
     names = tuple(plant.outputs.names(sensors))
     if structure.acts and structure.closes_loop and plant.built_order > len(plant.states):
         plant = _with_inner_states(plant, sensors, place.root / "signals")
-    if noise and structure.has_sensors and sensors:
+    if noise and (structure.has_sensors or noise == PROBE) and sensors:
         plant = with_sensor_noise(plant, sensors, noise)
         sensors = plant.outputs.groups["measured"]
     return Sensing(structure.prepared(table, plant, place), structure, sensors, measured, names)

@@ -6,23 +6,29 @@ from typing import Any
 import numpy as np
 
 from designer.analysis.polytope import MAX_VERTICES, SingularError, vertices
-from designer.controllers import NoControl
+from designer.controllers import NoControl, Structure
 from designer.controllers.base import Reading
 from designer.design import Design
 from designer.errors import ReadError
+from designer.goals import Goal
+from designer.goals.controller_poles import ControllerPoles
+from designer.goals.poles import Region
 from designer.readers.controller import PROBE, read_sensing
 from designer.readers.defined_signals import read_signals
 from designer.readers.exactness import check_exactness, uncancelled
 from designer.readers.goals import GoalReader, check_keys, kind_of
+from designer.readers.keys import keys_of
 from designer.readers.noise import Noise, read_noise
 from designer.readers.plant import read_plant
 from designer.readers.ranges import read_ranges
+from designer.readers.sampling import read_sampling
 from designer.readers.schema import design as schema
 from designer.readers.settings import settings_of
 from designer.readers.simulations import read_simulations
 from designer.readers.source import Place
 from designer.readers.tables import read, refuse, repeated
 from designer.readers.transfers import Transfers, names_in
+from plants.plant import Plant
 
 _METHODS = ("auto", "predictor-corrector", "path-following", "centers", "convexify", "two-step")
 
@@ -54,7 +60,7 @@ def read_design(root: Place) -> Design:
         plant = read_signals(file.signals, model.plant, transfers, root / "signals")
         if any(mistake.key.startswith("signals") for mistake in root.mistakes):
             root.raise_if_mistaken()  # every use of the signal would be a further mistake
-        probe = PROBE if any(kind_of(table).disturbs_sensors for table, *_ in stated) else None
+        probe = PROBE if any(kind_of(table).disturbs_sensors(table) for table, *_ in stated) else None
         at_sensors = "sensor" if isinstance(file.noise, dict) and "sensor" in file.noise else probe
         doubtful = any(mistake.key.startswith("controller.structure") for mistake in root.mistakes)
         sensing = read_sensing(controller, plant, at_sensors, root / "controller", doubtful)
@@ -68,7 +74,8 @@ def read_design(root: Place) -> Design:
     goals = [reader.goal(table, required, place) for table, required, place in stated]
     root.raise_if_mistaken()
     plant = sensing.structure.finished(reader.plant)
-    found = [goal.on(plant) for goal in goals if goal]
+    found = [goal.on(plant) for goal in (*goals, _own_poles(controller, sensing.structure, plant)) if goal]
+    places = dict(zip(found, (place for *_, place in stated)))
     design = Design(
         file.title or (root.source.stem if root.source.text else "Design"),
         model.name,
@@ -83,18 +90,31 @@ def read_design(root: Place) -> Design:
         settings=settings,
         fit=model.fit,
     )
+    if controller.sample_time is not None and "sample_time" in keys_of(sensing.structure):
+        design = read_sampling(
+            design, sensing.sensors, controller.sample_time, controller.delay, places, root / "controller"
+        )
     structure = sensing.structure.whole(sensing.sensors, sensing.names, design.passable(sensing.sensors))
     reading = Reading(transfers, tuned, lambda K: not uncancelled(design, sensing.sensors, K))
     design = replace(design, controller=structure.read(controller, design.plant, root / "controller", reading))
     _check_whole(design, file, root)
     if not root.mistakes:
-        check_exactness(
-            design, dict(zip(([design.objective] if design.objective else []) + found, (s[2] for s in stated))), root
-        )
+        check_exactness(design, places, root)
     root.raise_if_mistaken()
     design = _with_method(design, solver, root / "solver")
     root.raise_if_mistaken()
     return design
+
+
+def _own_poles(table: Any, structure: type[Structure], plant: Plant) -> Goal | None:
+    if "stable" not in keys_of(structure) or not (table.stable or table.max_frequency):
+        return None
+    region, ones = (
+        Region(0.0 if table.stable else -np.inf, 0.0, table.max_frequency or np.inf),
+        np.ones(len(plant.controls)),
+    )
+    named = ControllerPoles(name="the controller's poles", description="the controller's own poles", region=region)
+    return replace(named, rows=plant.commands, columns=plant.controls, weights=ones, amplitudes=ones)
 
 
 def _goal_tables(file: schema.DesignFile, root: Place) -> list[tuple[Any, bool, Place]]:

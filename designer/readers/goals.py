@@ -129,6 +129,18 @@ class GoalReader:
         found = self._between(goal, sources, targets, None, (place / "pre", place / "post"))
         return found and replace(found, sources=(), targets=())
 
+    def at_the_break(self, where: str, place: Place, goal: Kind) -> Kind | None:
+        """From a signal added at the controls, or at the sensors, to the sum."""
+        if not self._measured or self._estimating:
+            (place / "kind").error("there is no loop to have margins; give the plant a controller")
+            return None
+        rows, columns = self.plant.commands, self.plant.controls
+        if where == "sensors":
+            groups = self._inputs.groups
+            rows, columns = self._outputs.groups["measured"], groups.get("sensor") or groups[PROBE]
+        ones = np.ones(len(rows))
+        return replace(goal, rows=rows, columns=columns, weights=ones, amplitudes=ones)
+
     def _shaping(self, raw: Any, count: int) -> list[Ratio]:
         texts = raw if isinstance(raw, list) else [1 if raw is None else raw] * count
         if len(texts) != count:

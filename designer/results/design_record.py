@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from designer.analysis import discs
 from designer.controllers.estimator import Estimator
 from designer.design import Candidate, Design
 from designer.loop import loop_of
@@ -12,6 +13,7 @@ from designer.results.plain import Record
 from designer.results.simulations import simulation_records
 from designer.results.standings import Standing, standings
 from designer.running.job import DesignRun
+from designer.tolerances import THIN_MARGIN
 from plants.system import Array, System
 
 
@@ -32,6 +34,16 @@ def design_record(run: DesignRun) -> Record:
     if verified is not None and design.controlled:
         record["controller"] = _controller(design, verified.candidate.controller)
         record["estimator"] = _estimator(design, verified.candidate)
+    if (α := run.outcome.disc_margin) is not None:
+        record["margins"] = {
+            "disc": α,
+            "gain": discs.gain_range(α),
+            "phase": discs.phase_of(α),
+            "fragile": α < THIN_MARGIN,
+        }
+    record["orders"] = [
+        {"order": order, "objective": value} for order, value in (run.outcome.orders or {}).items()
+    ] or None
     record["parameters"] = dict(verified.candidate.parameters if verified else design.plant.parameters)
     record["tuned"] = list(design.tuned) if design.tuned and verified else None
     required = goals[len(goals) - len(design.requirements) :]
@@ -51,6 +63,7 @@ def _controller(design: Design, controller: System) -> Record:
     record: Record = {name: M if M.size else [] for name, M in zip("ABCD", (s.A, s.B, s.C, s.D))}
     record |= {"inputs": built.inputs.components, "outputs": built.outputs.components}
     record |= {"input_units": built.inputs.units, "output_units": built.outputs.units, "dt": s.dt}
+    record["delay"] = (design.sampling and design.sampling.delay) or None
     return record | (design.controller.described(controller) or factored_form(s))
 
 
@@ -71,7 +84,7 @@ def _requirement(standing: Standing, sensitivity: Array | None) -> Record:
     goal, found = standing.goal, standing.assessment
 
     def shaped(values: Array | None) -> Any:
-        return None if values is None else goal.recorded(values)
+        return None if values is None else goal.recorded(goal.shown(values))
 
     return {
         "name": goal.name,
@@ -82,5 +95,5 @@ def _requirement(standing: Standing, sensitivity: Array | None) -> Record:
         "passive": shaped(standing.passive),
         "guaranteed": shaped(found.guaranteed if found else None),
         "worst_at": dict(found.where) if found else None,
-        "sensitivity": shaped(sensitivity),
+        "sensitivity": None if sensitivity is None else goal.recorded(sensitivity),
     }

@@ -25,7 +25,7 @@ class Standing:
         if self.assessment is None or not figure.limit:
             return np.nan
         worst = self.assessment.achieved if self.assessment.guaranteed is None else self.assessment.guaranteed
-        return float(figure.sign * (figure.limit - worst[figure.index]) / abs(figure.limit))
+        return float(figure.sign * (figure.limit - self.goal.shown(worst)[figure.index]) / abs(figure.limit))
 
 
 def standings(design: Design, verified: Verified | None, passive: Sequence[Array]) -> list[Standing]:

@@ -15,11 +15,16 @@ _SHORT |= {"settling_time": "settling", "rise_time": "rise"}
 
 
 def summary(record: Record) -> str:
+    headline = record["status"] + ", but fragile" * bool(record.get("margins", {}).get("fragile"))
     lines = [
         record.get("title", "")[:_WIDTH],
-        *textwrap.wrap(f"{record['status']}: {record.get('message', '')}", _WIDTH),
+        *(
+            part
+            for line in f"{headline}: {record.get('message', '')}".split("\n")
+            for part in textwrap.wrap(line, _WIDTH)
+        ),
     ]
-    for part in (_objective, _requirements, _parameters, _controller, _unknowns, _simulations, _warnings):
+    for part in (_objective, _requirements, _parameters, _controller, _margins, _unknowns, _simulations, _warnings):
         lines += part(record)
     counts = record.get("iterations", {})
     spent = [
@@ -107,6 +112,15 @@ def _controller(record: Record) -> list[str]:
         return [f"controller: {kind}, {len(inputs)} in, {len(outputs)} out"]
     rows = [[name, *map(_values, column)] for name, column in zip(inputs, zip(*controller["D"]))]
     return table([["gain, u = +K y", *outputs], *rows])
+
+
+def _margins(record: Record) -> list[str]:
+    if (found := record.get("margins")) is None:
+        return []
+    low, high = (number(float(factor), 3) for factor in found["gain"])
+    return [
+        f"disc margin {number(float(found['disc']), 3)}: gain {low} to {high}, or phase {number(found['phase'], 3)}°"
+    ]
 
 
 def _unknowns(record: Record) -> list[str]:

@@ -14,11 +14,13 @@ from designer.running.workers import Workers, is_breakdown
 from designer.synthesis import speed
 from designer.synthesis.search import Search
 from designer.synthesis.trail import Synthesis
+from designer.verdict import fragility
 from designer.verdict.evidence import Findings
 from designer.verdict.judge import Judge, Verdict
 from solver.monitor import Monitor, monitor
 
 _INTERIM_SHARE = 0.1  # of the time, at most, goes to checking the designs that a method offers on its way
+_INTERIM_MARGIN_UP_TO = 40  # states
 _INTERIM_GAP = 0.5  # seconds
 
 
@@ -29,6 +31,8 @@ class Outcome:
     verdict: Verdict
     convex: Synthesis | None = None
     search: Search | None = None
+    orders: dict[int, float] | None = None  # the objective at each order that was tried
+    disc_margin: float | None = None
 
 
 class _Interim:
@@ -55,7 +59,9 @@ class _Interim:
         if judge.best is not None and (judge.best.cost < self._cost or judge.settled):
             self._cost = judge.best.cost
             with Monitor(deadline=-np.inf).active():
-                self._keep(Outcome(judge.verdict(), workings.get("convex")))
+                self._keep(outcome := Outcome(judge.verdict(), workings.get("convex")))
+                if judge.design.plant.built_order <= _INTERIM_MARGIN_UP_TO:
+                    self._keep(with_margin(judge.design, outcome))
 
 
 def solve_design(design: Design, workers: Workers, keep: Callable[[Outcome], None] | None = None) -> Outcome:
@@ -86,4 +92,14 @@ def solve_design(design: Design, workers: Workers, keep: Callable[[Outcome], Non
         verdict = replace(verdict, warnings=(*verdict.warnings, note))
     if judge.best is not None and not watch.expired:
         verdict = replace(verdict, warnings=(*verdict.warnings, *speed.warnings(design, judge.best.candidate)))
-    return Outcome(verdict, work.workings.get("convex"), work.workings.get("search"))
+    return with_margin(design, Outcome(verdict, *map(work.workings.get, ("convex", "search", "orders"))))
+
+
+def with_margin(design: Design, outcome: Outcome) -> Outcome:
+    verdict = outcome.verdict
+    margin = verdict.verified and fragility.disc_margin(design, verdict.verified)
+    if words := fragility.warning(design, margin):
+        verdict = replace(
+            verdict, message=f"{verdict.message} {words}", warnings=(*verdict.warnings, " ".join(words.split("\n")))
+        )
+    return replace(outcome, verdict=verdict, disc_margin=margin)

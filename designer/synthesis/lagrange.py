@@ -56,7 +56,11 @@ class _Dual:
         self.plant = plant = channels[0]
         self.dt = plant.system.dt
         self.C, self.D = np.vstack([c.Cz for c in channels]), np.vstack([c.Dzu for c in channels])
-        sizes = [n for t, c in zip(scaled.tasks, channels) for n in ([1] * c.nz if t.goal.components > 1 else [c.nz])]
+        sizes = [
+            n
+            for t, c in zip(scaled.tasks, channels)
+            for n in ([t.goal.width] * t.goal.components if t.goal.components > 1 else [c.nz])
+        ]
         self.owner = np.repeat(np.arange(len(sizes)), sizes)  # which value each output row counts towards
         self.A, self.B, self.noise, self.L = plant.A, plant.Bu, plant.Bw @ plant.Bw.T, np.zeros((len(plant.A), 0))
         Dzw = np.vstack([c.Dzw for c in channels]) * (self.dt is not None)
@@ -138,7 +142,11 @@ class _Dual:
 def _weights(scaled: Scaled, λ: Array) -> dict[Goal, Array]:
     shares = iter(np.sqrt(np.append(1.0, λ)))
     roots = {task.goal: [next(shares) for _ in range(task.goal.components)] for task in scaled.tasks}
-    return {goal: np.diag(np.ones(len(goal.rows)) * root) for goal, root in roots.items() if goal is not EFFORT}
+    return {
+        goal: np.diag(np.repeat(root, len(goal.rows) // len(root)))
+        for goal, root in roots.items()
+        if goal is not EFFORT
+    }
 
 
 def by_multipliers(scaled: Scaled, settings: Settings) -> Attempt:

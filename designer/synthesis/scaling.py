@@ -171,7 +171,7 @@ def _folded(goal: Goal, channel: Channel, A: Array, K: Array, rate: float) -> tu
         return 1.0, np.ones(0), rate
     size, stretch = _excited(channel, A), goal.stretch(rate)
     if goal.limit is not None:
-        square = goal.limit**goal.power / stretch
+        square = goal.per_row(goal.limit) ** goal.power / stretch
     else:
         C = channel.Cz + channel.Dzu @ K
         square = np.trace(C @ lyapunov(A, channel.Bw @ channel.Bw.T, channel.system.dt) @ C.T) + (channel.Dzw**2).sum()

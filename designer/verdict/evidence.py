@@ -116,3 +116,4 @@ class Findings:
     gentler: Candidate | None = None
     setback: Setback | None = None
     workings: dict[str, Any] = field(default_factory=dict)
+    smaller: Candidate | None = None  # may replace it too, for the share that the structure gives up for a low order

@@ -37,7 +37,8 @@ _IDLE_ROW = 1e-8  # of the largest: a row of a Gramian is inflated as if it were
 def proportion(goal: Goal, first: Goal) -> float | None:
     """The goal's inputs as a multiple of the first's; None unless one weighted channel can hold both."""
     alike = any(isinstance(goal, kind) and isinstance(first, kind) for kind in (Covariance, HInfinity))
-    if not alike or not (goal.has_inequalities and first.has_inequalities) or goal.columns != first.columns:
+    plain = goal.is_plain_norm and first.is_plain_norm and (goal is first or not (goal.offset or first.offset))
+    if not alike or not plain or goal.columns != first.columns:
         return None
     factor = float(goal.amplitudes.max() / first.amplitudes.max())
     return factor if np.allclose(goal.amplitudes, factor * first.amplitudes, rtol=1e-12, atol=0) else None
@@ -175,7 +176,7 @@ def least_square(design: Design, point: DualPoint) -> float:
     """What the squared norm of the weighted channel is at least, for every controller; zero if nothing passes."""
     first = next(iter(point.weights))
     in_box = all(name in design.uncertain and np.clip(x, *design.uncertain[name]) == x for name, x in point.at.items())
-    if design.plant.dead_times:  # the directions would be those of an approximation
+    if design.plant.dead_times or (design.sampling and first.echoes):  # the directions would ignore the delay
         return 0.0
     if design.tuned or not in_box or any(g not in design.goals or not proportion(g, first) for g in point.weights):
         return 0.0

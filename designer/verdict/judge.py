@@ -76,6 +76,8 @@ class Judge:
             self._check(evidence)
         if findings.gentler is not None and self.best is not None and findings.gentler is not self.best.candidate:
             self._replace(findings.gentler)
+        if findings.smaller is not None and self.best is not None and findings.smaller is not self.best.candidate:
+            self._replace(findings.smaller, self.design.controller.sacrifice)
         for claim in (one for one in findings.evidence if isinstance(one, Stationary)):
             self._examine(claim)
         self._setback = findings.setback or self._setback
@@ -102,12 +104,12 @@ class Judge:
             self.best = verified
         return better
 
-    def _replace(self, gentler: Candidate) -> None:
+    def _replace(self, gentler: Candidate, allowance: float = ALLOWANCE) -> None:
         assert self.best is not None
         if not self._is_allowed(gentler):
             return
         verified, before, was_local = guarantee(self.design, gentler), self.best.candidate, self.is_local
-        if verified.cost <= max(self._least + ALLOWANCE * abs(self._least) * (1 + ROUNDING), self._negligible):
+        if verified.cost <= max(self._least + allowance * abs(self._least) * (1 + ROUNDING), self._negligible):
             if (
                 self._examined is not None
                 and was_local
@@ -197,6 +199,11 @@ class Judge:
         return -np.inf if self.lower_bound is None else max(self.lower_bound * (1 + CLOSE), self._negligible)
 
     @property
+    def ceiling(self) -> float:
+        """The most that a controller of the lowest order may cost."""
+        return max(self._least + self.design.controller.sacrifice * abs(self._least), self._negligible)
+
+    @property
     def refuted(self) -> bool:
         return self._refutation is not None or self._unbounded
 
@@ -233,7 +240,7 @@ class Judge:
             return None
         weighted = max(self._duals, key=lambda pair: pair[0])[1].weights
         whole = (
-            (design.form is not None or design.controller.is_general)
+            (design.is_unrestricted or design.controller.is_general)
             and not design.uncertain
             and (gap <= ALLOWANCE or set(design.goals) <= set(weighted))
         )
@@ -242,6 +249,9 @@ class Judge:
     def verdict(self) -> Verdict:
         found = self._without_design() if self.best is None else self._with_design(self.best)
         warnings = [*self._contradictions, *found.warnings]
+        if self.best is not None and self.design.controller.sacrifice:
+            lowest = wording.lowest(self.best.candidate.controller.order, self.best.cost, self._least)
+            found = replace(found, message=found.message + lowest)
         if monitor().expired and found.status not in ("optimal", "infeasible") and not self.settled:
             message = wording.stopped(monitor().reason, found.verified is not None)
             found = replace(found, status="stopped", message=message, conflict=())

@@ -7,11 +7,11 @@ import numpy as np
 
 from designer.design import Design
 from designer.goals import Goal
+from designer.goals.base import rounded_up
 from designer.tolerances import NEGLIGIBLE, PROBE_GAIN
 from designer.verdict import modes
 from designer.verdict.evaluation import Verified
 from designer.verdict.evidence import FixedMode, Setback
-from plants.system import Array
 
 
 class Words(NamedTuple):
@@ -40,6 +40,7 @@ def _percent(share: float) -> str:
 
 def _recomputed(design: Design) -> str:
     delay = ", with the exact delay" * bool(design.plant.dead_times or any(goal.echoes for goal in design.goals))
+    delay += ", between the samples too" * bool(design.sampling)
     box = ", and each requirement was proved over the whole box" * bool(design.uncertain and design.requirements)
     return f"Every figure was recomputed on the true {'loop' if design.controlled else 'plant'}{delay}{box}."
 
@@ -118,6 +119,10 @@ def unproved_objective(design: Design, gap: float | None) -> str:
     )
     advice = "" if design.refine else " Set solver.refine = true to improve on it."
     return f"{met}, but the objective was not shown to be at an optimum.{_headroom(gap)}{_singular(design)}{advice}"
+
+
+def lowest(order: int, cost: float, least: float) -> str:
+    return f" Order {order} is the lowest found within 1% of the best design, which has {least:.6g}." * (cost > least)
 
 
 def contradiction(bound: float, achieved: float) -> str:
@@ -223,20 +228,12 @@ def advice(goals: Sequence[Goal], ratio: float | None) -> str:
     limited = [goal for goal in goals if goal.scalable and goal.limit is not None]
     if not limited:
         on_poles = any(goal.counts_poles for goal in goals)
-        return "Widen the region of the poles, or lower the rate that is asked for." if on_poles else "Relax its limits."
+        return (
+            "Widen the region of the poles, or lower the rate that is asked for." if on_poles else "Relax its limits."
+        )
     if ratio is None or not 1 < ratio < np.inf:
         return "Relax one of the limits."
-    factor = _rounded_up(ratio * 1.001)
-    limits = "; ".join(f'"{g.name}" below {_limit_text(g.limit * factor)}' for g in limited if g.limit is not None)
+    factor = rounded_up(ratio * 1.001)
+    limits = "; ".join(f'"{g.name}" {g.relaxed(factor)}' for g in limited)
     opening = "Limits" if len(limited) > 1 else "A limit"
     return f"{opening} that can be met: {limits} ({factor:.4g} times as large)."
-
-
-def _rounded_up(value: float) -> float:
-    unit = 10.0 ** (np.floor(np.log10(value)) - 3)
-    return float(np.ceil(value / unit) * unit)
-
-
-def _limit_text(limit: Array) -> str:
-    numbers = [f"{_rounded_up(value):.4g}" for value in limit]
-    return numbers[0] if len(set(numbers)) == 1 else f"[{', '.join(numbers)}]"

@@ -38,6 +38,8 @@ def report(record: Record, subtitle: str, sections: Sequence[Section]) -> Report
             ": every requirement is met" if all(met) else f": {met.count(False)} of {len(met)} requirements not met"
         )
     tone: Tone = "good" if succeeded(record) else "caution" if status == "stopped" else "bad"
+    if record.get("margins", {}).get("fragile"):
+        verdict, tone = f"{verdict}, but fragile", "caution" if tone == "good" else tone
     return Report(record["title"], subtitle, verdict, tone, record["message"], sections)
 
 

@@ -33,7 +33,7 @@ def _decibels(gains: Array) -> Array:
 
 def against_weights(design: Design, verified: Verified) -> list[Block]:
     """A stack of weighted signals below γ needs each of them below γ over its own weight."""
-    inputs, outputs, dt = design.plant.inputs, design.plant.outputs, design.plant.dt
+    inputs, outputs, dt = design.plant.inputs, design.plant.outputs, design.stated_plant.dt
     loop, textbook = _loop(design, verified), design.model == "transfer-function"
     grid = frequency_grid([loop], 400)
     paths = {
@@ -142,7 +142,7 @@ def _open_loop(grid: Array, L: Array, found: Margins, name: str) -> list[Panel]:
 def step_envelopes(design: Design, verified: Verified) -> list[Block]:
     loop, panels = true_loop(design, verified.candidate), []
     for goal in (goal for goal in design.requirements if isinstance(goal, Step)):
-        for row, response in zip(goal.rows, goal.responses(loop, not design.controlled)):
+        for row, response in zip(goal.rows[:: goal.width], goal.responses(loop, not design.controlled)):
             times = [response.figures()[1], *goal.bounds[1:3], response.reaching(0.9), response.times[-1] / 100]
             end = 2 * max(time for time in times if np.isfinite(time))
             shown = response.times <= end
@@ -153,7 +153,7 @@ def step_envelopes(design: Design, verified: Verified) -> list[Block]:
             series = [Series("designed", x, y, colour=_DESIGNED)]
             series += [Series("required envelope", *line, "limit") for line in goal.envelope(response, end)]
             outputs = design.plant.outputs
-            title = goal.name + f": {outputs.components[row]}" * (len(goal.rows) > 1)
+            title = goal.name + f": {outputs.components[row]}" * (len(goal.rows) > goal.width)
             panels.append(Panel("time (s)", outputs.units[row] or outputs.components[row], series, title))
     caption = "The required step responses. An upright line is the time by which the response must have risen to 90%."
     return [Figure(caption, panels[:_MOST_PANELS])]

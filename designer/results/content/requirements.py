@@ -50,7 +50,12 @@ def _rows(design: Design, verdict: Verdict, standing: Standing) -> list[list[str
             judged(standing.met) if found else Cell("in conflict", "bad") if goal in verdict.conflict else ""
         )
         limit = f"{'≤' if figure.sign > 0 else '≥'} {number(figure.limit, 5)}"
-        cells = [labelled(figure.label, goal.unit), limit, *(_shown(v, i) for v in values), margin]
+        cells = [
+            labelled(figure.label, goal.unit),
+            limit,
+            *(_shown(v if v is None else goal.shown(v), i) for v in values),
+            margin,
+        ]
         rows.append(["", *cells, ""] if rows else [goal.name, *cells, mark])
     if hidden := len(figures) - len(shown):
         rows.append(["", f"and {hidden} more", *[""] * (len(rows[0]) - 2)])
@@ -103,13 +108,13 @@ def uncertainty(design: Design, verified: Verified) -> list[Block]:
     for a in verified.assessments:
         goal = a.goal
         worst = int(np.argmax(a.achieved / goal.limit)) if goal.components > 1 and goal.limit is not None else 0
-        values, name = a.samples[:, worst], goal.name if goal in design.requirements else "objective"
+        values, name = goal.shown(a.samples)[:, worst], goal.name if goal in design.requirements else "objective"
         where = ", ".join(f"{key} = {number(value, 5)}" for key, value in a.where.items())
         spread.append([name, where, number(values.min(), 5), number(values.max(), 5)])
         if goal.scalable:
             series = [Series("sampled", along, values, "marks", 0)]
             if goal.limit is not None:
-                series.append(Series("limit", design.uncertain[first], [goal.limit[worst]] * 2, "limit"))
+                series.append(Series("limit", design.uncertain[first], [goal.shown(goal.limit)[worst]] * 2, "limit"))
             panels.append(Panel(labelled(first, units.get(first, "")), labelled(goal.kind, goal.unit), series, name))
     caption = f"The spread over {len(along)} sampled plants, corners included (for poles, of the slowest decay)"
     return [
