@@ -7,10 +7,12 @@ from functools import cached_property
 
 import numpy as np
 
+from designer.actuators import Actuator
 from designer.analysis.channel import Channel
 from designer.analysis.polytope import Ranges
 from designer.controllers import NoControl, OutputFeedback, StateFeedback, Structure
 from designer.controllers.base import Form
+from designer.devices import Device
 from designer.goals import Goal
 from plants.filters import with_all_states
 from plants.plant import Parameters, Plant
@@ -79,6 +81,8 @@ class Design:
     settings: Settings = field(default_factory=Settings)
     fit: StiffnessFit | None = None
     sampling: Sampling | None = None
+    actuator: Actuator | None = None
+    devices: tuple[Device, ...] = ()
 
     @property
     def stated_plant(self) -> Plant:

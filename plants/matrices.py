@@ -9,6 +9,7 @@ import numpy as np
 
 from plants.descriptor import Descriptor
 from plants.mechanics import Readout, passed_through, second_order
+from plants.nodes import numbered
 from plants.plant import AffineMatrix, ModelError, Parameters, Plant, Signals
 from plants.system import Array
 
@@ -159,7 +160,7 @@ def structure(given: Matrices, parameters: Parameters) -> Plant:
     states = tuple(int(i) for i in (*kept, *(kept + n)))
     shown = ("position", "velocity", "acceleration", "u")
     return _plant(
-        partial(_structure, matrices, T), parameters, counts, outputs, states=states, shown=shown, notes=notes
+        partial(_structure, matrices, T), parameters, counts, outputs, states=states, shown=shown, notes=notes, nodes=numbered(T)
     )
 
 

@@ -10,6 +10,7 @@ from plants.delays import DeadTime, Echo, pade
 from plants.descriptor import Descriptor
 from plants.exact import Exact, Linear
 from plants.interconnection import connect_descriptor, side_by_side
+from plants.nodes import Nodes
 from plants.system import Array, System
 
 Parameters = Mapping[str, float]
@@ -104,6 +105,7 @@ class Plant:
     dead_times: tuple[DeadTime, ...] = ()
     integrators: tuple[int, ...] = ()
     unleaky: Build | None = None
+    nodes: Nodes | None = None  # of a mechanical model
 
     @property
     def commands(self) -> tuple[int, ...]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from plants.descriptor import Descriptor
 from plants.mechanics import Readout, passed_through, second_order
+from plants.nodes import numbered
 from plants.plant import ModelError, Parameters, Plant, Signals
 
 
@@ -60,4 +61,5 @@ def chain(
         disturbances=tuple(range(len(disturbances))),
         states=tuple(range(2 * count)),
         shown=("position", "velocity", link, "acceleration", "force"),
+        nodes=numbered(np.eye(count), 0 if shaken else None),
     )

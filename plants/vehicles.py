@@ -12,6 +12,7 @@ import numpy as np
 from plants.descriptor import Descriptor
 from plants.filters import lagged
 from plants.mechanics import Readout, passed_through, second_order
+from plants.nodes import of_car
 from plants.plant import ModelError, Parameters, Plant, Signals
 from plants.system import Array
 
@@ -95,6 +96,7 @@ def car(
         disturbances=tuple(range(wheels)),
         states=tuple(range(len(states))),
         shown=("wheel_position", "stroke", "body_acceleration", "force"),
+        nodes=of_car(np.eye(wheels, wheels + len(inertias)), np.pad(mounts, ((0, 0), (wheels, 0)))),
     )
     plant = replace(plant, wheels=tuple((track, axle - axles[0]) for axle in axles for track in range(len(sides))))
     return plant if actuator_lag is None else lagged(plant, actuator_lag)

@@ -17,6 +17,7 @@ from designer.readers.controller import PROBE, read_sensing
 from designer.readers.defined_signals import read_signals
 from designer.readers.exactness import check_exactness, uncancelled
 from designer.readers.goals import GoalReader, check_keys, kind_of
+from designer.readers.hardware import check_hardware, read_actuator, read_devices
 from designer.readers.keys import keys_of
 from designer.readers.noise import Noise, read_noise
 from designer.readers.plant import read_plant
@@ -39,6 +40,9 @@ def read_design(root: Place) -> Design:
     varying = tuple(name for table in (file.tune, file.uncertain) if isinstance(table, dict) for name in table)
     used = names_in([file.signals, file.controller, file.minimize, file.require, file.noise])
     model = read_plant(file.plant, file.parameters, root, varying, used)
+    fitted, devices = read_devices(file.device, model.plant if model else None, root / "device")
+    model = replace(model, plant=fitted) if model and fitted else None
+    actuator = read_actuator(file.actuator, fitted, root / "actuator")
     controller = read(schema.Controller, file.controller, root / "controller") or schema.Controller()
     solver = read(schema.DesignSolver, file.solver, root / "solver") or schema.DesignSolver()
     settings = settings_of(solver, root / "solver")
@@ -89,6 +93,8 @@ def read_design(root: Place) -> Design:
         refine=solver.refine,
         settings=settings,
         fit=model.fit,
+        actuator=actuator,
+        devices=devices,
     )
     if controller.sample_time is not None and "sample_time" in keys_of(sensing.structure):
         design = read_sampling(
@@ -98,6 +104,7 @@ def read_design(root: Place) -> Design:
     reading = Reading(transfers, tuned, lambda K: not uncancelled(design, sensing.sensors, K))
     design = replace(design, controller=structure.read(controller, design.plant, root / "controller", reading))
     _check_whole(design, file, root)
+    check_hardware(design, root)
     if not root.mistakes:
         check_exactness(design, places, root)
     root.raise_if_mistaken()

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from designer.actuators import ACTUATORS, Active, Actuator, Damper
+from designer.controllers import OutputFeedback
 from designer.design import Design
 from designer.devices import DEVICES, Device, Nonlinear
 from designer.errors import ReadError, quoted, suggestion
@@ -97,6 +98,10 @@ def check_hardware(design: Design, root: Place) -> None:
         if "control delivered" in design.stated_plant.inputs.groups:
             (root / "controller" / "delay").error(
                 "it would delay the damper's own force; add a sample_time, so that it delays only the command"
+            )
+        if actuator.measured_force and not isinstance(design.controller, OutputFeedback):
+            (root / "actuator" / "measured_force").error(
+                'it needs structure = "output-feedback"; another controller can list the force among its sensors'
             )
         if design.stated_plant.integrals:
             (root / "controller" / "integrate").warn("a damper cannot hold a steady force, so an integral may wind up")

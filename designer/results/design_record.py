@@ -8,6 +8,7 @@ from designer.analysis import discs
 from designer.controllers.estimator import Estimator
 from designer.design import Candidate, Design
 from designer.loop import loop_of
+from designer.results.actuator import controller_keys, damper_record
 from designer.results.factors import factored_form
 from designer.results.plain import Record
 from designer.results.simulations import simulation_records
@@ -33,6 +34,8 @@ def design_record(run: DesignRun) -> Record:
         }
     if verified is not None and design.controlled:
         record["controller"] = _controller(design, verified.candidate.controller)
+        record["controller"] |= controller_keys(design, run.practice)
+        record["semi_active"] = damper_record(design, run.practice)
         record["estimator"] = _estimator(design, verified.candidate)
     if (α := run.outcome.disc_margin) is not None:
         record["margins"] = {
@@ -53,7 +56,7 @@ def design_record(run: DesignRun) -> Record:
     record["convexity"] = {"verdict": "nonconvex" if searched else run.convexity}
     if design.fit is not None:
         record["fitted_stiffness"] = {"K": design.fit.passive, "residual": design.fit.residuals[0]}
-    record["simulations"] = simulation_records(design.plant, run.histories) or None
+    record["simulations"] = simulation_records(design, run.histories) or None
     return record
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import PurePath
 from typing import Any
 
+from designer.results.actuator import summary_lines
 from designer.results.plain import Record
 from reports.text import number, printable
 
@@ -24,7 +25,7 @@ def summary(record: Record) -> str:
             for part in textwrap.wrap(line, _WIDTH)
         ),
     ]
-    for part in (_objective, _requirements, _parameters, _controller, _margins, _unknowns, _simulations, _warnings):
+    for part in (_objective, _requirements, _parameters, _controller, _margins, _unknowns, _simulations, summary_lines, _warnings):
         lines += part(record)
     counts = record.get("iterations", {})
     spent = [

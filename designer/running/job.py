@@ -3,18 +3,20 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
-from designer.analysis.histories import History, history
+from designer.analysis.histories import History
 from designer.design import Design
 from designer.errors import InputError
+from designer.nonlinear.trials import is_nonlinear
 from designer.readers.kinds import read_source
 from designer.readers.problem import StatedProblem
 from designer.readers.source import Source
 from designer.running.designing import Outcome, solve_design
+from designer.running.practice import Practice, in_practice
 from designer.running.supervisor import Keep, supervised
 from designer.running.workers import Workers
 from designer.synthesis.formulation import formulate
@@ -57,7 +59,11 @@ class DesignRun:
     outcome: Outcome
     passive: tuple[Array, ...] = ()
     convexity: str | None = None
-    histories: tuple[History, ...] = ()
+    practice: Practice = field(default_factory=Practice)
+
+    @property
+    def histories(self) -> tuple[History, ...]:
+        return self.practice.histories
 
     @property
     def verdict(self) -> Verdict:
@@ -174,10 +180,14 @@ def _design_run(
     keep_outcome(outcome)
     formulation = None if outcome.search else formulation_of(outcome)
     run = replace(run_of(outcome), convexity=formulation.certificate.verdict if formulation else None)
-    if (verified := outcome.verdict.verified) is None or not design.excitations or monitor().expired:
-        return run
-    monitor().begin("simulating")
-    return replace(run, histories=tuple(history(design, verified.candidate, one) for one in design.excitations))
+    for later, practice in in_practice(design, outcome):
+        notes = (*warnings, *later.verdict.warnings, *practice.warnings)
+        run = replace(run, outcome=later, practice=practice, warnings=notes)
+        if is_nonlinear(design):
+            run = replace(run, effort=meter.reading())
+        if keep is not None:
+            keep(run)
+    return run
 
 
 def formulation_of(outcome: Outcome) -> Formulation | None:

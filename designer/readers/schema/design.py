@@ -3,14 +3,18 @@
 from collections.abc import Sequence
 from typing import Annotated, Any
 
-from pydantic import Field, SkipValidation, create_model
+from pydantic import Field, SkipValidation, WithJsonSchema, create_model
 
+from designer.actuators import ACTUATORS
 from designer.controllers import STRUCTURES
+from designer.devices import DEVICES
 from designer.goals import GOALS
 from designer.readers.schema.inputs import FilteredNoise, RoadNoise, Simulation
 from designer.readers.schema.plant import Chain, FullCar, HalfCar, QuarterCar, SecondOrder, StateSpace, TransferFunction
 from designer.readers.schema.settings import Solver
 from designer.readers.tables import Formula, Measured, Numbers, OneOf, Table
+
+Node = Annotated[Any, WithJsonSchema({"type": ["integer", "string"]})]
 
 
 class _GoalKeys(Table):
@@ -22,6 +26,17 @@ class _ControllerKeys(Table):
     structure: Annotated[str | None, OneOf(*(structure.kind for structure in STRUCTURES))] = None
 
 
+class _ActuatorKeys(Table):
+    kind: Annotated[str | None, OneOf(*(actuator.kind for actuator in ACTUATORS))] = None
+
+
+class _DeviceKeys(Table):
+    kind: Annotated[str, OneOf(*(device.kind for device in DEVICES))]
+    name: str | None = None
+    at: Node = None
+    between: list[Node] = Field(default_factory=list)
+
+
 def _with_keys_of(name: str, common: type[Table], kinds: Sequence[Any]) -> Any:
     """A table that has the keys of every kind. Those of another kind than its own are refused afterwards."""
     tables = dict.fromkeys([common, *(keys for kind in kinds for keys in kind.keys)])
@@ -30,6 +45,8 @@ def _with_keys_of(name: str, common: type[Table], kinds: Sequence[Any]) -> Any:
 
 Goal: Any = _with_keys_of("Goal", _GoalKeys, GOALS)
 Controller: Any = _with_keys_of("Controller", _ControllerKeys, STRUCTURES)
+Actuator: Any = _with_keys_of("Actuator", _ActuatorKeys, ACTUATORS)
+Device: Any = _with_keys_of("Device", _DeviceKeys, DEVICES)
 
 
 class Range(Table):
@@ -49,6 +66,8 @@ class DesignFile(Table):
     parameters: SkipValidation[dict[str, Numbers]] = Field(default_factory=dict)
     signals: SkipValidation[dict[str, Formula]] = Field(default_factory=dict)
     controller: SkipValidation[Controller] = Field(default_factory=dict)
+    actuator: SkipValidation[Actuator | None] = None
+    device: SkipValidation[list[Device]] = Field(default_factory=list)
     minimize: SkipValidation[Goal | None] = None
     require: SkipValidation[list[Goal]] = Field(default_factory=list)
     noise: SkipValidation[dict[str, Numbers | RoadNoise | FilteredNoise]] = Field(default_factory=dict)

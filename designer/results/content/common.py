@@ -16,6 +16,7 @@ from reports.content import Block, Cell, Listing, Paragraph, Report, Section, Ta
 from reports.text import number
 
 COLOURS = {"designed": 0, "passive": 1, "LQR": 2, "redesigned passive": 3, "control only": 4}
+COLOURS |= {"linear": 5, "no anti-windup": 4, "best passive": 2}
 NO_TIME = "The time limit left no time for the rest of this report. result.json has the whole result."
 _MOST_LISTED = 30_000  # characters of the input
 _MOST_ROWS, _ACROSS = 40, 8

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from designer.analysis.histories import compared
-from designer.results.content import histories, loops, method, requirements, responses, structure
+from designer.results.content import actuator, histories, loops, method, requirements, responses, structure
 from designer.results.content.common import NO_TIME, provenance, report
 from designer.results.content.controller import controller_blocks, has_margins
 from designer.results.plain import Record
@@ -58,6 +58,7 @@ def _findings(run: DesignRun, record: Record) -> list[Section]:
         Section("Controller", controller_blocks(design, verified, record)),
         *[plant] * bool(design.tuned),
         Section("Uncertainty", requirements.uncertainty(design, verified)),
+        Section("Actuator", actuator.blocks(design, run.practice)),
         Section("The loop", [*loop, *loops.step_envelopes(design, verified)]),
         Section("Frequency response", frequency),
         Section(

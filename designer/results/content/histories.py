@@ -1,6 +1,7 @@
 """Figures of the loop in time: step responses and simulations."""
 
 from contextlib import suppress
+from itertools import product
 from pathlib import PurePath
 
 import numpy as np
@@ -9,25 +10,30 @@ from designer.analysis.histories import History, by_table, history, settling_tim
 from designer.analysis.norms import is_stable
 from designer.analysis.steps import sampled_step
 from designer.design import Candidate, Design, Excitation
-from designer.results.content.common import labelled
+from designer.nonlinear.trials import is_nonlinear
+from designer.results.content.common import COLOURS, labelled
 from designer.results.content.records import response_spectra, what_was_read
 from designer.results.content.responses import MOST_PANELS, Systems, curve, shown_rows
-from designer.results.simulations import across
+from designer.results.simulations import across, labels_of, shares
 from plants.exact import Linear, rational
 from plants.system import Array
-from reports.content import Block, Figure, Panel, Series, Table
+from reports.content import Block, Figure, Panel, Paragraph, Series, Table
 from reports.text import number
 
 _MOST_PEAKS, _MOST_ACROSS = 60, 5
 _TITLES = {"peaks": "Peaks", "rms": "RMS"}
 _VISIBLE = 5e-3  # of a response's range
 _MOST_STATES = 60
+_MOST_SAMPLES = 20_000  # of a controller, in a step response
+_ACROSS = 5  # loops in one table
+_SHARES = {"saturated": "not as commanded", "in_contact": "in contact"}
 _KERB = 0.05  # m: the step under a vehicle
 
 
 def _histories(design: Design, h: History, labels: list[str]) -> list[Panel]:
     outputs, panels = design.plant.outputs, []
-    peaks = dict(zip(h.rows, h.peaks("designed")))
+    labels = [label for label in labels if label in h.outputs and label in COLOURS]
+    peaks = dict(zip(h.rows, h.peaks(next(iter(h.outputs)))))
     for rows in shown_rows(design)[:MOST_PANELS]:
         row = max(rows, key=peaks.__getitem__)
         curves = {label: h.outputs[label][:, h.rows.index(row)] for label in labels}
@@ -48,12 +54,14 @@ def _diverges(y: Array) -> bool:
 def steps(design: Design, candidate: Candidate, systems: Systems) -> list[Block]:
     """To the first disturbance; in the textbook's loop, to the first reference and the first load."""
     plant, blocks = design.plant, list[Block]()
-    size, others = _KERB if plant.wheels else 1.0, {label: s for label, s in systems.items() if label == "LQR"}
+    others = {label: s for label, s in systems.items() if label == "LQR" and s.dt == design.stated_plant.dt}
+    size, longest = _KERB if plant.wheels else 1.0, _MOST_SAMPLES * design.sampling.period if design.sampling else np.inf
+    whose = " of the linear loop" * is_nonlinear(design)
     for column in [*plant.disturbances[:1], *plant.inputs.groups.get("load", ())[:1]]:
         shown = next(iter(systems.values())).part([row for rows in shown_rows(design) for row in rows], [column])
-        step = Excitation("step", "", (column,), _visible_time(shown), np.full((2, 1), size))
-        caption = f"Step responses, to {f'{number(size)} {plant.inputs.units[column]}'.strip()} at {plant.inputs.components[column]}."
-        blocks.append(Figure(caption, _histories(design, history(design, candidate, step, **others), list(systems))))
+        step = Excitation("step", "", (column,), min(_visible_time(shown), longest), np.full((2, 1), size))
+        caption = f"Step responses{whose}, to {f'{number(size)} {plant.inputs.units[column]}'.strip()} at {plant.inputs.components[column]}."
+        blocks.append(Figure(caption, _histories(design, history(design, candidate, step, (), **others), list(systems))))
     return blocks
 
 
@@ -70,10 +78,10 @@ def _visible_time(system: Linear) -> float:
 
 
 def simulations(design: Design, histories: tuple[History, ...]) -> list[Block]:
-    blocks: list[Block] = [*what_was_read(histories)]
-    for members in by_table(histories):
+    blocks: list[Block] = [*what_was_read(histories), *_what_is_simulated(design, histories)]
+    for members in filter(labels_of, by_table(histories)):
         first = members[0]
-        labels = list(first.outputs) if design.controlled or design.tuned else ["passive"]
+        labels = [k for k in labels_of(members) if k != "designed" or design.controlled or design.tuned]
         shown = _tabled_rows(design, members, labels[0])
         if first.excitation.suite is None:
             name = first.excitation.name
@@ -83,8 +91,37 @@ def simulations(design: Design, histories: tuple[History, ...]) -> list[Block]:
             worst = members[int(across(members, "peaks", labels[0])[:, first.rows.index(lead)].argmax())]
             title = f"{name}, the worst for {design.plant.outputs.components[lead]}"
             blocks += [_in_time(design, worst, labels, title), *_suite(design, name, members, labels, shown)]
-        blocks += response_spectra(name, members)
+        blocks += [*_shares(design, name, members, labels), *response_spectra(name, members)]
     return blocks
+
+
+def _what_is_simulated(design: Design, histories: tuple[History, ...]) -> list[Block]:
+    if not histories or not is_nonlinear(design):
+        return []
+    error = max((error for h in histories for error in h.errors.values()), default=0.0)
+    accuracy = f" A tenth of the tolerance moved no peak or RMS by more than {number(100 * error, 2)}%." * bool(error)
+    return [
+        Paragraph(
+            "The figures that follow are simulated, and not guaranteed. “Linear” is the loop of the goals, with no "
+            f"limit, damper or stop.{accuracy}"
+        )
+    ]
+
+
+def _shares(design: Design, name: str, members: list[History], labels: list[str]) -> list[Table]:
+    found = shares(design, members)
+    labels = [label for label in labels if any(label in part for part in found.values())]
+    rows = [
+        [f"{item} {_SHARES[kind]}", *(f"{100 * part[k][item]:.3g}%" if k in part else "" for k in labels)]
+        for kind, part in found.items()
+        for item in next(iter(part.values()), ())
+    ]
+    caption = f"Share of the time{', at most' * (len(members) > 1)}: {name}"
+    return [Table(caption, ["", *map(str.capitalize, labels)], rows[:_MOST_PEAKS])] if rows else []
+
+
+def _in_strips(labels: list[str], most: int) -> list[list[str]]:
+    return [labels[first : first + most] for first in range(0, len(labels), most)]
 
 
 def _in_time(design: Design, h: History, labels: list[str], title: str) -> Figure:
@@ -123,19 +160,20 @@ def _signal_table(design: Design, h: History, caption: str, columns: dict[str, A
 def _figures(design: Design, h: History, labels: list[str], shown: list[int]) -> list[Table]:
     return [
         _signal_table(
-            design, h, f"{title}: {h.excitation.name}", {k.capitalize(): getattr(h, figure)(k) for k in labels}, shown
+            design, h, f"{title}: {h.excitation.name}", {k.capitalize(): getattr(h, figure)(k) for k in strip}, shown
         )
         for figure, title in _TITLES.items()
+        for strip in _in_strips(labels, _ACROSS)
     ]
 
 
 def _suite(design: Design, name: str, members: list[History], labels: list[str], shown: list[int]) -> list[Block]:
     blocks: list[Block] = []
-    for figure, title in _TITLES.items():
+    for (figure, title), strip in product(_TITLES.items(), _in_strips(labels, 3)):
         columns = {
             f"{word}, {label}": combine(across(members, figure, label), axis=0)
             for word, combine in (("Mean", np.mean), ("Worst", np.max))
-            for label in labels
+            for label in strip
         }
         blocks.append(_signal_table(design, members[0], f"{title} over {len(members)} files: {name}", columns, shown))
     outputs, leading = design.plant.outputs, _largest_of_each(design, members, labels[0])[:_MOST_ACROSS]
