@@ -9,8 +9,8 @@ from designer.nonlinear.stepping import MAX_STEPS, Stepper
 from designer.nonlinear.tally import Response, Tally
 from plants.system import Array
 
-_TOLERANCES = (3e-4, 3e-5, 3e-6)  # of a step's error, against the largest value that each state has had
-_SETTLED = 2e-3  # the change of every figure from one tolerance to the next, at which no further one is tried
+_TOLERANCES = (1e-3, 1e-4, 1e-5)  # of a step's error, against the largest value that each state has had
+_SETTLED = 5e-3  # the change of every figure from one tolerance to the next, at which no further one is tried
 _NOISE = 1e-9  # of the largest figure: smaller ones are rounding
 _TICKS = 10**7  # in the shorter of a step and a period; instants that share one are the same
 _SAMPLE, _APPLY, _INPUT = range(3)  # in the order in which they happen at one instant

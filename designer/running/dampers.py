@@ -16,7 +16,7 @@ from designer.verdict.evidence import Findings
 from designer.verdict.judge import Judge
 from solver.monitor import monitor
 
-_TOLERANCE = 1e-4  # of the simulations whose figures are reported
+_TOLERANCE = 5e-4  # of the simulations whose figures are reported
 _WORTHWHILE = 5e-3  # the least relative gain for which the linear design, and its status, are given up
 _LEEWAY = 5e-3  # for a required signal, since the search simulates less finely
 

@@ -115,16 +115,17 @@ def _trials(design: Design, candidate: Candidate, practice: Practice) -> list[Tr
     if not is_nonlinear(design):
         return []
     rig, correction, plant = rig_of(design), practice.correction, design.stated_plant
-    trials = [Trial(rig, {"designed": member_of(candidate, correction)})]
+    members, comparison = {"designed": member_of(candidate, correction)}, practice.comparison
+    if comparison is not None and comparison.untuned is not None:
+        members["untuned"] = member_of(comparison.untuned, correction)
+    trials = [Trial(rig, members)]
     if rig.devices:
         redesigned = design.controlled and any(plant.slope(name).matrix.any() for name in design.tuned)
         structures = {"passive": plant.parameters} | ({"redesigned passive": candidate.parameters} if redesigned else {})
         trials.append(passive_trial(design, structures))
     if practice.anti_windup is not None:
         trials.append(Trial(rig, {"no anti-windup": member_of(candidate)}))
-    if (comparison := practice.comparison) is not None:
-        if comparison.untuned is not None:
-            trials.append(Trial(rig, {"untuned": member_of(comparison.untuned, correction)}))
+    if comparison is not None:
         trials.append(rival_trial(design, candidate.parameters, comparison.rivals))
     return trials
 

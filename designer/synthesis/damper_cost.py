@@ -12,7 +12,7 @@ from designer.nonlinear.simulator import respond
 from designer.nonlinear.trials import Trial
 from plants.system import Array
 
-_ROUGHLY = 3e-3  # the tolerance of the simulations in a search
+_ROUGHLY = 1e-2  # the tolerance of the simulations in a search
 _PENALTY = 20.0  # times the relative excess of a required signal
 
 

@@ -21,7 +21,7 @@ from solver.monitor import monitor
 _POPULATION, _PARENTS = 24, 6
 _DRAWS = 4 * _POPULATION  # at most, to fill a generation
 _GENERATIONS = (3, 10)  # the fewest and the most
-_STEPS = 40_000  # of the simulations' own grids, that the generations share
+_STEPS = 15_000  # of the simulations' own grids, that the generations share
 _SPREAD = 0.4  # the first generation's relative change of each gain
 _LEARNING = 0.4  # the share of the spread that each generation's parents set
 
