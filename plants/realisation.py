@@ -10,6 +10,8 @@ import scipy.linalg
 from plants.interconnection import in_series, side_by_side
 from plants.system import Array, System, static
 
+_INTEGRATOR = 1e-6  # of the fastest pole: one so slow may be an integrator that rounding has moved
+_ROUNDING = 1e-13  # likewise
 _HIDDEN = 1e-7  # a mode coupled this weakly is tried for removal
 _UNCHANGED = 1e-9  # and is removed if that changes no entry of the response by more than this share
 
@@ -69,13 +71,14 @@ def minimal(entries: Sequence[Sequence[Factored]], dt: float | None) -> System:
     """Of a matrix of proper functions. A pole that several entries share keeps only the states that it needs."""
     rows, columns = len(entries), len(entries[0])
     flat = [entry for row in entries for entry in row]
+    flat = _rounded(flat, float(dt is not None)) if len(flat) > 1 else flat
     each = side_by_side([cascade(entry, dt) for entry in flat])
     spread, summed = np.tile(np.eye(columns), (rows, 1)), np.kron(np.eye(rows), np.ones(columns))
     system = System(each.A, each.B @ spread, summed @ each.C, summed @ each.D @ spread, dt).balanced()
     poles = np.unique(np.concatenate([entry.poles for entry in flat]))
     points = _probes(poles, dt)
     wanted = np.transpose([entry(points) for entry in flat]).reshape(-1, rows, columns)
-    for pole in poles[poles.imag >= 0]:
+    for pole in [*poles[poles.imag >= 0], 0j if dt is None else 1 + 0j]:
         for _ in range(2):  # what is not seen; then, in the dual, what is not reached
             while (smaller := _without_unseen(system, pole)) is not None and _agrees(smaller, points, wanted):
                 system = smaller
@@ -83,12 +86,25 @@ def minimal(entries: Sequence[Sequence[Factored]], dt: float | None) -> System:
     return system.balanced()
 
 
+def _rounded(entries: list[Factored], origin: float) -> list[Factored]:
+    """Entries that were computed one by one have roots that only rounding keeps from the origin."""
+    tiny = _ROUNDING * max(np.abs(entry.poles).max(initial=0.0) for entry in entries)
+    return [
+        Factored(
+            entry.gain,
+            *(np.where(np.abs(roots - origin) < tiny, origin, roots) for roots in (entry.zeros, entry.poles)),
+        )
+        for entry in entries
+    ]
+
+
 def _probes(poles: Array, dt: float | None) -> Array:
     """A point beside each pole, about as far from it as the edge of stability is."""
     origin = 0.0 if dt is None else 1.0
     sizes, margins = np.abs(poles - origin), np.abs(poles.real if dt is None else np.abs(poles) - 1)
-    least = sizes[sizes > 0].min(initial=1.0) / 10
-    return poles + np.where(sizes > 0, np.maximum(margins, 1e-3 * sizes), least) * (0.83 + 0.41j)
+    moving = sizes > _INTEGRATOR * sizes.max(initial=0.0)
+    aside = sizes[moving].min() / 10 if moving.any() else 1.0
+    return poles + np.where(moving, np.maximum(margins, 1e-3 * sizes), aside) * (0.83 + 0.41j)
 
 
 def _agrees(system: System, points: Array, wanted: Array) -> bool:
@@ -103,7 +119,8 @@ def _without_unseen(system: System, pole: complex) -> System | None:
     if system.order < (2 if pole.imag else 1):
         return None
     shifted = system.A - (pole if pole.imag else pole.real) * np.eye(system.order)
-    sizes = np.append(np.abs(system.A).max(axis=1), np.abs(system.C).max(axis=1))
+    rates = np.abs(system.A).max(axis=1)
+    sizes = np.append(rates.clip(_INTEGRATOR * rates.max()), np.abs(system.C).max(axis=1))
     _, values, Vh = np.linalg.svd(np.vstack([shifted, system.C]) / np.where(sizes > 0, sizes, 1.0)[:, None])
     if values[-1] > _HIDDEN:
         return None

@@ -66,6 +66,16 @@ def entered(plant: Plant, name: str, states: Sequence[int] = (), rows: Sequence[
     return replace(rebuilt(plant, _entered, list(states), list(rows)), inputs=inputs)
 
 
+def _hastened(build: Build, change: Array, values: Parameters) -> Descriptor:
+    P = build(values)
+    return replace(P, A=P.A + P.E @ change, C=P.C - P.F @ change)
+
+
+def with_rates_added(plant: Plant, change: Array) -> Plant:
+    """With this added to A in its explicit form, and the outputs left as they are."""
+    return rebuilt(plant, _hastened, change)
+
+
 def _cut(build: Build, columns: list[int], commands: list[int], values: Parameters) -> Descriptor:
     P = build(values)
     B, D = np.hstack([P.B, P.B[:, columns]]), np.hstack([P.D, P.D[:, columns]])

@@ -1,5 +1,7 @@
 """Stability and norms of a loop with dead time, from its exact frequency response."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from designer.analysis import norms
@@ -14,7 +16,9 @@ _REACH = 1e4  # of that grid, beyond the slowest and the fastest pole
 _LAG_STEP = 0.4  # radians of the longest lag, between the points that follow its ripple
 _MOST_POINTS = 300_000
 _WINDOW = 96  # points in one cell of the logarithmic grid. A wider cell has the same ripple throughout
-_SUMMITS, _ZOOMS = 12, 8
+_CLIMBS = ((1500, 4), (6, 9))  # so many summits, with so many zooms
+_RIVAL = 0.7  # of the highest sample: a lower summit cannot be the peak
+_BULGE = 1.01  # of the bound within a cell, over that at its ends
 _TURN = 0.6  # the most that the logarithm of the return difference may change between two points
 _QUADRATURE = 3e-8  # the error allowed in one panel, as a share of the whole variance
 _NODES = 6
@@ -102,13 +106,32 @@ def hinf(system: Linear, band: tuple[float, float] = norms.EVERY_FREQUENCY) -> t
     heights, spacing = gains(grid), _LAG_STEP / sum(system.seconds)
     ceilings = np.linalg.norm(_envelope(system, system.core.at((1e-13 + 1j) * grid.clip(spacing / 1e3))), 2, (1, 2))
     ceilings, widths = np.maximum(ceilings[:-1], ceilings[1:]), np.diff(grid)
+    window = _WINDOW * len(system.seconds)
     for cell in np.argsort(-ceilings):
-        if widths[cell] > spacing and ceilings[cell] > heights.max() * (1 + 1e-6):
-            inside = grid[cell] + spacing * np.arange(1, min(widths[cell] / spacing, _WINDOW * len(system.seconds)))
+        if widths[cell] > spacing and ceilings[cell] * _BULGE > heights.max():
+            inside = grid[cell] + spacing * np.arange(1, min(widths[cell] / spacing, window))
             grid, heights = np.append(grid, inside), np.append(heights, gains(inside))
-    order = np.argsort(grid)
-    peaks, tops = climbed(gains, grid[order], heights[order], _SUMMITS, _ZOOMS)
-    return float(tops.max()), float(peaks[tops.argmax()])
+    peak, where = _highest(gains, grid, heights)
+    # Where a cell holds more ripples than its window, the crests beside the highest are searched, ever more closely.
+    reach = where * np.log(10) / _PER_DECADE
+    while reach > window * spacing / 2:
+        inside = (where + reach * np.linspace(-1, 1, 13)[:, None] + spacing * np.arange(window)).clip(*band).ravel()
+        (peak, where), reach = max((peak, where), _highest(gains, inside, gains(inside))), reach / 5
+        if reach < 1e-4 * where:
+            break
+    return peak, where
+
+
+def _highest(gains: Callable[[Array], Array], grid: Array, heights: Array) -> tuple[float, float]:
+    """The grid may miss a crest by more than the crests differ, so many are climbed a little, and a few to the top."""
+    for most, zooms in _CLIMBS:
+        grid, first = np.unique(grid, return_index=True)
+        heights = heights[first]
+        padded = np.pad(heights, 1)
+        high = (heights >= np.maximum(padded[:-2], padded[2:])) & (heights > _RIVAL * heights.max())
+        peaks, tops = climbed(gains, grid, heights, min(most, max(int(high.sum()), 1)), zooms)
+        grid, heights = np.append(grid, peaks), np.append(heights, tops)
+    return float(heights.max()), float(grid[heights.argmax()])
 
 
 def covariance(system: Exact, echoes: tuple[Echo, ...]) -> Array:

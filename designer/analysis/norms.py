@@ -85,12 +85,12 @@ def _crossings(system: System, level: float) -> Array:
     return np.concatenate([[0.0], frequencies, [2 * frequencies[-1]]])
 
 
-def stable_first(system: System) -> tuple[Array, Array, int]:
-    """The Schur form (T, U) of A with the stable modes first, and their count."""
+def stable_first(system: System, reverse: bool = False) -> tuple[Array, Array, int]:
+    """The Schur form (T, U) of A with the stable modes first, and their count; or else the others."""
     rate, dt = np.abs(np.linalg.eigvals(system.A)).max() or 1.0, system.dt
     # A rigid-body mode is a double pole, which rounding splits by the square root of the precision.
     return scipy.linalg.schur(
-        system.A, sort=lambda re, im: re < -1e-7 * rate if dt is None else np.hypot(re, im) < 1 - 1e-7
+        system.A, sort=lambda re, im: (re < -1e-7 * rate if dt is None else np.hypot(re, im) < 1 - 1e-7) != reverse
     )
 
 

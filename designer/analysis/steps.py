@@ -16,7 +16,8 @@ RISE = (0.1, 0.9)
 _FINE = 0.02  # radians of the fastest living mode, between two instants
 _DEAD = 17.0  # time constants, after which a mode has gone
 _STRETCH = 64  # the fewest instants at one spacing
-_MOST_INSTANTS = 400_000
+_COARSE = 0.35  # the same, for a mode that is still ringing after so many instants
+_FINE_INSTANTS, _MOST_INSTANTS = 100_000, 6_000_000
 _DELAYED_INSTANTS = 4_000, 200_000  # the fewest and the most
 _QUIET = 1e-5  # of the step: a delayed response is followed until it is this near its end
 _RETURNS = 1e-6  # of the peak: a final value this small is zero
@@ -92,17 +93,18 @@ def sampled_step(system: System, coarseness: float = 1.0) -> tuple[Array, Array]
     offset = np.linalg.solve(system.A - np.eye(system.order) * (dt is not None), system.B[:, 0])
     times, values, now, count = [], [], 0.0, 0
     while now < lives.max():
-        step = coarseness * _FINE / np.abs(poles[lives > now]).max()
+        step = (coarseness * _FINE if count < _FINE_INSTANTS else _COARSE) / np.abs(poles[lives > now]).max()
         step = step if dt is None else dt * max(1, int(step / dt))
         wanted = (lives[lives > now].min() - now) / step
-        if (count := count + max(wanted, _STRETCH)) > _MOST_INSTANTS * 10:
+        if count > _MOST_INSTANTS:
             raise np.linalg.LinAlgError("the step response rings for too long")
         flow = scipy.linalg.expm(system.A * step) if dt is None else np.linalg.matrix_power(system.A, round(step / dt))
         states = offset[:, None]
-        while states.shape[1] < np.clip(wanted, _STRETCH, _MOST_INSTANTS / 10):
+        while states.shape[1] < np.clip(wanted, _STRETCH, _FINE_INSTANTS / 4):
             states, flow = np.hstack([states, flow @ states]), flow @ flow
         times.append(now + step * np.arange(states.shape[1]))
         values.append((system.C @ states).T + final)
+        count += states.shape[1]
         now, offset = now + step * states.shape[1], flow @ offset
     return np.concatenate(times), np.concatenate(values)
 

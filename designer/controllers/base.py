@@ -94,7 +94,7 @@ class Structure:
         return sensors + [row for row in integrals if row not in sensors]
 
     @classmethod
-    def prepared(cls, table: Any, plant: Plant, place: Place) -> Plant:
+    def prepared(cls, table: Any, plant: Plant, sensors: tuple[int, ...], place: Place) -> Plant:
         """The plant as the goals are to see it."""
         return plant
 

@@ -12,15 +12,17 @@ import numpy as np
 from pydantic import Field
 
 from designer.analysis.covariance import covariance
+from designer.analysis.norms import stable_first
 from designer.controllers.base import Delivered, Form, Reading, SensorKeys, Structure
 from designer.errors import ReadError
 from designer.readers.signals import named
 from designer.readers.source import Place
 from designer.readers.tables import Table, Texts
+from designer.tolerances import EXACT
 from plants.filters import filtered
 from plants.plant import Plant, Signals
 from plants.system import Array, System, static
-from plants.taps import entered
+from plants.taps import entered, with_rates_added
 
 ERROR = "estimate_error"
 _KNOWN, _ESTIMATED, _CORRECTED = "known inputs", "estimated signals", "corrected estimates"
@@ -40,7 +42,7 @@ class Estimator(Structure):
     states: tuple[int, ...] = ()
 
     @classmethod
-    def prepared(cls, table: Any, plant: Plant, place: Place) -> Plant:
+    def prepared(cls, table: Any, plant: Plant, sensors: tuple[int, ...], place: Place) -> Plant:
         """The goals see only the error, and only the unknown inputs."""
         rows: list[int] = []
         with (place / "estimate").trying():
@@ -53,6 +55,7 @@ class Estimator(Structure):
                 raise ReadError(f"name the signals to estimate, from {', '.join(plant.outputs.visible)}")
         rows = rows or list(plant.states)
         names = [ERROR] if len(rows) == 1 else [f"{ERROR}{i + 1}" for i in range(len(rows))]
+        plant = _without_idle_drift(plant, [*rows, *sensors])
         wider = filtered(plant, rows, static(np.eye(1), plant.dt), ERROR, names)
         wider = entered(wider, _CORRECTED, rows=wider.outputs.groups[ERROR])
         inputs = _hiding(wider.inputs, plant.controls, _KNOWN, plant.controls)
@@ -118,6 +121,28 @@ class Estimator(Structure):
         update = np.linalg.lstsq(copy.matrix, gains)[0]
         exists = np.allclose(copy.matrix @ update, gains, 0, 1e-7 * np.abs(gains).max())
         return found | {"gain": update if exists else gains[:n], "predictor_gain": gains[:n], "direct_gain": gains[n:]}
+
+
+def _without_idle_drift(plant: Plant, rows: list[int]) -> Plant:
+    """With the unstable modes that none of these outputs shows made to die away. The outputs keep their values."""
+    seen = plant.at().part(rows, range(len(plant.inputs)))
+    size = seen.balancing()
+    s = seen.rescaled(size)
+    T, U, count = stable_first(s, reverse=True)
+    if not count:
+        return plant
+    rate = float(np.abs(np.linalg.eigvals(s.A)).max()) or 1.0
+    C = s.C / (np.linalg.norm(s.C, axis=1, keepdims=True) + 1e-300) @ U[:, :count]
+    shown = np.vstack(
+        [
+            C @ np.linalg.matrix_power(T[:count, :count] / (np.abs(T[:count, :count]).max() or 1.0), i)
+            for i in range(count)
+        ]
+    )
+    _, values, Vt = np.linalg.svd(shown)
+    idle = U[:, :count] @ Vt[values < EXACT].T
+    change = -(s.A + rate * np.eye(s.order) * (plant.dt is None)) @ idle @ idle.T
+    return with_rates_added(plant, size[:, None] * change / size) if idle.size else plant
 
 
 def _hiding(signals: Signals, hidden: Sequence[int], name: str, members: Sequence[int]) -> Signals:

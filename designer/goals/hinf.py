@@ -11,8 +11,8 @@ from designer.analysis.dead_time import hinf
 from designer.analysis.dynamics import Dynamics
 from designer.analysis.guarantees import decrease
 from designer.analysis.norms import EVERY_FREQUENCY
-from designer.analysis.summits import climbed
 from designer.analysis.riccati import riccati
+from designer.analysis.summits import climbed
 from designer.errors import ReadError
 from designer.files.units import physical
 from designer.goals.base import Goal, Reading, Vicinity

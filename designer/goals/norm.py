@@ -7,9 +7,9 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import SkipValidation
 
+from designer.analysis.cancellation import settled
 from designer.analysis.dynamics import lyapunov
 from designer.analysis.guarantees import norm_bound
-from designer.analysis.cancellation import settled
 from designer.goals.base import Goal, LimitKeys, Reading, SignalKeys, Vicinity
 from designer.readers.source import Place
 from designer.readers.tables import Measured, Table

@@ -10,8 +10,8 @@ import numpy as np
 import scipy.linalg
 
 from designer.analysis import steps
-from designer.analysis.dynamics import Dynamics
 from designer.analysis.cancellation import settled
+from designer.analysis.dynamics import Dynamics
 from designer.analysis.steps import BAND, RISE, Response
 from designer.files.units import quantity
 from designer.goals.base import Figure, Goal, Polytope, Reading, SignalKeys, Vicinity
@@ -87,7 +87,9 @@ class Step(Goal):
         try:
             return [] if channel is None else steps.responses(channel)
         except np.linalg.LinAlgError:
-            return []
+            if hidden_modes:
+                return []
+            raise
 
     def value(self, loop: Linear, hidden_modes: bool = False) -> Array:
         figures = [one.figures() for one in self.responses(loop, hidden_modes)]

@@ -57,7 +57,7 @@ def read_sensing(table: Any, plant: Plant, noise: str | None, place: Place, doub
     if noise and structure.has_sensors and sensors:
         plant = with_sensor_noise(plant, sensors, noise)
         sensors = plant.outputs.groups["measured"]
-    return Sensing(structure.prepared(table, plant, place), structure, sensors, measured, names)
+    return Sensing(structure.prepared(table, plant, sensors, place), structure, sensors, measured, names)
 
 
 def _structure(table: Any, plant: Plant, place: Place, doubtful: bool) -> type[Structure]:

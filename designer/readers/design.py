@@ -34,6 +34,8 @@ def read_design(root: Place) -> Design:
     used = names_in([file.signals, file.controller, file.minimize, file.require, file.noise])
     model = read_plant(file.plant, file.parameters, root, varying, used)
     controller = read(schema.Controller, file.controller, root / "controller") or schema.Controller()
+    if (named := (root / "controller" / "structure").written) in ("p", "pi", "pd", "P", "PI", "PD"):
+        (root / "controller" / "terms").error(f'write structure = "pid", and terms = "{named.lower()}"')
     solver = read(schema.DesignSolver, file.solver, root / "solver") or schema.DesignSolver()
     settings = settings_of(solver, root / "solver")
     stated = _goal_tables(file, root)

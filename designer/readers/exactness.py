@@ -47,7 +47,7 @@ def check_exactness(design: Design, places: dict[Goal, Place], root: Place) -> N
         for goal in uncancelled(design, design.sensors, block_of(structure.gain.matrix(θ), structure.order, plant.dt)):
             places[goal].error(
                 "a weight integrates, and this controller cannot bring the signal to zero in steady state, so the "
-                "value is infinite; give the controller an integrator on that signal, or write the weight's pole "
+                "value is infinite; let the controller read that signal and integrate it, or write the weight's pole "
                 "as in 1/(s + 0.001)"
             )
     if (design.tuned or design.uncertain) and any(name.startswith("rate ") for name in plant.outputs.groups):

@@ -176,7 +176,7 @@ class GoalReader:
         return None
 
     def _excited(self, stochastic: bool, sources: list[Pick]) -> list[Pick]:
-        """[noise] counts in a variance, and for an estimator. The sensors' counts in every goal, as they have no natural size."""
+        """[noise] counts in a variance, and for an estimator. The sensors' always counts: they have no natural size."""
         noise, sensors = self._noise, self._inputs.groups.get("sensor", ())
         return [
             replace(pick, size=pick.size * np.sqrt(noise.intensities.get(pick.index, 1.0))).times(

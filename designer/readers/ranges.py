@@ -22,7 +22,7 @@ def read_ranges(raw: Any, plant: Plant | None, place: Place) -> Ranges:
             before, table = len(place.mistakes), read(schema.Range, entry, place / name)
             if plant is not None and name not in plant.parameters:
                 advice = suggestion(name, plant.parameters) if plant.parameters else "name it under [parameters]"
-                raise ReadError(f"the plant has no such parameter; {advice}")
+                raise ReadError(f"there is no such parameter; {advice}")
             if table is not None and len(place.mistakes) == before:
                 nominal, unit = (plant.parameters[name], plant.parameter_units[name]) if plant else (1.0, "")
                 ranges[name] = _bounds(table, nominal, unit)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from designer.errors import ReadError, quoted, suggestion
+from designer.errors import ReadError, quoted
 from designer.files import formulas, polynomials
 from designer.files.formulas import Ratio, Terms, Vocabulary
 from designer.files.limits import MAX_DELAYS, MAX_TRANSFER_ENTRIES, MAX_TRANSFER_STATES
@@ -16,6 +16,7 @@ from plants.realisation import minimal
 from plants.system import Array, System
 
 Entries = Sequence[Sequence[Terms]]
+_HIDDEN = 1e-13  # relative
 _NOT_FORMULAS = ("name", "kind", "structure", "sensors", "integrate", "estimate", "file", "terms")
 
 
@@ -42,7 +43,9 @@ class Transfers:
             if raw.get("model") == "state-space":
                 raise ReadError("it must be a transfer function; convert the system with control.tf")
             for key in raw.keys() - {"tf", "dt"}:
-                raise ReadError(f"unknown key {quoted(key)}; {suggestion(key, ['tf'])}")
+                raise ReadError(
+                    f'unknown key {quoted(key)}; write a formula in quotes, such as "(s + 2)/(s^2 + 3*s + 1)"'
+                )
             if "dt" in raw and not _same_time(raw["dt"], self.dt):
                 own = f"the sample time {self.dt:g} s" if self.dt else "continuous time"
                 raise ReadError(f"this system has dt = {quoted(raw['dt'])}, but the plant has {own}; make them agree")
@@ -128,7 +131,27 @@ def _realisations(entries: Entries, dt: float | None) -> Iterator[Block]:
 
 def block_of(entries: Entries, dt: float | None) -> Block:
     """Of proper functions. The dead times are at the inputs, or at the outputs if that takes fewer states or delays."""
-    return min(_realisations(entries, dt), key=lambda block: (block.system.order, len(block.seconds)))
+    block = min(_realisations(entries, dt), key=lambda block: (block.system.order, len(block.seconds)))
+    if block.seconds:
+        _refuse_hidden_modes(block)
+    return block
+
+
+def _refuse_hidden_modes(block: Block) -> None:
+    """A pole may cancel between terms with different dead times, and yet every realisation has it."""
+    s, count = block.system.balanced(), len(block.seconds)
+    poles = np.linalg.eigvals(s.A)
+    for pole in poles[poles.real >= -_HIDDEN * np.abs(poles).max(initial=0.0)]:
+        lags = np.exp(-pole * np.array(block.seconds))
+        B = s.B[:, :-count] + s.B[:, -count:] * lags @ s.D[-count:, :-count]
+        C = s.C[:-count] + s.D[:-count, -count:] * lags @ s.C[-count:]
+        shifted = (s.A - pole * np.eye(s.order)) / (np.abs(s.A).max() or 1.0)
+        for pencil in (np.hstack([shifted, B / np.abs(s.B).max()]), np.vstack([shifted, C / np.abs(s.C).max()])):
+            if np.linalg.svd(pencil, compute_uv=False)[-1] < _HIDDEN:
+                raise ReadError(
+                    f"its pole at {pole.real:.4g} cancels only between terms with different dead times, so whatever is "
+                    "built from it drifts; give it a leak, as in (1 - exp(-(s + 0.001)))/(s + 0.001)"
+                )
 
 
 def system_of(ratio: Ratio, dt: float | None) -> System:

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from designer.analysis.histories import named_rows
 from designer.analysis.cancellation import settled
+from designer.analysis.histories import named_rows
 from designer.errors import InputError, ReadError
 from designer.files.folder import read_bytes
 from designer.files.text import decode

@@ -41,7 +41,8 @@ def bandwidth(design: Design, loop: System) -> float:
 def warnings(design: Design, candidate: Candidate) -> list[str]:
     if not design.controlled or not design.controller.closes_loop or design.plant.dt is not None:
         return []
-    fastest = fastest_pole(design, candidate)
+    own = float(np.abs(candidate.controller.poles()).max(initial=0.0))
+    fastest = own if design.plant.dead_times else fastest_pole(design, candidate)  # an approximant's poles are nobody's
     if fastest <= _OWN * np.abs(design.plant.at(candidate.parameters).poles()).max():
         return []
     with suppress(np.linalg.LinAlgError, ValueError):

@@ -249,6 +249,8 @@ class Judge:
 
     def _without_design(self) -> Verdict:
         if (plant := self._analysed) is not None:
+            if self.design.goals and not plant.assessments:
+                return Verdict("not-found", wording.NOT_COMPUTED)
             failed = tuple(r.goal for r in plant.requirements if not r.goal.meets(r.achieved) and not r.met)
             if failed or not plant.finite:
                 return Verdict(

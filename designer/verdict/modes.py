@@ -36,7 +36,11 @@ def offended(design: Design, mode: FixedMode) -> tuple[Goal, ...] | None:
     in_box = all(name in design.uncertain and np.clip(x, *design.uncertain[name]) == x for name, x in mode.at.items())
     A, B = feedback_path(design, mode.at, mode.seen)
     residual = np.linalg.norm(mode.vector @ np.hstack([A - mode.eigenvalue * np.eye(len(A)), B]))
-    if design.plant.dead_times:
+    # A transfer function hides no mode, so one that is hidden in its realisation shows only rounding.
+    realised = design.model == "transfer-function" and not design.plant.integrals and not design.plant.inner
+    if design.plant.dead_times or (
+        realised and (mode.seen or len(design.sensors) >= len(design.plant.inputs.groups["reference"]))
+    ):
         return None
     if design.tuned or not in_box or not residual <= EXACT * np.linalg.norm(mode.vector) * np.linalg.norm(A):
         return None

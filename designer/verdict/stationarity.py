@@ -52,6 +52,7 @@ class _Site:
         self.soft = np.array([term.minimised for term in self.owners])
         self.level = level = values[self.soft].max()
         self.agrees = abs(level - (np.log(here.cost) if design.minimises_ratio else 0.0)) <= _AGREEMENT
+        self.agrees = self.agrees and _is_faithful(design, here)
         self.excess = (values - np.where(self.soft, level, 0)).clip(max=0)
         self.active = self.excess > -_ACTIVE
         distances, sides = walls(self.origin, space.bounds, _ACTIVE)
@@ -135,6 +136,17 @@ class _Site:
             own = self.weights[[term.goal is goal for term in self.owners]]
             found[goal] = own.reshape(-1, goal.components).sum(axis=0)
         return found if design.goals[0].scalable else {}
+
+
+def _is_faithful(design: Design, here: Verified) -> bool:
+    """Whether the model that gave the slopes has the true values. A peak beyond an approximant's reach has no slope."""
+    believed = references(design, here)
+    binding = (
+        a.goal
+        for a in here.assessments
+        if a.goal.scalable and (a.achieved > (1 - _ACTIVE) * here.references[a.goal]).any()
+    )
+    return all(np.allclose(believed[goal], here.references[goal], PROBE_GAIN, 0) for goal in binding)
 
 
 def examine(design: Design, here: Verified) -> Examination:

@@ -20,6 +20,10 @@ class Words(NamedTuple):
 
 
 ANALYSIS = "Analysis only: there is nothing to design."
+NOT_COMPUTED = (
+    "The goals could not be computed, so nothing is claimed. The loop may have no solution at infinite frequency, or a "
+    "step response may ring for millions of periods."
+)
 UNBOUNDED = Words(
     "The objective can be made as low as you like; limit the poles or the control.",
     "Every mode can be controlled and seen, so the poles can be placed anywhere.",
@@ -223,7 +227,9 @@ def advice(goals: Sequence[Goal], ratio: float | None) -> str:
     limited = [goal for goal in goals if goal.scalable and goal.limit is not None]
     if not limited:
         on_poles = any(goal.counts_poles for goal in goals)
-        return "Widen the region of the poles, or lower the rate that is asked for." if on_poles else "Relax its limits."
+        return (
+            "Widen the region of the poles, or lower the rate that is asked for." if on_poles else "Relax its limits."
+        )
     if ratio is None or not 1 < ratio < np.inf:
         return "Relax one of the limits."
     factor = _rounded_up(ratio * 1.001)

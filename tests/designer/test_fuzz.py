@@ -86,7 +86,7 @@ def test_the_expression_parser(text):
 
 
 @settings(max_examples=150)
-@given(texts(*"s z k y + - * / ^ ( ) exp( exp(-s) sqrt( (s+1) /s /(s+k)".split(), size=9), st.integers(0, 3))
+@given(texts(*"szky+-*/^()", "exp(", "exp(-s)", "sqrt(", "(s+1)", "/s", "/(s+k)", size=9), st.integers(0, 3))
 def test_transfer_functions(text, where):
     G, K, weight, signal = (text if i == where else sound for i, sound in enumerate(("1/(s + 1)", "k", "1", "y")))
     data = {"plant": {"model": "transfer-function", "G": G}, "parameters": {"k": 2}, "signals": {"a": signal}}

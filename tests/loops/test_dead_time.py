@@ -46,6 +46,15 @@ def test_a_delay_is_the_same_wherever_it_stands_in_the_loop():
     )
 
 
+@pytest.mark.parametrize("delay", [9.269, 300.0])
+def test_the_highest_of_many_ripples(delay):
+    """It is as high as their envelope, 1/(1 - |L|), to within their spacing."""
+    result = designer.run(
+        loop(f"exp(-{delay}*s) * 60*s/(s^2 + 140*s + 142.3^2)", controller=given(1), minimize=hinf("error"))
+    )
+    assert result.objective == pytest.approx(1 / (1 - 60 / 140), rel=2e-5)
+
+
 def test_the_variance_of_a_delayed_integrator():
     """For dx/dt = -k x(t - 1) + w it is (1 + sin k)/(2 k cos k) (Küchler and Mensch, 1992)."""
     result = designer.run(loop("exp(-s)/s", controller=given(1.2), minimize={"kind": "rms", "from": "load", "to": "y"}))

@@ -162,6 +162,15 @@ def test_a_pid_for_a_step(dt):
     assert stated == pytest.approx([info["Overshoot"], info["SettlingTime"], info["RiseTime"]], abs=2e-3)
 
 
+@pytest.mark.parametrize("damping", [1e-3, 2e-5])
+def test_a_step_that_rings_for_long(damping):
+    step = {"kind": "step", "from": "reference", "to": "y", "max": 1}
+    result = designer.run(loop(f"1/(s^2 + {2 * damping}*s + 1)", controller=given(1), require=[step]))
+    achieved = result["requirements"][0]["achieved"]
+    assert result.ok and achieved["overshoot"] == pytest.approx(np.exp(-np.pi * damping / np.sqrt(2)), rel=1e-5)
+    assert achieved["settling_time"] == pytest.approx(np.log(50) / damping, rel=1e-3)
+
+
 def test_a_pattern_keeps_the_loops_apart():
     plant = [["1/(s + 1)^2", "0.2/(s + 2)"], ["0.1/(s + 1)", "-2/((s + 3)*(s + 1))"]]
     tables = {"require": [hinf("error", below=1.3), hinf("error", weight="1/s", below=2)]}
@@ -213,7 +222,9 @@ def test_the_gradients_of_a_step_envelope(to, dt):
         "max": 1.1,
     }
     plant, K = ("1/(s + 1)^2", "kp + ki/s") if dt is None else ("0.01/(z - 0.9)^2", "kp + 0.1*ki/(z - 1)")
-    data = tuned_pi(controller=given(K), parameters={"kp": 2, "ki": 1.5}, require=[step], minimize=hinf("y")) | loop(plant, dt)
+    data = tuned_pi(controller=given(K), parameters={"kp": 2, "ki": 1.5}, require=[step], minimize=hinf("y")) | loop(
+        plant, dt
+    )
     design = design_of(data)
     space, goal = Neighbourhood(design, design.idle()), design.requirements[0]
     landscape = Landscape(

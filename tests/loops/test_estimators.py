@@ -77,6 +77,13 @@ def test_coloured_noise_adds_its_states():
     assert result.status == "optimal" and result.objective == pytest.approx(np.sqrt(P[1, 1]))
 
 
+@pytest.mark.parametrize("dt", [None, 0.1])
+def test_a_drift_that_nobody_asks_about(dt):
+    A = {"A": "[0 1; 0 -1]"} if dt is None else {"A": "[1 0.1; 0 0]", "dt": dt}
+    result = estimated(A | {"Bw": "[0; 1]", "Cy": "[0 1]"}, "x2", "variance", {"sensor": 1})
+    assert result.status == "optimal" and result.objective == pytest.approx(0.5 if dt else np.sqrt(2) - 1)
+
+
 def test_what_no_estimator_can_do():
     plant, noise = {"A": "[1 0; 0 -1]", "Bw": "[1; 1]"}, {"sensor": 1}
     blind = estimated(plant | {"Cy": "[0 1]"}, "x", "variance", noise)

@@ -72,6 +72,16 @@ def test_shared_poles_are_not_repeated(rows, order):
     assert path(loop(rows)).order == order
 
 
+@pytest.mark.parametrize("friction", [0.1818, 0])
+def test_integrators_that_rounding_has_moved(friction):
+    """A pendulum on a cart, whose denominators python-control finds one by one."""
+    A = [[0, 1, 0, 0], [0, -friction, 2.6727, 0], [0, 0, 0, 1], [0, -2.5 * friction, 31.1818, 0]]
+    turn = np.linalg.qr(np.random.default_rng(0).normal(size=(4, 4)))[0]
+    cart = control.ss(A, [[0], [1.8182], [0], [4.5455]], np.eye(4)[::2], 0)
+    for system in (cart, control.similarity_transform(cart, turn)):
+        assert path(loop(control.tf(system))).order == 4
+
+
 def test_a_discrete_plant_takes_whole_samples():
     z = np.exp(0.01 * S)
     assert path(loop("exp(-0.03*s)/(z - 0.5)", 0.01)).response(W)[:, 0, 0] == pytest.approx(z**-3 / (z - 0.5))
@@ -128,6 +138,7 @@ UNCERTAIN = {"parameters": {"k": 1}, "uncertain": {"k": {"range": [0.5, 2]}}}
         (loop("1e999/s"), "range of floating point"),
         (loop("(" * 500 + "s" + ")" * 500), "nested"),
         (loop("3"), "needs a pole"),
+        (loop("(1 - exp(-s))/s"), "give it a leak"),
         (loop("1/(z - 1)"), "give the plant a sample time"),
         (loop("exp(-0.25*s)/z", 0.1), "2.5 samples"),
         (loop(control.tf(1, [1, 1]), 0.1), "make them agree"),

@@ -52,7 +52,8 @@ def steps(design: Design, candidate: Candidate, systems: Systems) -> list[Block]
     for column in [*plant.disturbances[:1], *plant.inputs.groups.get("load", ())[:1]]:
         shown = next(iter(systems.values())).part([row for rows in shown_rows(design) for row in rows], [column])
         step = Excitation("step", "", (column,), _visible_time(shown), np.full((2, 1), size))
-        caption = f"Step responses, to {f'{number(size)} {plant.inputs.units[column]}'.strip()} at {plant.inputs.components[column]}."
+        amount = f"{number(size)} {plant.inputs.units[column]}".strip()
+        caption = f"Step responses, to {amount} at {plant.inputs.components[column]}."
         blocks.append(Figure(caption, _histories(design, history(design, candidate, step, **others), list(systems))))
     return blocks
 

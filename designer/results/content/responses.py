@@ -15,6 +15,7 @@ from reports.content import Block, Figure, Panel, Series
 
 Systems = dict[str, Linear]
 _MOST_GOALS, MOST_PANELS = 6, 6
+_GONE = -10.0  # the logarithm of a sampled pole
 _HERTZ = "frequency (Hz)"
 
 
@@ -95,6 +96,8 @@ def shown_rows(design: Design) -> list[tuple[int, ...]]:
 
 def poles(design: Design, systems: Systems) -> Figure:
     found = {label: system.poles() for label, system in systems.items()}
+    if (dt := design.plant.dt) is not None:  # a pole at z = 0 has no place in the plane
+        found = {label: p[p.real * dt > _GONE] for label, p in found.items()}
     plane = [Series(label, p.real, p.imag, "marks", COLOURS[label]) for label, p in found.items()]
     damping = []
     for label, p in found.items():
