@@ -20,6 +20,10 @@ class Words(NamedTuple):
 
 
 ANALYSIS = "Analysis only: there is nothing to design."
+NOT_COMPUTED = (
+    "The goals could not be computed, so nothing is claimed. The loop may have no solution at infinite frequency, or a "
+    "step response may ring for millions of periods."
+)
 UNBOUNDED = Words(
     "The objective can be made as low as you like; limit the poles or the control.",
     "Every mode can be controlled and seen, so the poles can be placed anywhere.",
