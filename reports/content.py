@@ -7,7 +7,7 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 Tone = Literal["plain", "good", "caution", "bad"]
-Style = Literal["line", "dashed", "limit", "marks", "joined", "bars"]
+Style = Literal["line", "dashed", "limit", "marks", "joined", "bars", "spans"]
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,10 @@ class Series:
 
 @dataclass(frozen=True)
 class Panel:
-    """With `ticks`, the x values 0, 1, … are categories of those names. With `equal`, a circle looks round."""
+    """With `ticks`, the x values 0, 1, … are categories of those names. With `equal`, a circle looks round.
+
+    With `rows` the y values are such categories, and "spans" join each pair of points by a bar.
+    """
 
     x_label: str
     y_label: str
@@ -68,6 +71,7 @@ class Panel:
     log_y: bool = False
     ticks: Sequence[str] = ()
     equal: bool = False
+    rows: Sequence[str] = ()
 
 
 @dataclass(frozen=True)

@@ -59,24 +59,31 @@ def as_svg(figure: Figure, prefix: str) -> str:
     )
 
 
-def _canvas(figure: Figure) -> Canvas:
+def _layout(figure: Figure) -> tuple[list[tuple[float, float, float, float]], float]:
+    """In inches: each panel's left, bottom, width and height; and the height of all. Those with rows lie full width."""
+    if all(panel.rows for panel in figure.panels):
+        heights = [0.17 * len(panel.rows) + 0.1 for panel in figure.panels]
+        bottoms = [sum(heights[i + 1 :]) + 0.5 * (len(heights) - i) for i in range(len(heights))]
+        return [(1.7, bottom, _WIDTH - 1.9, high) for bottom, high in zip(bottoms, heights)], bottoms[0] + heights[0]
     columns = min(len(figure.panels), 2)
-    rows = math.ceil(len(figure.panels) / columns)
+    rows, row, wide = math.ceil(len(figure.panels) / columns), _ROW if columns > 1 else 1.25 * _ROW, _WIDTH / columns
+    places = (divmod(index, columns) for index in range(len(figure.panels)))
+    return [(j * wide + 0.68, (rows - 1 - i) * row + 0.42, wide - 0.84, row - 0.66) for i, j in places], rows * row
+
+
+def _canvas(figure: Figure) -> Canvas:
     labels = list(dict.fromkeys(series.label for panel in figure.panels for series in panel.series if series.label))
     across = max(1, min(len(labels), 120 // (8 + min(max(map(len, labels), default=0), 42))))
-    legend, row = 0.08 + 0.17 * math.ceil(len(labels) / across), _ROW if columns > 1 else 1.25 * _ROW
-    height = rows * row + legend
+    boxes, room = _layout(figure)
+    height = room + 0.08 + 0.17 * math.ceil(len(labels) / across)
     # The layout is fixed: an automatic one draws everything twice.
     canvas, handles = Canvas(figsize=(_WIDTH, height)), {}
-    for index, panel in enumerate(figure.panels):
-        left, bottom = index % columns * _WIDTH / columns + 0.68, (rows - 1 - index // columns) * row + 0.42
-        axes = canvas.add_axes(
-            (left / _WIDTH, bottom / height, (_WIDTH / columns - 0.84) / _WIDTH, (row - 0.66) / height)
-        )
+    for panel, (left, bottom, wide, high) in zip(figure.panels, boxes):
+        axes = canvas.add_axes((left / _WIDTH, bottom / height, wide / _WIDTH, high / height))
         for position, series in enumerate(panel.series):
             shade = series.colour if series.colour is not None else labels.index(series.label) if series.label else 0
             handles[series.label] = _draw(axes, panel, position, shade)
-        _dress(axes, panel, 110 // columns)
+        _dress(axes, panel, 110 // min(len(figure.panels), 2))
     if labels:
         names = [_short(label, 42) for label in labels]
         key = canvas.legend(
@@ -120,6 +127,8 @@ def _draw(axes: Axes, panel: Panel, position: int, shade: int) -> matplotlib.art
         bars = [i for i, other in enumerate(panel.series) if other.style == "bars" and np.isin(other.x, x).any()]
         width = 0.76 / len(bars)
         return axes.bar(x + width * (bars.index(position) - (len(bars) - 1) / 2), y, width, color=colour)[0]
+    if series.style == "spans":
+        return axes.barh(y[::2], x[1::2] - x[::2], 0.6, x[::2], color=colour, zorder=depth)[0]
     if series.style == "marks":
         marker = "xo+sd^"[shade % 6]
         return axes.plot(x, y, marker, color=colour, markersize=5, markerfacecolor="none", zorder=depth)[0]
@@ -162,6 +171,10 @@ def _dress(axes: Axes, panel: Panel, room: int) -> None:
                 MaxNLocator(5, steps=[1, 2, 5, 10], integer=name == "x" and bool((shown % 1 == 0).all()))
             )
             axis.set_major_formatter(FuncFormatter(lambda value, _, span=span: _tick(value, span)))
+    if panel.rows:
+        axes.set_yticks(range(len(panel.rows)), [_short(row, 30) for row in panel.rows])
+        axes.set_ylim(len(panel.rows) - 0.5, -0.5)
+        axes.grid(False, axis="y")
     if panel.ticks:
         every = math.ceil(len(panel.ticks) * (min(max(map(len, panel.ticks)), 18) + 1) / room)
         axes.set_xticks(range(0, len(panel.ticks), every), [_short(tick, 18) for tick in panel.ticks[::every]])

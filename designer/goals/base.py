@@ -84,6 +84,7 @@ class Goal:
     is_eigenvalue: ClassVar[bool] = False  # its level multiplies the Lyapunov matrix
     counts_poles: ClassVar[bool] = False  # of which a loop with dead time has infinitely many
     provable: ClassVar[bool] = True  # over a box
+    restrains: ClassVar[bool] = False  # the controller, so that the hardware can bear it
     sees_between_samples: ClassVar[bool] = False
     power: ClassVar[int] = 2  # the value, raised to this, is quadratic in the outputs
 

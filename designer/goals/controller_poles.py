@@ -24,7 +24,7 @@ class ControllerPoles(Poles):
     Its states follow the plant's: `first` in the true model, and in the model of the search.
     """
 
-    kind, counts_poles = "controller-poles", False
+    kind, counts_poles, restrains = "controller-poles", False, True
 
     first: tuple[int, int] = (0, 0)
 

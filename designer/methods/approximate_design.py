@@ -23,7 +23,7 @@ _UNDER = 2e-3  # each limit is aimed at this far below, so that the corrections 
 
 
 def applies(work: Work) -> bool:
-    return work.design.plant.has_delay and work.design.form is not None and not work.standing.settled
+    return not work.grows and work.design.plant.has_delay and work.design.form is not None and not work.standing.settled
 
 
 def solve(work: Work) -> Findings:

@@ -10,6 +10,8 @@ from designer.synthesis.scaling import Scaled, scale
 from designer.verdict.evaluation import Verified
 from designer.verdict.evidence import Findings
 
+_LARGE = 10  # states
+
 
 class Standing(Protocol):
     """What has been checked so far. `verdict.judge.Judge` describes each."""
@@ -37,11 +39,22 @@ class Work:
     workers: Workers
     workings: dict[str, Any] = field(default_factory=dict)
 
+    @property
+    def grows(self) -> bool:
+        """Whether the controller is to be sought at low orders first."""
+        design, structure = self.design, self.design.controller
+        large = structure.poorer() is not None and not structure.patterned and design.plant.built_order > _LARGE
+        return large and design.refine and any(goal.restrains for goal in design.requirements)
+
     @cached_property
     def scaled(self) -> Scaled | None:
         """The convex design, if the true model has one."""
         design = self.design
-        return None if design.form is None or design.plant.has_delay else scale(design, design.start, design.form)
+        return (
+            None
+            if design.form is None or design.plant.has_delay or self.grows
+            else scale(design, design.start, design.form)
+        )
 
     @property
     def wants_convex_design(self) -> bool:

@@ -8,7 +8,7 @@ from designer.verdict.evidence import Findings
 def applies(work: Work) -> bool:
     design = work.design
     open_ = work.standing.best is None and not work.standing.settled
-    return open_ and design.form is not None and not design.uncertain and not design.plant.has_delay
+    return open_ and not work.grows and design.form is not None and not design.uncertain and not design.plant.has_delay
 
 
 def solve(work: Work) -> Findings:

@@ -13,7 +13,7 @@ from designer.verdict.evidence import Findings
 
 def _without(design: Design) -> Design:
     def stays(goal: Goal) -> bool:
-        return goal.has_inequalities and not goal.offset
+        return goal.has_inequalities and not goal.restrains
 
     return replace(design, requirements=tuple(filter(stays, design.requirements)))
 

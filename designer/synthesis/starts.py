@@ -32,10 +32,12 @@ def models(design: Design) -> list[Model]:
     found = []
     for form in design.controller.models:
         wide = design.approximated().unrestricted(form)
+        if wide.plant.built_order > _QUICK_UP_TO:
+            wide = replace(wide, requirements=tuple(goal for goal in wide.requirements if not goal.restrains))
         with suppress(np.linalg.LinAlgError):
             scaled = scale(wide, design.start, form)
             candidates = [plain_design(design.start, scaled)]
-            if len(scaled.T) <= _QUICK_UP_TO or len(design.goals) == 1 or all(g.needs_gramian for g in design.goals):
+            if len(scaled.T) <= _QUICK_UP_TO or len(wide.goals) == 1 or all(g.needs_gramian for g in wide.goals):
                 rough = replace(wide, settings=replace(wide.settings, tolerance=2e-2, method="auto"))
                 verified = synthesise(rough, design.start, form, accuracy=2e-2).verified or placement.placed(wide, form)
                 candidates = [verified.candidate, *candidates] if verified else candidates

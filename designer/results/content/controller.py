@@ -14,7 +14,6 @@ from plants.exact import Exact, Linear
 from reports.content import Block, Listing, Paragraph, Table
 from reports.text import number
 
-_THIN = 0.25  # distance from −1; designers commonly ask for 0.5
 _MOST_LOOPS = 8
 _MOST_ORDER = 8  # of a controller whose matrices are printed
 
@@ -47,7 +46,7 @@ def controller_blocks(design: Design, verified: Verified, record: Record) -> lis
             blocks += _factors(table["zpk"])
         elif K.order <= _MOST_ORDER:
             blocks += [part for name in "ABCD" for part in matrix_tables(name, getattr(K, name))]
-    return blocks + (_margins(design, verified) if has_margins(design, verified) else [])
+    return blocks + _sampling(design) + (_margins(design, verified, record) if has_margins(design, verified) else [])
 
 
 def _pid(pid: Record, sensors: list[str], controls: list[str], dt: float | None) -> list[Block]:
@@ -99,19 +98,33 @@ def broken_at(design: Design, loop: Linear, column: int) -> Linear:
     return sensitivity.unweighted() if isinstance(sensitivity, Exact) else sensitivity
 
 
-def _margins(design: Design, verified: Verified) -> list[Block]:
+def _sampling(design: Design) -> list[Block]:
+    if (sampling := design.sampling) is None:
+        return []
+    late = f", which acts {number(sampling.delay)} s later" * bool(sampling.delay)
+    return [
+        Paragraph(
+            f"It samples every {number(sampling.period)} s and holds its output{late}. The goals are those of the "
+            "continuous plant, between the samples too, and a variance is averaged over the period. The margins are "
+            "those of the loop at its samples."
+        )
+    ]
+
+
+def _margins(design: Design, verified: Verified, record: Record) -> list[Block]:
     plant, loop, rows = design.plant, true_loop(design, verified.candidate), []
-    thin = False
     for column in plant.controls[:_MOST_LOOPS]:
         name = plant.inputs.components[column]
         m = margins(broken_at(design, loop, column))
-        thin |= m.modulus < _THIN
         gain = " to ".join(number(factor, 3) for factor in m.gain)
         rows.append([name, gain, number(m.phase, 3), number(m.delay, 3), number(m.modulus, 3)])
     header = ["Loop broken at", "Gain margin (factor)", "Phase margin (°)", "Delay margin (s)", "Distance from −1"]
     table = Table("Loop margins, one control at a time, at the nominal parameters", header, rows)
-    advice = (
-        "These margins are thin: a small error in the model could make the loop unstable. Give the sensors more noise, "
-        "weight the control more, or put the doubtful parameters under [uncertain]."
+    if (disc := record.get("margins")) is None:
+        return [table]
+    low, high = (number(float(factor), 3) for factor in disc["gain"])
+    words = (
+        f"The disc margin is {number(float(disc['disc']), 3)}. The loop stays stable when the gain of every control changes "
+        f"at once by any factor from {low} to {high}, or its phase by up to {number(disc['phase'], 3)}°."
     )
-    return [table, Paragraph(advice)] if thin else [table]
+    return [Paragraph(words), table]

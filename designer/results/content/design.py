@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from designer.analysis.histories import compared
-from designer.results.content import histories, loops, method, requirements, responses, structure
+from designer.results.content import hardware, histories, loops, method, requirements, responses, structure
 from designer.results.content.common import NO_TIME, provenance, report
 from designer.results.content.controller import controller_blocks, has_margins
 from designer.results.plain import Record
@@ -55,7 +55,8 @@ def _findings(run: DesignRun, record: Record) -> list[Section]:
     )
     return [
         verdict,
-        Section("Controller", controller_blocks(design, verified, record)),
+        Section("Controller", [*controller_blocks(design, verified, record), *hardware.orders(design, record)]),
+        Section("Stress test", hardware.stress(design, verified)),
         *[plant] * bool(design.tuned),
         Section("Uncertainty", requirements.uncertainty(design, verified)),
         Section("The loop", [*loop, *loops.step_envelopes(design, verified)]),
