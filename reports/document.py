@@ -19,7 +19,10 @@ def document_of(report: Report) -> Document:
         for section in report.sections
         if (blocks := [_block(b, figures) for b in section.blocks if not isinstance(b, Figure) or b.panels])
     ]
-    head = {key: printable(getattr(report, key)) for key in ("title", "subtitle", "verdict", "tone", "message")}
+    head = {
+        key: printable(getattr(report, key), "\n" * (key == "message"))
+        for key in ("title", "subtitle", "verdict", "tone", "message")
+    }
     return head | {"sections": sections}
 
 

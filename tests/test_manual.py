@@ -46,7 +46,9 @@ def test_the_tutorial():
     assert {path.suffix for path in Path().rglob("controller.*")} == {".c", ".mat"}
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/problems.md", "docs/plants.md", "docs/loops.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/problems.md", "docs/plants.md", "docs/loops.md", "docs/hardware.md"]
+)
 def test_files_shown_in_full_are_solved(page):
     shown = blocks(page, "toml")
     assert shown and all(designer.run(tomllib.loads(text)).ok for _, text in shown)

@@ -4,14 +4,17 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import pairwise
 
 import numpy as np
 
 from designer.design import Candidate, Design
 from designer.sampling import sampled_design
 from designer.verdict.evaluation import verify
+from plants.delays import pade
 from plants.filters import Block
-from plants.system import System, static
+from plants.interconnection import side_by_side
+from plants.system import System
 from plants.taps import before_controls
 
 FARTHEST = 4.0  # the factor, either way, at which the test ends
@@ -20,6 +23,7 @@ _HALVINGS = 4
 _MOST_PARAMETERS, _MOST_ACTUATORS = 16, 6
 _MOST_STATES = 150
 _SLACK = 1e-3  # a limit that binds is not counted as failed within this share
+_PADE_ORDER = 8  # of the further delay, which is then right to four digits at twice the longest lag
 _LONGEST = 3.0  # radians of lag, at the loop's crossover
 
 Changed = tuple[Design, Candidate]
@@ -98,14 +102,14 @@ def _moved(base: Design, source: Design, candidate: Candidate, name: str, factor
 
 
 def _later(base: Design, source: Design, candidate: Candidate, seconds: float) -> Changed:
-    """A discrete plant takes whole samples. With a dead time the poles are not counted."""
+    """A discrete plant takes whole samples. A requirement on the poles is left out."""
     plant, count = base.plant, len(base.plant.controls)
     if (sampling := base.sampling) is not None:
         return sampled_design(
             source, base.sensors, sampling.period, sampling.delay + min(seconds, 20 * sampling.period)
         ), candidate
     if plant.dt is None:
-        block = Block(static(np.roll(np.eye(2 * count), count, axis=0), None), (seconds,) * count)
+        block = Block(side_by_side([pade(seconds, _PADE_ORDER)] * count))
     else:
         states = count * int(np.clip(np.ceil(seconds / plant.dt), 1, 40))
         block = Block(
@@ -135,7 +139,7 @@ def _reach(change: Callable[[float], Changed], amount: Callable[[float], float])
 
     def first(requirements: bool, end: float) -> float | None:
         steps = [0.0, *_STEPS[end > _STEPS], end]
-        for low, high in zip(steps, steps[1:]):
+        for low, high in pairwise(steps):
             if failure(high, requirements):
                 for _ in range(_HALVINGS):
                     low, high = (low, middle) if failure(middle := (low + high) / 2, requirements) else (middle, high)

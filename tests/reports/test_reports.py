@@ -107,7 +107,7 @@ PROMISED = {
         "Redesigned passive",
         "Cost and parameters by iteration",
     ],
-    "half-car": ["Peaks: bump", "Loop margins"],
+    "half-car": ["Peaks: bump", "Loop margins", "The stress test"],
     "max-cut": ["before and after it is brought to rank one", "Gap"],
     "decay-rate": ["The method of centers", "quasiconvex"],
     "nested-inverse": ["added", "Margin"],
