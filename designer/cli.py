@@ -184,21 +184,25 @@ def sweep(
 @app.command()
 def export(
     result: Annotated[str, Argument(metavar="RESULT", help="A result.json, or the folder that holds it.")],
-    to: Annotated[str, Option(metavar="mat|npz|c", help="The format.")],
+    to: Annotated[str, Option(metavar="mat|npz|c|fmu", help="The format.")],
     dt: Annotated[
         str | None, Option("--dt", "--sample-time", metavar="S", help='The sample time, as in 0.001 or "1 ms".')
     ] = None,
     method: Annotated[str, Option(metavar="tustin|zoh", help="How to sample a continuous controller.")] = "tustin",
+    delay: Annotated[
+        str | None, Option(metavar="S", help="Check the loop with this delay, from a sample to its output.")
+    ] = None,
+    precision: Annotated[str, Option(metavar="double|single", help="The arithmetic of the C code.")] = "double",
     out: Annotated[Path | None, Option(metavar="PATH", help="A file or folder; by default beside the result.")] = None,
     force: Annotated[bool, Option("--force", help="Replace a file that holds something else.")] = False,
 ) -> None:
-    """Write the controller for other tools."""
-    from designer.results.export import export_controller
+    """Write the controller for other tools, and check it in the sampled loop."""
+    from designer.export.command import Request, export_controller
 
-    path, warnings = export_controller(result, to, dt, method, out, force)
-    for warning in warnings:
+    path, found = export_controller(result, Request(to, dt, delay, method, precision, out, force))
+    for warning in found.warnings:
         say(f"warning: {warning}", error=True)
-    say(f"wrote {path}")
+    say("\n".join([*found.notes, f"wrote {path}"]))
 
 
 @app.command()

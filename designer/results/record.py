@@ -3,6 +3,7 @@
 import json
 
 from designer.results.design_record import design_record
+from designer.results.inputs import input_record
 from designer.results.plain import Record, plain
 from designer.results.problem_record import problem_record
 from designer.running.job import CutOffRun, DesignRun, Run
@@ -19,6 +20,8 @@ def record_of(run: Run) -> Record:
     effort = run.effort
     counts = {"newton": effort.newton_steps, "convexifying": effort.subproblems}
     tail = {"warnings": list(run.warnings) or None, "iterations": counts, "seconds": {"solve": effort.seconds}}
+    if isinstance(run, DesignRun) and "controller" in body:
+        tail["input"] = input_record(run.source)
     return plain({"format": FORMAT} | body | tail)
 
 
