@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache
 
 import numpy as np
 
 from designer.errors import InputError, ReadError
-from designer.export.law import Law, discretised
+from designer.export.law import discretised
 from designer.export.loop import Loop, Miss, Trial, loop_in
-from designer.export.precision import in_single
 from designer.results.plain import Record
 from designer.results.result import controller_in
+from designer.tolerances import THIN_MARGIN
 from plants.system import System
 from solver.threads import one_thread
 
@@ -18,7 +19,7 @@ from solver.threads import one_thread
 _DECADE = 90
 _FINE, _COARSE = 1.25, 2.5  # the ratio of one to the next, in a scan for stability and in one for the requirements
 _SHORT, _LONG = 0.02, 20.0  # the scan's ends, in time constants of the fastest and of the slowest pole
-_USEFUL = 300  # times shorter than the stable limit, below which no sample time is tried for the requirements
+_USEFUL = 300  # the scan for the requirements begins at least this many times below the limit of stability
 _NEARLY = 0.01  # of a limit that the design has reached, and that any sampling passes
 
 
@@ -35,30 +36,33 @@ class Findings:
         return self.slowest is not None
 
 
-def check(record: Record, exported: System, method: str, delay: float | None, single: bool, code: bool) -> Findings:
+def check(record: Record, exported: System, method: str, delay: float | None, code: bool) -> Findings:
     """`delay` replaces the design's own. `code` says that it will run at some sample time, even if none is given."""
-    designed = controller_in(record)
     if exported.dt is None and not code and delay is None and "input" in record:
         return Findings()
     with one_thread(), np.errstate(all="ignore"):
         try:
-            loop = loop_in(record, delay)
-        except ReadError as error:
+            return _findings(loop_in(record, delay), record, exported, method, delay is not None)
+        except (ReadError, np.linalg.LinAlgError) as error:
             return Findings([f"the exported controller was not checked in the loop: {error}"])
-        if delay is not None and loop.design.plant.dt is not None:
-            raise InputError.at("--delay", "", "the plant is discrete; put controller.delay in its file, and run that")
-        found = Findings(slowest=loop.speeds(designed)[0])
-        if exported.dt is not None:
-            _judge(found, loop, loop.trial(exported), exported.dt, record)
 
-        def sampled(dt: float) -> System:
-            system = discretised(designed, dt, method)
-            return in_single(Law(system)).system if single and dt == exported.dt else system
 
-        if designed.dt is None:
-            (found.warnings if found.warnings else found.notes).append(_advice(loop, sampled, designed, exported.dt))
-        found.notes += loop.notes
-        found.warnings += [f"not checked in the sampled loop: {what}" for what in loop.unchecked()]
+def _findings(loop: Loop, record: Record, exported: System, method: str, delayed: bool) -> Findings:
+    if delayed and loop.design.plant.dt is not None:
+        raise InputError.at("--delay", "", "the plant is discrete; put controller.delay in its file, and run that")
+    designed, dt = controller_in(record), exported.dt
+    found, failed = Findings(slowest=loop.speeds(designed)[0]), False
+    if dt is not None and dt > loop.slowest_sampling:
+        found.warnings.append(f"the loop was not checked at {_time(dt)}, which is too long for the plant's fastest pole")
+        failed = True
+    elif dt is not None:
+        trial = loop.trial(exported)
+        _describe(found, loop, trial, dt, record)
+        failed = not trial.stable or bool(trial.misses)
+    if designed.dt is None:
+        (found.warnings if failed else found.notes).append(_advice(loop, designed, method, dt))
+    found.notes += loop.notes(dt)
+    found.warnings += [f"not checked in the sampled loop: {what}" for what in loop.unchecked(dt)]
     return found
 
 
@@ -66,71 +70,62 @@ def _time(seconds: float) -> str:
     return f"{seconds * 1e3:.6g} ms" if 1e-5 <= seconds < 1 else f"{seconds:.6g} s"
 
 
-def _judge(found: Findings, loop: Loop, trial: Trial, dt: float, record: Record) -> None:
+def _describe(found: Findings, loop: Loop, trial: Trial, dt: float, record: Record) -> None:
     setting = f"at a sample time of {_time(dt)}" + f" and a delay of {_time(loop.delay)}" * bool(loop.delay)
     if not trial.stable:
-        found.warnings.append(f"the {loop.subject} is UNSTABLE {setting}{trial.where}; do not use this controller")
+        found.warnings.append(f"the {loop.subject} is unstable {setting}{trial.where}; do not use this controller")
         return
-    found.warnings += [f"{setting} the {loop.subject} misses {_missed(miss)}" for miss in trial.misses]
+    found.warnings += [f"{setting} the {loop.subject} misses the requirement {_missed(m)}" for m in trial.misses]
     verdict = f"checked {setting}: the {loop.subject} is stable"
     if trial.met and not trial.misses:
-        verdict += ", and meets " + ("the requirements that were checked" if loop.unchecked() else "every requirement")
+        verdict += ", and meets " + ("those requirements that were checked" if loop.unchecked(dt) else "every requirement")
     found.notes.append(verdict)
     before = record.get("objective")
     if trial.objective is not None and isinstance(before, dict) and isinstance(before.get("achieved"), float):
         found.notes.append(f"its objective is {trial.objective:.4g}, and the design's was {before['achieved']:.4g}")
-    if trial.disc is not None:
-        fragile = trial.disc < FRAGILE
-        (found.warnings if fragile else found.notes).append(
-            f"the sampled loop is fragile: its disc margin is {trial.disc:.2g}; require margins in the design"
-            if fragile
-            else f"its disc margin is {trial.disc:.2g}"
-        )
+    if trial.disc is not None and trial.disc < THIN_MARGIN:
+        remedy = 'sample faster, or design with a requirement of kind = "margins"'
+        found.warnings.append(f"the sampled loop is fragile: its disc margin is {trial.disc:.2g}; {remedy}")
+    elif trial.disc is not None:
+        found.notes.append(f"its disc margin is {trial.disc:.3g}")
 
 
 def _missed(miss: Miss) -> str:
-    if miss.achieved is None:
-        return f'the requirement "{miss.name}"{miss.where}'
     digits = next((n for n in range(4, 12) if f"{miss.achieved:.{n}g}" != f"{miss.limit:.{n}g}"), 12)
-    figures = f"{miss.achieved:.{digits}g}, where the limit is {miss.limit:.{digits}g}"
-    return f'the requirement "{miss.name}"{miss.where}: {figures}'
+    return f"{miss.name}{miss.where}: {miss.achieved:.{digits}g}, where the limit is {miss.limit:.{digits}g}"
 
 
-def _advice(loop: Loop, sampled: Callable[[float], System], designed: System, chosen: float | None) -> str:
+def _advice(loop: Loop, designed: System, method: str, chosen: float | None) -> str:
     """For a controller that was designed in continuous time."""
-    trials: dict[float, Trial] = {}
 
     def stable(dt: float) -> bool:
         try:
-            return loop.is_stable(sampled(dt))
+            return loop.unstable_at(discretised(designed, dt, method)) is None
         except np.linalg.LinAlgError:
             return False
 
-    def within(share: float) -> Callable[[float], bool]:
-        def holds(dt: float) -> bool:
-            trial = trials[dt] = trials.get(dt) or loop.trial(sampled(dt), brief=True)
-            return trial.stable and all(share and miss.excess <= share for miss in trial.misses)
-
-        return holds
+    @cache
+    def excess(dt: float) -> float:
+        return loop.excess(discretised(designed, dt, method)) if stable(dt) else np.inf
 
     slowest, fastest = loop.speeds(designed)
-    shortest, longest = min(_SHORT / fastest, chosen or np.inf), _LONG / slowest
-    remedy = "state controller.sample_time in the design, which then allows for it"
+    longest = min(_LONG / slowest, loop.slowest_sampling)
+    shortest = _value(_place(min(_SHORT / fastest, chosen or np.inf, longest)))
     if (edge := _longest(stable, shortest, longest, _FINE)) is None:
-        return f"no sample time is safe: the {loop.subject} is unstable even at {_time(_value(_place(shortest)))}; {remedy}"
+        return f"no sample time is safe: the {loop.subject} is unstable even at {_time(shortest)}"
     bounded = edge < _value(_place(longest))
     stability = f"the {loop.subject} is stable up to {_time(edge)}" + ", the longest tried" * (not bounded)
     if not loop.requirements:
-        return f"the longest safe sample time is {_time(edge)}, by stability alone: stay well below it" if bounded else stability
-    shortest = min(edge / _USEFUL, _SHORT / np.sqrt(slowest * fastest), chosen or np.inf)
-    if (safe := _longest(within(0.0), shortest, edge, _COARSE)) is not None:
-        return f"the longest safe sample time is {_time(safe)}, for the requirements; {stability}"
-    if (nearly := _longest(within(_NEARLY), shortest, edge, _COARSE)) is not None:
-        return (
-            f"the longest safe sample time is {_time(nearly)} if a limit may be passed by {_NEARLY:.0%}, since the design "
-            f"leaves no room; {stability}. To meet every limit, {remedy}"
-        )
-    return f"no safe sample time was found: a requirement is missed even at {_time(_value(_place(shortest)))}; {stability}. To meet it, {remedy}"
+        alone = f"the longest safe sample time is {_time(edge)}, by stability alone: stay well below it"
+        return alone if bounded else stability
+    shortest = _value(_place(min(edge / _USEFUL, max(shortest, edge / _USEFUL**2), chosen or np.inf)))
+    if (safe := _longest(lambda dt: excess(dt) == -np.inf, shortest, edge, _COARSE)) is not None:
+        return f"the longest safe sample time is {_time(safe)}; {stability}"
+    remedy = "" if loop.estimates else ". A design with controller.sample_time allows for sampling"
+    if (nearly := _longest(lambda dt: excess(dt) <= _NEARLY, shortest, edge, _COARSE)) is not None:
+        allowance = f"if a limit may be passed by {_NEARLY:.0%}, since the design leaves no room"
+        return f"the longest safe sample time is {_time(nearly)} {allowance}; {stability}{remedy}"
+    return f"no safe sample time was found: a requirement is missed even at {_time(shortest)}; {stability}{remedy}"
 
 
 def _value(place: int) -> float:

@@ -52,7 +52,7 @@ def export_controller(result: str, request: Request) -> tuple[Path, Findings]:
         stored = in_single(law) if single else law
     except ReadError as error:
         raise InputError.at("--precision", "", str(error)) from None
-    found = check(record, stored.system, request.method, delay, single, request.to in _CODE)
+    found = check(record, stored.system, request.method, delay, request.to in _CODE)
     found.warnings += _cautions(record, designed, law, found.slowest, single)
     if law.saturates and found.checked:
         found.notes.append("the check is of the linear loop, without the limits")

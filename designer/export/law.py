@@ -9,6 +9,7 @@ import numpy as np
 from designer.errors import ReadError
 from designer.results.plain import Record
 from designer.results.result import controller_in
+from plants.lifting import tustin
 from plants.simulation import sampled
 from plants.system import Array, System
 
@@ -86,11 +87,7 @@ def discretised(s: System, dt: float, method: str) -> System:
     if not s.order:
         return replace(s, dt=dt)
     with np.errstate(all="ignore"):
-        if method == "zoh":
-            found = System(*sampled(s, dt)[:2], s.C, s.D, dt)
-        else:
-            W = np.linalg.inv(np.eye(s.order) - s.A * dt / 2)
-            found = System(2 * W - np.eye(s.order), W @ s.B * dt, s.C @ W, s.D + s.C @ W @ s.B * dt / 2, dt)
+        found = System(*sampled(s, dt)[:2], s.C, s.D, dt) if method == "zoh" else tustin(s, dt)
     if not np.isfinite(found.matrix).all():
         raise np.linalg.LinAlgError("the sampled system is not finite")
     return found

@@ -42,7 +42,7 @@ def read_sensing(table: Any, plant: Plant, noise: str | None, place: Place, doub
         )
     elif table.delay and "delay" in keys_of(structure) and (table.sample_time is None or plant.dt is not None):
         with (place / "delay").trying():
-            plant = _delayed(plant, table.delay)
+            plant = delayed(plant, table.delay)
     physical = len(plant.states)
     for signal in table.integrate if "integrate" in keys_of(structure) else ():
         with (place / "integrate").trying():
@@ -69,7 +69,7 @@ def _structure(table: Any, plant: Plant, place: Place, doubtful: bool) -> type[S
     return structure
 
 
-def _delayed(plant: Plant, seconds: float) -> Plant:
+def delayed(plant: Plant, seconds: float) -> Plant:
     lag, count = Transfers({}, plant.dt).terms(f"exp(-{seconds!r}*s)"), len(plant.controls)
     return before_controls(
         plant, block_of([[lag if i == j else {} for j in range(count)] for i in range(count)], plant.dt)
