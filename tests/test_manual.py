@@ -8,9 +8,13 @@ import sys
 import tomllib
 from pathlib import Path
 
+import numpy as np
 import pytest
+from pytest import approx
+from scipy.linalg import expm
 
 import designer
+from tests.support.compiled import Compiled
 from tests.support.inputs import ENVIRONMENT, ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -35,7 +39,8 @@ def test_the_tutorial():
         if language == "sh":
             shell(text)
         else:
-            with open("car.toml", "a", encoding="utf-8") as file:
+            named = re.match(r"# (\S+\.toml)\n", text)
+            with open(named[1] if named else "car.toml", "a", encoding="utf-8") as file:
                 file.write(f"\n{text}")
     first, refined, refused, car, both = map(
         designer.load, ["suspension-report", "refined", "too-much", "car-report", "co-design"]
@@ -43,7 +48,45 @@ def test_the_tutorial():
     assert (first.status, refined.status, refused.status) == ("optimal", "local", "infeasible")
     assert refined["objective"]["lower_bound"] < refined.objective < first.objective
     assert car.ok and both.ok and both.objective < 0.9 * car.objective
-    assert {path.suffix for path in Path().rglob("controller.*")} == {".c", ".mat"}
+    assert "misses the requirement" in Path("car-report/controller.c").read_text()
+    built = designer.load("hardware-report")
+    assert built.ok and built["margins"]["disc"] > 0.66 and built.objective == approx(1.03 * car.objective, rel=0.01)
+    assert "warning" not in Path("hardware-report/controller.c").read_text()
+    code = Compiled("hardware-report/controller.c")
+    assert code.self_test() == 0 and code.sample_time == 0.005
+    comfort, holding, force = car_on_the_road(code)
+    assert comfort == approx(built.objective, rel=0.01)
+    assert [holding, force] == approx([one["achieved"] for one in built["requirements"][:2]], rel=0.01)
+    assert all(np.isfinite(car_on_the_road(code, gain)).all() for gain in (0.5, 2))
+
+
+def car_on_the_road(code, gain=1.0, parts=10):
+    """The variances of the tutorial's three goals, with the C code in the loop and its output one sample late.
+
+    Each is the energy of the responses to impulses in the noises; those of the road come at each part of a period.
+    """
+    ms, mu, k, c, kt, lag, T = 290, 29, 20e3, 1900, 156e3, 0.01, code.sample_time
+    corner, roughness = ROAD
+    body, wheel, body_rate, wheel_rate, force, road, command = np.eye(7)
+    strut = k * (wheel - body) + c * (wheel_rate - body_rate) + force
+    tire = wheel - road
+    rates = [body_rate, wheel_rate, strut / ms, (-strut - kt * tire) / mu, (gain * command - force) / lag]
+    flow = expm(np.array([*rates, -corner * road, 0 * road]) * T / parts / 2)
+    sensors, goals = np.array([body - wheel, strut / ms]), np.array([strut / ms, tire, command])
+    impulses = [(part, roughness * road / np.sqrt(parts), np.zeros(2)) for part in range(parts)]
+    impulses += [(0, 0 * road, noise / T) for noise in np.diag(np.sqrt([1e-7, 1e-3]))]
+    energies = np.zeros(3)
+    for start, jump, noise in impulses:
+        code.reset()
+        x, waiting = np.zeros(7), 0.0
+        for sample in range(1200):
+            x[6], waiting = waiting, code.step(sensors @ x + noise * (sample == 0))[0]
+            for part in range(parts):
+                x = flow @ x
+                middle = x + jump * (sample == 0 and part == start)
+                energies += (goals @ middle) ** 2 * T / parts * (0.5 if sample == 0 and part == start else 1)
+                x = flow @ middle
+    return energies if np.abs(x[:5]).max() < 1e-2 else np.full(3, np.inf)
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/problems.md", "docs/plants.md", "docs/loops.md"])

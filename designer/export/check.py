@@ -53,7 +53,9 @@ def _findings(loop: Loop, record: Record, exported: System, method: str, delayed
     designed, dt = controller_in(record), exported.dt
     found, failed = Findings(slowest=loop.speeds(designed)[0]), False
     if dt is not None and dt > loop.slowest_sampling:
-        found.warnings.append(f"the loop was not checked at {_time(dt)}, which is too long for the plant's fastest pole")
+        found.warnings.append(
+            f"the loop was not checked at {_time(dt)}, which is too long for the plant's fastest pole"
+        )
         failed = True
     elif dt is not None:
         trial = loop.trial(exported)
@@ -78,7 +80,9 @@ def _describe(found: Findings, loop: Loop, trial: Trial, dt: float, record: Reco
     found.warnings += [f"{setting} the {loop.subject} misses the requirement {_missed(m)}" for m in trial.misses]
     verdict = f"checked {setting}: the {loop.subject} is stable"
     if trial.met and not trial.misses:
-        verdict += ", and meets " + ("those requirements that were checked" if loop.unchecked(dt) else "every requirement")
+        verdict += ", and meets " + (
+            "those requirements that were checked" if loop.unchecked(dt) else "every requirement"
+        )
     found.notes.append(verdict)
     before = record.get("objective")
     if trial.objective is not None and isinstance(before, dict) and isinstance(before.get("achieved"), float):
@@ -112,17 +116,25 @@ def _advice(loop: Loop, designed: System, method: str, chosen: float | None) -> 
     longest = min(_LONG / slowest, loop.slowest_sampling)
     shortest = _value(_place(min(_SHORT / fastest, chosen or np.inf, longest)))
     if (edge := _longest(stable, shortest, longest, _FINE)) is None:
-        return f"no sample time is safe: the {loop.subject} is unstable even at {_time(shortest)}"
+        late = " with this delay" * bool(loop.delay)
+        return f"no safe sample time was found:{late} the {loop.subject} is unstable even at {_time(shortest)}"
     bounded = edge < _value(_place(longest))
     stability = f"the {loop.subject} is stable up to {_time(edge)}" + ", the longest tried" * (not bounded)
     if not loop.requirements:
         alone = f"the longest safe sample time is {_time(edge)}, by stability alone: stay well below it"
         return alone if bounded else stability
     shortest = _value(_place(min(edge / _USEFUL, max(shortest, edge / _USEFUL**2), chosen or np.inf)))
-    if (safe := _longest(lambda dt: excess(dt) == -np.inf, shortest, edge, _COARSE)) is not None:
+
+    def within(share: float) -> float | None:
+        """With a delay, a loop may miss at the shortest times what it meets at the chosen one."""
+        starts = [shortest, *([chosen] if chosen and chosen <= edge else [])]
+        scans = (_longest(lambda dt: excess(dt) <= share, start, edge, _COARSE) for start in starts)
+        return next(filter(None, scans), None)
+
+    if (safe := within(-np.inf)) is not None:
         return f"the longest safe sample time is {_time(safe)}; {stability}"
     remedy = "" if loop.estimates else ". A design with controller.sample_time allows for sampling"
-    if (nearly := _longest(lambda dt: excess(dt) <= _NEARLY, shortest, edge, _COARSE)) is not None:
+    if (nearly := within(_NEARLY)) is not None:
         allowance = f"if a limit may be passed by {_NEARLY:.0%}, since the design leaves no room"
         return f"the longest safe sample time is {_time(nearly)} {allowance}; {stability}{remedy}"
     return f"no safe sample time was found: a requirement is missed even at {_time(shortest)}; {stability}{remedy}"

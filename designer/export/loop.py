@@ -87,25 +87,26 @@ class Loop:
         plant = self.design.plant
         return plant.dt is None and (bool(plant.dead_times) or self.delay > MAX_DELAY_SAMPLES * dt)
 
-    def _obstacle(self, goal: Goal, dt: float) -> str:
+    def _obstacle(self, goal: Goal, dt: float | None) -> str:
+        """Why the goal cannot be judged at this sample time, or with None at any. Empty if it can."""
         if self._diverges:
             return "the plant is not stable"
         if self.design.plant.dt is not None:
             return ""
-        if any(echo.delay < dt for echo in goal.echoes):
+        if dt and any(echo.delay < dt for echo in goal.echoes):
             return "the sample time is longer than the time between the axles"
-        if goal.counts_poles and self.delay > MAX_DELAY_SAMPLES * dt > _INSTANT * MAX_DELAY_SAMPLES:
+        if dt and goal.counts_poles and self._is_approximate(dt):
             return "the delay has too many samples"
-        return goal.unsampled(dt).partition(";")[0]
+        return goal.unsampled(dt or _INSTANT).partition(";")[0]
 
     @cached_property
     def requirements(self) -> tuple[Goal, ...]:
         """Those that can be judged at some sample time, and must hold."""
         design = self.design
-        return tuple(g for g in design.requirements if not (self._obstacle(g, _INSTANT) or design.is_yardstick(g)))
+        return tuple(g for g in design.requirements if not (self._obstacle(g, None) or design.is_yardstick(g)))
 
     def unchecked(self, dt: float | None) -> list[str]:
-        causes = ((goal, self._obstacle(goal, dt or _INSTANT)) for goal in self.design.requirements)
+        causes = ((goal, self._obstacle(goal, dt)) for goal in self.design.requirements)
         return [f'the requirement "{goal.name}" ({cause})' for goal, cause in causes if cause]
 
     def notes(self, dt: float | None) -> list[str]:
@@ -278,7 +279,10 @@ def loop_in(record: Record, delay: float | None) -> Loop:
     final = _values(record.get("parameters", {}), plant.parameters.keys())
     points: list[Parameters] = [{}]
     for requirement in record.get("requirements", ()) if design.uncertain else ():
-        if "worst_at" in requirement and (at := _values(requirement["worst_at"], design.uncertain.keys())) not in points:
+        if (
+            "worst_at" in requirement
+            and (at := _values(requirement["worst_at"], design.uncertain.keys())) not in points
+        ):
             points.append(at)
     corners = design.corners() if design.uncertain else []
     chosen = sorted(np.random.default_rng(0).permutation(len(corners))[:_MOST_CORNERS])
