@@ -93,7 +93,9 @@ class Step(Goal):
         try:
             return [] if channel is None else steps.interleaved(steps.responses(channel), self.width)
         except np.linalg.LinAlgError:
-            return []
+            if hidden_modes:
+                return []
+            raise
 
     def value(self, loop: Linear, hidden_modes: bool = False) -> Array:
         figures = [one.figures() for one in self.responses(loop, hidden_modes)]
