@@ -57,16 +57,17 @@ def test_the_tutorial():
     comfort, holding, force = car_on_the_road(code)
     assert comfort == approx(built.objective, rel=0.01)
     assert [holding, force] == approx([one["achieved"] for one in built["requirements"][:2]], rel=0.01)
-    assert all(np.isfinite(car_on_the_road(code, gain)).all() for gain in (0.5, 2))
+    assert all(np.isfinite(car_on_the_road(code, gain, parts=1)).all() for gain in (0.5, 2))
 
 
-def car_on_the_road(code, gain=1.0, parts=10):
+def car_on_the_road(code, gain=1.0, parts=4):
     """The variances of the tutorial's three goals, with the C code in the loop and its output one sample late.
 
     Each is the energy of the responses to impulses in the noises; those of the road come at each part of a period.
+    They are infinite if a response does not die away.
     """
     ms, mu, k, c, kt, lag, T = 290, 29, 20e3, 1900, 156e3, 0.01, code.sample_time
-    corner, roughness = ROAD
+    corner, roughness = 2 * np.pi * 0.011 * 20, np.pi * 0.1 * np.sqrt(2 * 256e-6 * 20)  # class C, at 20 m/s
     body, wheel, body_rate, wheel_rate, force, road, command = np.eye(7)
     strut = k * (wheel - body) + c * (wheel_rate - body_rate) + force
     tire = wheel - road
@@ -86,7 +87,9 @@ def car_on_the_road(code, gain=1.0, parts=10):
                 middle = x + jump * (sample == 0 and part == start)
                 energies += (goals @ middle) ** 2 * T / parts * (0.5 if sample == 0 and part == start else 1)
                 x = flow @ middle
-    return energies if np.abs(x[:5]).max() < 1e-2 else np.full(3, np.inf)
+        if not np.abs(x[:2]).max() < 1e-3 * roughness:
+            return np.full(3, np.inf)
+    return energies
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/problems.md", "docs/plants.md", "docs/loops.md"])

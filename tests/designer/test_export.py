@@ -334,7 +334,7 @@ def test_dead_time_and_goals_that_cannot_be_checked(in_plant):
         return np.abs(np.roots([1, 8 * now - np.exp(-T), 8 * late])).max()
 
     assert time_after("sample time is", notes) == approx(
-        np.floor(100 * brentq(lambda T: radius(T) - 1, 0.1, 0.4)) / 100
+        np.floor(100 * brentq(lambda T: radius(T) - 1, 0.1, 0.6)) / 100
     )
     assert 'not checked in the sampled loop: the requirement "tracking"' in warnings
     assert ("Padé" in notes) == in_plant and "every requirement" not in notes
@@ -364,7 +364,8 @@ def test_the_result_holds_its_data_files_and_reads_no_other():
     for change in ({"input": {"tables": tables}}, {"input": 3}, {"input": {"tables": "[]"}}, {"parameters": {}}):
         Path("out/result.json").write_text(json.dumps(record | change))
         assert "was not checked" in said(None, "--dt", "0.1")[0]
-    Path("b.csv").write_text("1" + "\n" * 1_000_000)
+    np.savez("b.npz", b=[[1.0]], unused=np.zeros(130_000))
+    data["plant"]["Bu"] = {"file": "b.npz", "name": "b"}
     assert "larger than 1 MB" in said(data, "--dt", "0.1")[0]
 
 
