@@ -39,7 +39,9 @@ class Mesh:
         shapes = (
             legendre.legvander(2 * (times - self._starts[pieces]) / self.lengths[pieces] - 1, NODES - 1) @ _rule()[2]
         )
-        return np.einsum("tk,tk...->t...", shapes, values.reshape(len(values) // NODES, NODES, *values.shape[1:])[pieces])
+        return np.einsum(
+            "tk,tk...->t...", shapes, values.reshape(len(values) // NODES, NODES, *values.shape[1:])[pieces]
+        )
 
     def orthonormal(self, functions: Array, tolerance: float) -> Array:
         """A basis for these columns, each to within this share of its own size."""

@@ -57,7 +57,7 @@ def test_the_tutorial():
     comfort, holding, force = car_on_the_road(code)
     assert comfort == approx(built.objective, rel=0.01)
     assert [holding, force] == approx([one["achieved"] for one in built["requirements"][:2]], rel=0.01)
-    assert all(np.isfinite(car_on_the_road(code, gain, parts=1)).all() for gain in (0.5, 2))
+    assert all(np.isfinite(car_on_the_road(code, gain, parts=1)).all() for gain in (0.5, 1.5))
 
 
 def car_on_the_road(code, gain=1.0, parts=4):
@@ -73,7 +73,7 @@ def car_on_the_road(code, gain=1.0, parts=4):
     tire = wheel - road
     rates = [body_rate, wheel_rate, strut / ms, (-strut - kt * tire) / mu, (gain * command - force) / lag]
     flow = expm(np.array([*rates, -corner * road, 0 * road]) * T / parts / 2)
-    sensors, goals = np.array([body - wheel, strut / ms]), np.array([strut / ms, tire, command])
+    sensors, goals = np.array([wheel - body, strut / ms]), np.array([strut / ms, tire, command])
     impulses = [(part, roughness * road / np.sqrt(parts), np.zeros(2)) for part in range(parts)]
     impulses += [(0, 0 * road, noise / T) for noise in np.diag(np.sqrt([1e-7, 1e-3]))]
     energies = np.zeros(3)

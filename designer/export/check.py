@@ -20,6 +20,7 @@ _DECADE = 90
 _FINE, _COARSE = 1.25, 2.5  # the ratio of one to the next, in a scan for stability and in one for the requirements
 _SHORT, _LONG = 0.02, 20.0  # the scan's ends, in time constants of the fastest and of the slowest pole
 _USEFUL = 300  # the scan for the requirements begins at least this many times below the limit of stability
+_RESOLVED = 1e-11  # the least decay in one sample that tells a stable pole from an unstable one
 _NEARLY = 0.01  # of a limit that the design has reached, and that any sampling passes
 
 
@@ -51,8 +52,12 @@ def _findings(loop: Loop, record: Record, exported: System, method: str, delayed
     if delayed and loop.design.plant.dt is not None:
         raise InputError.at("--delay", "", "the plant is discrete; put controller.delay in its file, and run that")
     designed, dt = controller_in(record), exported.dt
-    found, failed = Findings(slowest=loop.speeds(designed)[0]), False
-    if dt is not None and dt > loop.slowest_sampling:
+    slowest = loop.speeds(designed)[0]
+    found, failed = Findings(slowest=slowest), False
+    if dt is not None and dt * slowest < _RESOLVED:
+        found.warnings.append(f"the loop was not checked at {_time(dt)}, where rounding hides its slowest pole")
+        failed, dt = True, None
+    elif dt is not None and dt > loop.slowest_sampling:
         found.warnings.append(
             f"the loop was not checked at {_time(dt)}, which is too long for the plant's fastest pole"
         )
@@ -114,7 +119,7 @@ def _advice(loop: Loop, designed: System, method: str, chosen: float | None) -> 
 
     slowest, fastest = loop.speeds(designed)
     longest = min(_LONG / slowest, loop.slowest_sampling)
-    shortest = _value(_place(min(_SHORT / fastest, chosen or np.inf, longest)))
+    shortest = _value(_place(min(max(_SHORT / fastest, _RESOLVED / slowest), chosen or np.inf, longest)))
     if (edge := _longest(stable, shortest, longest, _FINE)) is None:
         late = " with this delay" * bool(loop.delay)
         return f"no safe sample time was found:{late} the {loop.subject} is unstable even at {_time(shortest)}"

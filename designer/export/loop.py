@@ -176,10 +176,9 @@ class Loop:
         if self._diverges:
             return Trial(True)
         goals, objective = tuple(g for g in stated.requirements if not self._obstacle(g, dt)), stated.objective
-        if stated.minimises_ratio and not any(goal.scalable for goal in goals):
-            objective = None
-        elif objective is not None and objective.measured and self._obstacle(objective, dt):
-            objective = None
+        parts = [g for g in stated.goals if g is objective or stated.is_yardstick(g)]
+        if any(self._obstacle(goal, dt) for goal in parts):
+            objective, goals = None, tuple(goal for goal in goals if not stated.is_yardstick(goal))
         designs = [self._sampled(dt, point, objective, goals) for point in self.points]
         found = [self._verified(design, controller) for design in designs]
         if not all(verified.stable for verified in found):

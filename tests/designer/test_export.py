@@ -125,7 +125,7 @@ def test_refusals():
 def test_limits_on_size_and_rate(precision):
     result = saved(D=[[1, 0], [0, 1]], limit=[2.5, "inf"], rate_limit=[10, 20])
     found = compiled(result, "--dt", "0.1", "--precision", precision).outputs([[9, 9]] * 4 + [[-9, 7.5]] * 2)
-    assert found.T == approx(np.array([[1, 2, 2.5, 2.5, 1.5, 0.5], [2, 4, 6, 8, 7.5, 7.5]]))
+    assert found == approx(np.transpose([[1, 2, 2.5, 2.5, 1.5, 0.5], [2, 4, 6, 8, 7.5, 7.5]]))
 
 
 @pytest.mark.parametrize("method", ["tustin", "zoh"])
@@ -293,6 +293,7 @@ def test_an_unstable_loop_and_the_limit_of_stability():
     assert "the loop is unstable" in Path("out/controller.c").read_text()
     assert time_after("longest safe sample time is", warnings) == np.floor(100 * stable_limit(1)) / 100
     assert "unstable" not in said(None, "--dt", "0.25")[0]
+    assert all("was not checked" in said(None, "--dt", T)[0] for T in (1e-14, 1e5))
     # One sample late, the poles' product is k (1 - exp(-T)), which reaches one at 0.1335 s.
     assert ["unstable at" in said(None, "--dt", T, "--delay", T)[0] for T in (0.133, 0.134)] == [False, True]
 
@@ -365,7 +366,7 @@ def test_the_result_holds_its_data_files_and_reads_no_other():
         Path("out/result.json").write_text(json.dumps(record | change))
         assert "was not checked" in said(None, "--dt", "0.1")[0]
     np.savez("b.npz", b=[[1.0]], unused=np.zeros(130_000))
-    data["plant"]["Bu"] = {"file": "b.npz", "name": "b"}
+    data["plant"]["Bu"] = {"file": "b.npz", "key": "b"}
     assert "larger than 1 MB" in said(data, "--dt", "0.1")[0]
 
 
