@@ -126,7 +126,7 @@ def rational_responses(system: System, coarseness: float = 1.0) -> list[Response
     system = system.keeping(system.connected())
     (times, outputs), dt = sampled_step(system, coarseness), system.dt
     shaped = (with_summits(times, y) if dt is None else (times, y) for y in outputs.T)
-    return [Response(*one, float(final), dt) for one, final in zip(shaped, final_values(system))]
+    return [Response(t, y, float(final), dt) for (t, y), final in zip(shaped, final_values(system))]
 
 
 def interleaved(found: list[Response], phases: int) -> list[Response]:

@@ -76,14 +76,14 @@ class Margins(HInfinity):
     def relaxed(self, factor: float) -> str:
         assert self.limit is not None
         α = float(1 / (factor * self.limit[0]))
-        return f"a gain of {np.floor(100 * discs.gain_range(α)[1]) / 100:g} and a phase of {np.floor(10 * discs.phase_of(α)) / 10:g} deg"
+        gain, phase = np.floor(100 * discs.gain_range(α)[1]) / 100, np.floor(10 * discs.phase_of(α)) / 10
+        return f"a gain of {gain:g} and a phase of {phase:g} deg"
 
 
 def _angle(raw: Any) -> float:
     """In radians."""
-    if not (parts := split(raw)) or not parts[1]:
-        if physical(raw) >= np.pi / 2:
-            raise ReadError(f'a plain number is in radians; write "{physical(raw):g} deg"')
+    if not ((parts := split(raw)) and parts[1]) and physical(raw) >= np.pi / 2:
+        raise ReadError(f'a plain number is in radians; write "{physical(raw):g} deg"')
     if not 0 < (angle := physical(raw, "rad")) < np.pi / 2:
         raise ReadError('it must lie between 0 and 90 degrees, as in "35 deg"')
     return angle

@@ -97,7 +97,7 @@ def solve_design(design: Design, workers: Workers, keep: Callable[[Outcome], Non
 
 def with_margin(design: Design, outcome: Outcome) -> Outcome:
     verdict = outcome.verdict
-    margin = verdict.verified and fragility.disc_margin(design, verdict.verified)
+    margin = fragility.disc_margin(design, verdict.verified) if verdict.verified else None
     if words := fragility.warning(design, margin):
         verdict = replace(
             verdict, message=f"{verdict.message} {words}", warnings=(*verdict.warnings, " ".join(words.split("\n")))
