@@ -116,6 +116,11 @@ def _cautions(record: Record, designed: Law, law: Law, slowest: float | None, si
             warnings.append(f"the controller has a pole at {fastest:.3g} rad/s, too fast for this sample time")
         if law.unwinding is not None and winds_up(law) and not winds_up(designed):
             warnings.append("the anti-windup is unstable at this sample time; choose a shorter one")
+    if "measured_force" in record["controller"]:
+        warnings.append(
+            "the input for the measured force is not exported, though the simulations had it; add "
+            "controller.measured_force.E times (measured − commanded force) to the state equation yourself"
+        )
     error, frequency = rounding_error(law.system, slowest) if single else (0.0, 0.0)
     if error > SPOILT:
         size = f"{error:.0%}" if error < 1 else "more than its own size"

@@ -162,6 +162,10 @@ def test_a_discrete_anti_windup_is_taken_as_it_is():
     }
 
 
+def test_a_measured_force_is_not_left_out_silently():
+    assert "measured force is not" in command("export", saved(**PI, measured_force={"E": [[1]]}), "--to", "npz").stderr
+
+
 def test_an_anti_windup_far_faster_than_the_sampling_stays_stable():
     code = compiled(saved(**PI | {"anti_windup": {"E": [[500]]}}), "--dt", "0.01")
     assert code.outputs([[0.2]] * 500 + [[-0.2]])[-2:, 0] == approx([1, 0.2], abs=0.02)
