@@ -44,6 +44,8 @@ def read_design(root: Place) -> Design:
     model = replace(model, plant=fitted) if model and fitted else None
     actuator = read_actuator(file.actuator, fitted, root / "actuator")
     controller = read(schema.Controller, file.controller, root / "controller") or schema.Controller()
+    if (named := (root / "controller" / "structure").written) in ("p", "pi", "pd", "P", "PI", "PD"):
+        (root / "controller" / "terms").error(f'write structure = "pid", and terms = "{named.lower()}"')
     solver = read(schema.DesignSolver, file.solver, root / "solver") or schema.DesignSolver()
     settings = settings_of(solver, root / "solver")
     stated = _goal_tables(file, root)

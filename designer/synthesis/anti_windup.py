@@ -14,7 +14,7 @@ from designer.analysis.windup import LimitedLoop, Region
 from designer.verdict.region import proved
 from plants.system import Array
 from solver import driver
-from solver.algebra import Expr, block, identity, known, number, scaled, sym, total, unknown, value_of, zero
+from solver.algebra import Expr, Point, block, identity, known, number, scaled, sym, total, unknown, zero
 from solver.problem import Constraint, Objective, Problem, Settings, negative, positive
 
 MAX_STATES = 40
@@ -137,7 +137,7 @@ class _Inequalities:
         solution = driver.solve(Problem(tuple(constraints), Objective(cost)), _SETTINGS).solution
         if not (values := solution.values or solution.reached):
             return None
-        W, Y, S, Z = (value_of(part, values) for part in (self._W, self._Y, self._S, self._Z))
+        W, Y, S, Z = map(Point(values), (self._W, self._Y, self._S, self._Z))
         limit, back, weights = self._loop.limit, np.linalg.inv(self._root), np.diagonal(S)
         P, H = back.T @ np.linalg.solve(W, back), limit[:, None] * Y @ np.linalg.solve(W, back)
         E = self._unit * np.linalg.solve(self._triangle, Z / weights) / limit

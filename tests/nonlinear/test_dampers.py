@@ -1,5 +1,7 @@
 """Semi-active and magnetorheological dampers."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -11,6 +13,7 @@ from designer.nonlinear.loop import Correction, assemble
 from designer.nonlinear.simulator import respond
 from designer.nonlinear.trials import Rival, Trial, member_of, rig_of, rival_trial
 from designer.synthesis.measured_force import force_input
+from plants.filters import rebuilt
 from plants.simulation import simulate
 from plants.system import System
 from tests.support.hardware import car, car_rates, integrated, rms
@@ -47,17 +50,17 @@ def test_a_skyhook_and_its_rivals():
 
 def test_tuning_leaves_the_linear_figures_true():
     controller = {"structure": "static-output-feedback", "sensors": ["wheel_velocity", "body_velocity"]}
-    goals = {"minimize": {"kind": "rms", "to": {"body_velocity": 1, "force": 1e-3}}}
+    goals = {"minimize": {"kind": "rms", "to": {"body_velocity": 1, "wheel_velocity": 0.5, "force": 3e-4}}}
     goals["require"] = [{"kind": "poles", "min_damping": 0.05}]
     result = designer.run(car(300, actuator=DAMPER, controller=controller, **goals))
     found, K = result["semi_active"]["simulated"], np.append([0, 0], result.gain)
     assert result.status == "feasible" and result.ok and found["designed"]["value"] < 0.99 * found["untuned"]["value"]
     times, x, _ = with_damper(lambda x: K @ x)
     force = np.clip(K @ x, np.minimum(0, 2700 * (x[2] - x[3])), np.maximum(0, 2700 * (x[2] - x[3])))
-    assert found["designed"]["value"] == approx(np.hypot(rms(times, x[3]), 1e-3 * rms(times, force)), 5e-3)
+    assert found["designed"]["value"] == approx(np.linalg.norm(rms(times, np.array([x[3], x[2] / 2, 3e-4 * force]))), 5e-3)
     A, B = np.array(car_rates(1.0, np.eye(4), K, 300)), np.array([0, 0, 163250 / 37.5, 0])
     X, poles = solve_continuous_lyapunov(A, -np.outer(B, B)), np.linalg.eigvals(A)
-    assert result.objective == approx(np.sqrt(X[3, 3] + 1e-6 * K @ X @ K), 1e-6)
+    assert result.objective == approx(np.sqrt(X[3, 3] + X[2, 2] / 4 + 9e-8 * K @ X @ K), 1e-6)
     assert (-poles.real / abs(poles)).min() >= 0.05
 
 
@@ -85,19 +88,26 @@ def test_the_measured_force_enters_as_in_a_kalman_filter():
     assert T @ found == approx(fed, abs=1e-5 * abs(fed).max())
 
 
+def with_the_papers_stiffness(build, values):
+    """Its 1370 kN/m for the second floor is rounded, where the chain has 1368."""
+    chain = build(values)
+    return replace(chain, A=chain.A - 2000 * np.outer(np.arange(6) == 4, np.arange(6) == 1))
+
+
 def test_the_damper_of_dyke_and_others(tmp_path):
-    """Every peak comes within the record's first 7 s. The figures were recomputed from the paper's data."""
-    record = np.loadtxt(outside_data("ground-motion/elcentro_NS_full.dat"))[:350, 1]
-    ground = 9.80665 * np.interp(np.arange(4 * 349) / 4, np.arange(350), record)[:, None]
+    """With the damper every peak comes within the record's first 7 s. The figures were recomputed from the paper's data."""
+    record = np.loadtxt(outside_data("ground-motion/elcentro_NS_full.dat"))[:, 1]
+    ground = 9.80665 * np.interp(np.arange(4 * len(record)) / 4, np.arange(len(record)), record)[:, None]
     sensors = ["acceleration", "position1"]
     design = frame(controller={"structure": "output-feedback", "sensors": sensors})
+    design = replace(design, plant=rebuilt(design.plant, with_the_papers_stiffness))
     controller, fed = lqg(design, sensors, {"acceleration3": 1, "force": np.sqrt(1e-17)})
     rows = [row for name in ("position", "acceleration", "force") for row in design.plant.outputs.find(name)]
     clipped = member_of(Candidate(controller, design.start), Correction(fed, np.zeros((0, 1))))
     trials = rival_trial(design, design.start, {"0": Rival(0.0), "2.25": Rival(2.25)}), Trial(rig_of(design), {"": clipped})
     peaks = [abs(simulate(design.plant.at().part(rows, [0]), 0.001, ground)).max(axis=0)]
     for trial in trials:
-        peaks += list(respond(assemble(trial.rig, list(trial.members.values()), rows, [0]), 0.001, ground, 3e-4).peaks)
+        peaks += list(respond(assemble(trial.rig, list(trial.members.values()), rows, [0]), 0.001, ground[:1400], 3e-4).peaks)
     expected = [
         [0.549, 0.836, 0.973, 880, 1069, 1412, 0],
         [0.211, 0.358, 0.455, 419, 490, 725, 260],
