@@ -160,7 +160,14 @@ def structure(given: Matrices, parameters: Parameters) -> Plant:
     states = tuple(int(i) for i in (*kept, *(kept + n)))
     shown = ("position", "velocity", "acceleration", "u")
     return _plant(
-        partial(_structure, matrices, T), parameters, counts, outputs, states=states, shown=shown, notes=notes, nodes=numbered(T)
+        partial(_structure, matrices, T),
+        parameters,
+        counts,
+        outputs,
+        states=states,
+        shown=shown,
+        notes=notes,
+        nodes=numbered(T),
     )
 
 

@@ -149,7 +149,9 @@ def _add_trial(h: History, trial: Trial) -> None:
         h.failures[", ".join(trial.members)] = str(error)
         return
     actuator = trial.rig.actuator
-    follows = np.broadcast_to(np.ravel(actuator.high > actuator.low) if isinstance(actuator, Damper) else True, len(errors))
+    follows = np.broadcast_to(
+        np.ravel(actuator.high > actuator.low) if isinstance(actuator, Damper) else True, len(errors)
+    )
     for i, label in enumerate(trial.members):
         h.outputs[label], h.true_peaks[label], h.true_rms[label] = found.outputs[i], found.peaks[i], found.rms[i]
         h.errors[label] = float(errors[i])

@@ -8,7 +8,7 @@ from designer.design import Candidate, Design
 from designer.loop import closed
 from plants.system import Array, System
 
-_AS_SLOW_AS = 1e-3  # of the loop's slowest pole: a pole of the controller that decays no faster winds up
+_AS_SLOW_AS = 0.05  # of the loop's slowest pole: a pole of the controller that decays no faster winds up
 
 
 @dataclass(frozen=True)

@@ -60,7 +60,9 @@ class Tally:
     def response(self) -> Response:
         self._sum_up()
         rows, controls = self._peaks.shape[1], len(self._loops.rig.plant.controls)
-        squares, limited, engaged = np.split(np.divide(self._integrals, self._instants[0][0]), [rows, rows + controls], 1)
+        squares, limited, engaged = np.split(
+            np.divide(self._integrals, self._instants[0][0]), [rows, rows + controls], 1
+        )
         peaks, rms = (np.nan_to_num(figure, nan=np.inf, posinf=np.inf) for figure in (self._peaks, np.sqrt(squares)))
         outputs = np.concatenate(self._kept, 1) if self._kept else np.zeros((len(peaks), 0, rows))
         return Response(outputs, peaks, rms, limited, engaged)

@@ -63,7 +63,9 @@ def summary_lines(record: Record) -> list[str]:
             for label, one in simulated.items()
             if label not in ("softest", "hardest")
         )
-        lines += textwrap.wrap(f"simulated {record['semi_active']['measure']}: {listing}", _WIDTH, subsequent_indent="  ")
+        lines += textwrap.wrap(
+            f"simulated {record['semi_active']['measure']}: {listing}", _WIDTH, subsequent_indent="  "
+        )
     for entry in record.get("simulations", ())[:_MOST_LINES]:
         shares = [
             f"{words} {100 * max(found.values()):.3g}%"

@@ -31,7 +31,9 @@ def labels_of(members: Sequence[History]) -> list[str]:
 def shares(design: Design, members: Sequence[History]) -> dict[str, dict[str, dict[str, float]]]:
     """Of the time, the greatest in any history: by kind, by label, and by control or device."""
     plant, devices = design.plant, rig_of(design).devices
-    copies = [f"{d.name}[{i + 1}]" if len(d.directions) > 1 else d.name for d in devices for i in range(len(d.directions))]
+    copies = [
+        f"{d.name}[{i + 1}]" if len(d.directions) > 1 else d.name for d in devices for i in range(len(d.directions))
+    ]
     kinds = {
         "saturated": ([h.limited for h in members], plant.inputs.names(plant.controls)),
         "in_contact": ([h.engaged for h in members], copies),
@@ -59,8 +61,7 @@ def across(members: Sequence[History], figure: str, label: str) -> Array:
 def _by_signal(plant: Plant, members: Sequence[History], figure: str, combine: Callable[[Array], Any]) -> Record:
     names = plant.outputs.names(members[0].rows)
     return {
-        key_of(label): dict(zip(names, map(combine, across(members, figure, label).T)))
-        for label in labels_of(members)
+        key_of(label): dict(zip(names, map(combine, across(members, figure, label).T))) for label in labels_of(members)
     }
 
 

@@ -25,7 +25,17 @@ def summary(record: Record) -> str:
             for part in textwrap.wrap(line, _WIDTH)
         ),
     ]
-    for part in (_objective, _requirements, _parameters, _controller, _margins, _unknowns, _simulations, summary_lines, _warnings):
+    for part in (
+        _objective,
+        _requirements,
+        _parameters,
+        _controller,
+        _margins,
+        _unknowns,
+        _simulations,
+        summary_lines,
+        _warnings,
+    ):
         lines += part(record)
     counts = record.get("iterations", {})
     spent = [

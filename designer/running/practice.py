@@ -121,7 +121,9 @@ def _trials(design: Design, candidate: Candidate, practice: Practice) -> list[Tr
     trials = [Trial(rig, members)]
     if rig.devices:
         redesigned = design.controlled and any(plant.slope(name).matrix.any() for name in design.tuned)
-        structures = {"passive": plant.parameters} | ({"redesigned passive": candidate.parameters} if redesigned else {})
+        structures = {"passive": plant.parameters} | (
+            {"redesigned passive": candidate.parameters} if redesigned else {}
+        )
         trials.append(passive_trial(design, structures))
     if practice.anti_windup is not None:
         trials.append(Trial(rig, {"no anti-windup": member_of(candidate)}))

@@ -43,7 +43,7 @@ def anti_windup(loop: LimitedLoop) -> AntiWindup | None:
     size = min(size_of(widest, shapes), _ENOUGH / _SHARE)
     region = _Inequalities(loop, shapes, corrects=True).nearest_to_linear(_SHARE * size) or widest
     plain = largest_region(loop, shapes, corrects=False)
-    return AntiWindup(region, size_of(region, shapes), plain and size_of(plain, shapes))
+    return AntiWindup(region, min(size_of(region, shapes), _ENOUGH), plain and min(size_of(plain, shapes), _ENOUGH))
 
 
 def largest_region(loop: LimitedLoop, shapes: Sequence[Array], corrects: bool = True) -> Region | None:

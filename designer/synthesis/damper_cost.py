@@ -68,7 +68,9 @@ class SimulatedGoals:
         rms = np.sqrt(np.mean([one.rms**2 for one in responses], axis=0))
         peaks, sizes, first = np.max([one.peaks for one in responses], axis=0), [], 0
         for goal in self._goals:
-            own = (peaks if _is_peak(goal) else rms)[:, first : (first := first + len(goal.rows))] * np.abs(goal.weights)
+            own = (peaks if _is_peak(goal) else rms)[:, first : (first := first + len(goal.rows))] * np.abs(
+                goal.weights
+            )
             sizes.append(own if goal.components > 1 else np.linalg.norm(own, axis=1, keepdims=True))
         return Scores(sizes[0][:, 0], np.hstack(sizes)[:, 1:])
 

@@ -81,7 +81,9 @@ def tuned(
             spread /= 4
         if not points:
             continue
-        scores = goals.scores(Trial(rig_of(design), {str(i): member_of(c, correction) for i, c in enumerate(candidates)}))
+        scores = goals.scores(
+            Trial(rig_of(design), {str(i): member_of(c, correction) for i, c in enumerate(candidates)})
+        )
         within = np.append(True, (scores.required[1:] <= allowed).all(axis=1))
         best = candidates[int(np.where(within, scores.objective, np.inf).argmin())]
         steps = np.array(points)[scores.penalised(allowed)[1:].argsort()[:_PARENTS]] - centre

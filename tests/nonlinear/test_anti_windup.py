@@ -35,12 +35,15 @@ def test_the_check_refuses_a_false_proof_and_shrinks_a_false_region():
     region = largest_region(LOOP, CORNERS)
     assert proved(LOOP, replace(region, E=-region.E)) is None
     assert proved(LOOP, replace(region, H=region.H / 2)) is None
-    assert proved(LOOP, replace(region, P=region.P / 4, T=region.T / 4)).P == approx(region.P)
+    assert approx(region.P) == proved(LOOP, replace(region, P=region.P / 4, T=region.T / 4)).P
 
 
 def test_a_discrete_loop_from_a_file():
     data = {"plant": {"model": "state-space", "A": 1.2, "Bw": 1, "Bu": 1, "Cy": 1, "dt": 1}, "actuator": {"limit": 1}}
-    data |= {"controller": {"structure": "given", "K": "-1 - 0.05/(z - 1)"}, "simulate": [{"step": 0.8, "duration": 40}]}
+    data |= {
+        "controller": {"structure": "given", "K": "-1 - 0.05/(z - 1)"},
+        "simulate": [{"step": 0.8, "duration": 40}],
+    }
     result = designer.run(data)
     K, x, c, path = result["controller"], 0.0, 0.0, []
     A, B, C, D, E = (M[0][0] for M in (*(K[name] for name in "ABCD"), K["anti_windup"]["E"]))
@@ -49,7 +52,7 @@ def test_a_discrete_loop_from_a_file():
         u = C * c + D * x
         x, c = 1.2 * x + 0.8 + np.clip(u, -1, 1), A * c + B * x + E * (np.clip(u, -1, 1) - u)
     assert result["simulations"][0]["rms"]["designed"]["x1"] == approx(rms(np.arange(41), np.array(path)), 1e-9)
-    assert result["simulations"][0]["saturated"]["designed"]["u"] > 0
+    assert result["simulations"][0]["saturated"]["designed"]["u1"] > 0
 
 
 def test_a_pi_controller_overshoots_less():
@@ -70,7 +73,12 @@ def test_a_pi_controller_overshoots_less():
 @pytest.mark.parametrize("period", [None, 0.02])
 def test_the_region_of_an_integral_holds_in_the_users_units(period):
     gain, A, B = np.array([-4e4, -3e3, -1e5]), np.array([[0, 1, 0], [-200, -1, 0], [1, 0, 0]]), np.array([0, 0.005, 0])
-    controller = {"structure": "given", "sensors": ["position", "velocity"], "integrate": ["position"], "K": [gain.tolist()]}
+    controller = {
+        "structure": "given",
+        "sensors": ["position", "velocity"],
+        "integrate": ["position"],
+        "K": [gain.tolist()],
+    }
     data = {"plant": {"model": "mass-spring", "masses": [200], "stiffnesses": [4e4], "dampings": [200]}}
     data |= {"controller": controller | ({"sample_time": period} if period else {}), "actuator": {"limit": "1 kN"}}
     result = designer.run(data | {"simulate": [{"step": 1500, "duration": 2}]})
@@ -85,11 +93,14 @@ def test_the_region_of_an_integral_holds_in_the_users_units(period):
         assert (np.sum(after * (P @ after), axis=0) < 1).all()
     else:
         assert (np.sum((A @ x + np.outer(B, force) + np.outer(E, force - command)) * (P @ x), axis=0) < 0).all()
-    shares = result["simulations"][0]["peaks"]
-    assert shares["designed"]["position_integral1"] < 0.8 * shares["no_anti_windup"]["position_integral1"]
+    peaks = result["simulations"][0]["peaks"]
+    assert peaks["designed"]["position_integral1"] < 0.8 * peaks["no_anti_windup"]["position_integral1"]
 
 
 def test_no_region_is_claimed_with_a_rate_limit():
-    data = {"plant": {"model": "transfer-function", "G": "1/(s + 1)"}, "controller": {"structure": "given", "K": "1 + 2/s"}}
+    data = {
+        "plant": {"model": "transfer-function", "G": "1/(s + 1)"},
+        "controller": {"structure": "given", "K": "1 + 2/s"},
+    }
     found = designer.run(data | {"actuator": {"limit": 1, "rate_limit": 3}})["controller"]
     assert set(found["anti_windup"]) == {"E"} and found["rate_limit"] == [3]

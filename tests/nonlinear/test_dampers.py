@@ -57,7 +57,9 @@ def test_tuning_leaves_the_linear_figures_true():
     assert result.status == "feasible" and result.ok and found["designed"]["value"] < 0.99 * found["untuned"]["value"]
     times, x, _ = with_damper(lambda x: K @ x)
     force = np.clip(K @ x, np.minimum(0, 2700 * (x[2] - x[3])), np.maximum(0, 2700 * (x[2] - x[3])))
-    assert found["designed"]["value"] == approx(np.linalg.norm(rms(times, np.array([x[3], x[2] / 2, 3e-4 * force]))), 5e-3)
+    assert found["designed"]["value"] == approx(
+        np.linalg.norm(rms(times, np.array([x[3], x[2] / 2, 3e-4 * force]))), 5e-3
+    )
     A, B = np.array(car_rates(1.0, np.eye(4), K, 300)), np.array([0, 0, 163250 / 37.5, 0])
     X, poles = solve_continuous_lyapunov(A, -np.outer(B, B)), np.linalg.eigvals(A)
     assert result.objective == approx(np.sqrt(X[3, 3] + X[2, 2] / 4 + 9e-8 * K @ X @ K), 1e-6)
@@ -104,10 +106,15 @@ def test_the_damper_of_dyke_and_others(tmp_path):
     controller, fed = lqg(design, sensors, {"acceleration3": 1, "force": np.sqrt(1e-17)})
     rows = [row for name in ("position", "acceleration", "force") for row in design.plant.outputs.find(name)]
     clipped = member_of(Candidate(controller, design.start), Correction(fed, np.zeros((0, 1))))
-    trials = rival_trial(design, design.start, {"0": Rival(0.0), "2.25": Rival(2.25)}), Trial(rig_of(design), {"": clipped})
+    trials = (
+        rival_trial(design, design.start, {"0": Rival(0.0), "2.25": Rival(2.25)}),
+        Trial(rig_of(design), {"": clipped}),
+    )
     peaks = [abs(simulate(design.plant.at().part(rows, [0]), 0.001, ground)).max(axis=0)]
     for trial in trials:
-        peaks += list(respond(assemble(trial.rig, list(trial.members.values()), rows, [0]), 0.001, ground[:1400], 3e-4).peaks)
+        peaks += list(
+            respond(assemble(trial.rig, list(trial.members.values()), rows, [0]), 0.001, ground[:1400], 3e-4).peaks
+        )
     expected = [
         [0.549, 0.836, 0.973, 880, 1069, 1412, 0],
         [0.211, 0.358, 0.455, 419, 490, 725, 260],

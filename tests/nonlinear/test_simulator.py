@@ -35,7 +35,10 @@ def test_a_hard_damped_stop_on_one_side_never_pulls():
 
 def test_a_limit():
     result = designer.run(car(actuator={"limit": "500 N"}))
-    [found], (_, x) = result["simulations"], integrated(lambda t, x: car_rates(t, x, np.clip(-3000 * x[3], -500, 500)), 4, 0.6)
+    [found], (_, x) = (
+        result["simulations"],
+        integrated(lambda t, x: car_rates(t, x, np.clip(-3000 * x[3], -500, 500)), 4, 0.6),
+    )
     assert [found["peaks"]["designed"][k] for k in ("stroke", "body_acceleration")] == approx([0.070157, 11.0], 3e-3)
     assert found["peaks"]["designed"]["force"] == approx(500, 1e-12) and result["controller"]["limit"] == [500]
     assert found["saturated"]["designed"]["force"] == approx(np.mean(abs(3000 * x[3]) > 500), abs=5e-3)
@@ -63,13 +66,21 @@ def test_accelerometers_that_feel_two_limited_forces():
     plant = {"model": "mass-spring", "masses": [1, 1], "stiffnesses": [100, 50], "dampings": [2, 1]}
     controller = {"structure": "given", "sensors": ["acceleration"], "K": gain.tolist()}
     tables = {"actuator": {"limit": 0.2}, "simulate": [{"step": 1, "duration": 0.5}]}
-    found, (times, x) = simulated({"plant": plant, "controller": controller} | tables), integrated(lambda t, x: motion(x), 4, 0.5)
+    found, (times, x) = (
+        simulated({"plant": plant, "controller": controller} | tables),
+        integrated(lambda t, x: motion(x), 4, 0.5),
+    )
     assert [found["rms"]["designed"][f"position{i}"] for i in (1, 2)] == approx(rms(times, x[:2]), 1e-3)
 
 
 @pytest.mark.parametrize(("delay", "limit"), [(0, None), (0.013, None), (0.02, 400)])
 def test_a_sampled_accelerometer_is_read_before_the_control_changes(delay, limit):
-    controller = SKYHOOK | {"sensors": ["body_acceleration"], "K": "-20*z/(z - 0.9)", "sample_time": 0.01, "delay": delay}
+    controller = SKYHOOK | {
+        "sensors": ["body_acceleration"],
+        "K": "-20*z/(z - 0.9)",
+        "sample_time": 0.01,
+        "delay": delay,
+    }
     tables = {"actuator": {"limit": limit}} if limit else {}
     found, (whole, rest) = simulated(car(controller=controller, **tables)), divmod(round(delay * 1000), 10)
     x, command, sent, held, times, accelerations = np.zeros(4), 0.0, [0.0] * (whole + 1), 0.0, [], []
@@ -91,7 +102,10 @@ def test_a_dead_time():
         forces.append(min(max(3 * (1 - y[-1]), -1.2), 1.2))
         y.append(y[-1] + step * (forces[k] - y[-1]))
     data = {"plant": {"model": "transfer-function", "G": "exp(-0.3*s)/(s + 1)"}, "actuator": {"limit": 1.2}}
-    data |= {"controller": {"structure": "given", "K": 3}, "simulate": [{"input": "reference", "step": 1, "duration": 3}]}
+    data |= {
+        "controller": {"structure": "given", "K": 3},
+        "simulate": [{"input": "reference", "step": 1, "duration": 3}],
+    }
     found = simulated(data)
     assert found["peaks"]["designed"]["y"] == approx(max(y), 1e-3)
     assert found["saturated"]["designed"]["u"] == approx(np.mean(np.array(forces[3000:]) == 1.2), abs=3e-3)
@@ -120,7 +134,10 @@ def test_a_loop_that_runs_away_is_said_to():
         ({"actuator": {"limit": 5}, "controller": {"structure": "none"}}, "without feedback"),
         ({"actuator": {"kind": "semi-active", "damping": [9, 1]}}, "the least and then the greatest"),
         ({"actuator": {"kind": "semi-active", "damping": [0, 1], "rate_limit": 1}}, "does nothing"),
-        ({"actuator": {"kind": "semi-active", "damping": [0, 1]}, "controller": SKYHOOK | {"delay": 0.01}}, "sample_time"),
+        (
+            {"actuator": {"kind": "semi-active", "damping": [0, 1]}, "controller": SKYHOOK | {"delay": 0.01}},
+            "sample_time",
+        ),
         ({"actuator": {"kind": "semi-active", "damping": [0, 1], "measured_force": True}}, "output-feedback"),
         ({"actuator": {"kind": "magnetorheological", "voltage": 2}}, "actuator.alpha"),
         ({"device": [STOP | {"between": ["wheel", "bdy"]}]}, "body"),

@@ -48,7 +48,10 @@ def _anti_windup(design: Design, practice: Practice) -> list[Block]:
     law = "Against windup, the equations of the controller's states gain the term E (sat(u) − u)."
     gains = matrix_tables("The anti-windup gain E", region.E, states, plant.inputs.names(plant.controls))
     if practice.unproved:
-        return [Paragraph(f"{law} No region is proved for a loop with {practice.unproved}; see the simulations."), *gains]
+        return [
+            Paragraph(f"{law} No region is proved for a loop with {practice.unproved}; see the simulations."),
+            *gains,
+        ]
     unaided = "" if found.unaided is None else f"; without the term, {number(found.unaided, 3)} times is proved"
     proof = (
         f"{law} With no disturbance and at the nominal parameters, the saturating loop is proved to return to rest from "

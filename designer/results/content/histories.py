@@ -55,14 +55,19 @@ def steps(design: Design, candidate: Candidate, systems: Systems) -> list[Block]
     """To the first disturbance; in the textbook's loop, to the first reference and the first load."""
     plant, blocks = design.plant, list[Block]()
     others = {label: s for label, s in systems.items() if label == "LQR" and s.dt == design.stated_plant.dt}
-    size, longest = _KERB if plant.wheels else 1.0, _MOST_SAMPLES * design.sampling.period if design.sampling else np.inf
+    size, longest = (
+        _KERB if plant.wheels else 1.0,
+        _MOST_SAMPLES * design.sampling.period if design.sampling else np.inf,
+    )
     whose = " of the linear loop" * is_nonlinear(design)
     for column in [*plant.disturbances[:1], *plant.inputs.groups.get("load", ())[:1]]:
         shown = next(iter(systems.values())).part([row for rows in shown_rows(design) for row in rows], [column])
         step = Excitation("step", "", (column,), min(_visible_time(shown), longest), np.full((2, 1), size))
         amount = f"{number(size)} {plant.inputs.units[column]}".strip()
         caption = f"Step responses{whose}, to {amount} at {plant.inputs.components[column]}."
-        blocks.append(Figure(caption, _histories(design, history(design, candidate, step, (), **others), list(systems))))
+        blocks.append(
+            Figure(caption, _histories(design, history(design, candidate, step, (), **others), list(systems)))
+        )
     return blocks
 
 
