@@ -82,7 +82,7 @@ class Magnetorheological(Damper):
         if len(place.mistakes) > before:
             return None
         values = {key: getattr(table, key) for key in ("alpha", "c0", "c1", "k0", "k1", "A", "n", "eta")}
-        return cls(low=0.0, high=table.voltage, **values, **shape, **common)
+        return cls(low=0.0, high=table.voltage, **(values | shape), **common)
 
     @property
     def _bound(self) -> float:

@@ -106,7 +106,7 @@ def settling_time(system: Linear) -> float:
 def history(
     design: Design, candidate: Candidate, excitation: Excitation, trials: Sequence[Trial] = (), **others: Linear
 ) -> History:
-    """The `trials` take the place of linear systems with their labels, and the designed one of those becomes "linear"."""
+    """The `trials` replace the linear systems with their labels. The designed one of those is then called "linear"."""
     rows, systems = named_rows(design.stated_plant), _exactly_simulated(design, candidate) | others
     if design.sampling:
         trials = [*trials, linear_trial(design, candidate, "linear" if trials else "designed")]

@@ -6,7 +6,7 @@ Several loops of one shape are simulated at once. Every vector is a row, and the
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import reduce
-from itertools import accumulate
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -58,7 +58,7 @@ class Layout:
 
     def __init__(self, *counts: int) -> None:
         edges = [0, *accumulate(counts)]
-        parts = [slice(*ends) for ends in zip(edges, edges[1:])]
+        parts = [slice(*ends) for ends in pairwise(edges)]
         self.plant, self.controller, self.own, self.held, self.input, self.slope = parts[:6]
         self.force, self.devices, self.delayed, self.own_rate = parts[6:]
         self.states, self.size = self.force.start, edges[-1]

@@ -139,6 +139,5 @@ class Stepper:
         generator[:, :n, :n] += h * self._feedback(mode) @ dynamics[:, n:]
         half = expm(generator / 2)
         whole, held, ramp, square = np.split(half @ half[..., :n], n + ports * np.arange(3), 1)
-        return _Flow(
-            *(M.copy() for M in (half[:, :n, :n], half[:, n : n + ports, :n], whole, held, ramp)), 4 * square - 2 * ramp
-        )
+        parts = half[:, :n, :n], half[:, n : n + ports, :n], whole, held, ramp, 4 * square - 2 * ramp
+        return _Flow(*(part.copy() for part in parts))

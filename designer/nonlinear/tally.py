@@ -59,7 +59,7 @@ class Tally:
 
     def response(self) -> Response:
         self._sum_up()
-        rows, controls = self._peaks.shape[1], len(self._loops.rig.plant.controls)
+        rows, controls = self._loops.outputs.shape[2], len(self._loops.rig.plant.controls)
         squares, limited, engaged = np.split(
             np.divide(self._integrals, self._instants[0][0]), [rows, rows + controls], 1
         )

@@ -29,7 +29,7 @@ _SETTINGS = Settings(tolerance=1e-7)
 
 @dataclass(frozen=True)
 class AntiWindup:
-    """The region holds `size` times the states that disturbances reach before a limit is met. `unaided` is for E = 0."""
+    """The region holds `size` times the motion at which a limit is first reached. `unaided` is that for E = 0."""
 
     region: Region
     size: float
@@ -43,7 +43,8 @@ def anti_windup(loop: LimitedLoop) -> AntiWindup | None:
     size = min(size_of(widest, shapes), _ENOUGH / _SHARE)
     region = _Inequalities(loop, shapes, corrects=True).nearest_to_linear(_SHARE * size) or widest
     plain = largest_region(loop, shapes, corrects=False)
-    return AntiWindup(region, min(size_of(region, shapes), _ENOUGH), plain and min(size_of(plain, shapes), _ENOUGH))
+    unaided = None if plain is None else min(size_of(plain, shapes), _ENOUGH)
+    return AntiWindup(region, min(size_of(region, shapes), _ENOUGH), unaided)
 
 
 def largest_region(loop: LimitedLoop, shapes: Sequence[Array], corrects: bool = True) -> Region | None:
@@ -103,7 +104,7 @@ class _Inequalities:
         gain, level, (m, n) = unknown("γ"), unknown("t"), self._Y.shape
         sensed = self._loop.sensed.transformed(self._root)
         seen = np.hstack([sensed.C, sensed.D * self._loop.limit])
-        seen = np.linalg.qr(seen / np.maximum(np.linalg.norm(seen, axis=1, keepdims=True), 1e-300), mode="r")
+        seen = np.linalg.qr(seen / np.maximum(np.linalg.norm(seen, axis=1, keepdims=True), 1e-300)).R
         rows = [
             block([[zero(m, n), identity(m)]]),
             block([[known("C", seen[:, :n]) @ self._W, -known("D", seen[:, n:]) @ self._S]]),

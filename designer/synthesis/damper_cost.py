@@ -61,9 +61,10 @@ class SimulatedGoals:
         return np.maximum(start, np.concatenate([np.zeros(0), *limits]))
 
     def scores(self, trial: Trial, tolerance: float = _ROUGHLY) -> Scores:
+        members = list(trial.members.values())
         responses = [
-            respond(assemble(trial.rig, list(trial.members.values()), self._rows, columns), *drive, tolerance, False)
-            for columns, *drive in self._drives
+            respond(assemble(trial.rig, members, self._rows, columns), step, inputs, tolerance, keep=False)
+            for columns, step, inputs in self._drives
         ]
         rms = np.sqrt(np.mean([one.rms**2 for one in responses], axis=0))
         peaks, sizes, first = np.max([one.peaks for one in responses], axis=0), [], 0

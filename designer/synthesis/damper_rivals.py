@@ -18,7 +18,7 @@ def best_rivals(design: Design, values: Parameters, goals: SimulatedGoals, allow
     assert isinstance(damper, Damper)
     ranges = np.array([[damper.low, damper.high], np.log(np.multiply(_GAINS, damper.typical_damping))])
     for _ in range(_ROUNDS):
-        grids = np.linspace(*ranges.T, _POINTS, axis=1)
+        grids = np.linspace(ranges[:, 0], ranges[:, 1], _POINTS, axis=1)
         rivals = [*(Rival(float(one)) for one in grids[0]), *(Rival(None, float(one)) for one in np.exp(grids[1]))]
         trial = rival_trial(design, values, {str(i): rival for i, rival in enumerate(rivals)})
         best = goals.scores(trial).penalised(allowed).reshape(2, -1).argmin(axis=1)

@@ -47,7 +47,8 @@ class _Moves:
             return design.idle(values)
         outputs = np.hstack([K.C, K.D])
         outputs[self._free] *= 1 + gains
-        moved = System(K.A, K.B * (1 + sensors) if self._sensors else K.B, *np.hsplit(outputs, [K.order]), K.dt)
+        C, D = np.hsplit(outputs, [K.order])
+        moved = System(K.A, K.B * (1 + sensors) if self._sensors else K.B, C, D, K.dt)
         if self._correction is not None:  # the observer is fed the new command, and is otherwise the same
             E = self._correction.E
             moved = replace(moved, A=K.A + E @ (moved.C - K.C), B=K.B + E @ (moved.D - K.D))
@@ -72,7 +73,7 @@ def tuned(
     for generation in range(int(np.clip(_STEPS // goals.steps, *_GENERATIONS)) * bool(moves.size)):
         monitor().tell(f"generation {generation + 1}")
         draws = centre + random.standard_normal((_DRAWS, moves.size)) @ np.linalg.cholesky(spread).T
-        points, candidates = [], [best]
+        points, candidates = list[Array](), [best]
         for point in draws:
             if len(points) < _POPULATION and is_admissible(candidate := moves.candidate(point)):
                 points.append(point)

@@ -96,8 +96,8 @@ def with_the_papers_stiffness(build, values):
     return replace(chain, A=chain.A - 2000 * np.outer(np.arange(6) == 4, np.arange(6) == 1))
 
 
-def test_the_damper_of_dyke_and_others(tmp_path):
-    """With the damper every peak comes within the record's first 7 s. The figures were recomputed from the paper's data."""
+def test_the_damper_of_dyke_and_others():
+    """Figures recomputed from the paper's data. With the damper every peak comes within the record's first 7 s."""
     record = np.loadtxt(outside_data("ground-motion/elcentro_NS_full.dat"))[:, 1]
     ground = 9.80665 * np.interp(np.arange(4 * len(record)) / 4, np.arange(len(record)), record)[:, None]
     sensors = ["acceleration", "position1"]

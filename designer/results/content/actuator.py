@@ -54,8 +54,8 @@ def _anti_windup(design: Design, practice: Practice) -> list[Block]:
         ]
     unaided = "" if found.unaided is None else f"; without the term, {number(found.unaided, 3)} times is proved"
     proof = (
-        f"{law} With no disturbance and at the nominal parameters, the saturating loop is proved to return to rest from "
-        f"an ellipsoid of states. That holds {number(found.size, 3)} times the motion at which a limit is first "
+        f"{law} With no disturbance and at the nominal parameters, the saturating loop is proved to return to rest "
+        f"from an ellipsoid of states. That holds {number(found.size, 3)} times the motion at which a limit is first "
         f"reached{unaided}."
     )
     rows = [[name, number(size, 4)] for name, size in zip(practice.states, np.diagonal(region.P) ** -0.5)]

@@ -60,7 +60,7 @@ def steps(design: Design, candidate: Candidate, systems: Systems) -> list[Block]
         _MOST_SAMPLES * design.sampling.period if design.sampling else np.inf,
     )
     whose = " of the linear loop" * is_nonlinear(design)
-    for column in [*plant.disturbances[:1], *plant.inputs.groups.get("load", ())[:1]]:
+    for column in dict.fromkeys([*plant.disturbances[:1], *plant.inputs.groups.get("load", ())[:1]]):
         shown = next(iter(systems.values())).part([row for rows in shown_rows(design) for row in rows], [column])
         step = Excitation("step", "", (column,), min(_visible_time(shown), longest), np.full((2, 1), size))
         amount = f"{number(size)} {plant.inputs.units[column]}".strip()
