@@ -1,6 +1,5 @@
 """What holds for every design, and an evaluation of its loop that shares no code with the product."""
 
-import re
 from collections.abc import Callable
 
 import mpmath
@@ -138,12 +137,6 @@ def run(findings: Findings, tables: dict) -> designer.Result:
         not any("lost its digits" in text for text in result.to_dict().get("warnings", ())), "a contradiction"
     )
     return result
-
-
-def stated_doubt(result: designer.Result) -> float:
-    """How far, by the result's own warning, rounding moves its objective."""
-    found = re.search(r"last digit moves the objective by (\S+)\. ", " ".join(result.to_dict().get("warnings", ())))
-    return float(found[1]) if found else 0.0
 
 
 def agrees(findings: Findings, stated: float, computed: float, what: str, zero: float = 0.0) -> None:

@@ -4,7 +4,7 @@ A Lyapunov equation gives it, with an estimate of its own error. A slow mode tha
 any loop with an integrating weight, can cost it every digit. The frequency response is then integrated instead.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import scipy.linalg
@@ -71,12 +71,11 @@ def covariance(system: System, echoes: Sequence[Echo] = ()) -> Array:
     error = abs(np.vdot(Q, residual)) + np.finfo(float).eps * np.linalg.norm(Q * terms)
     if error <= (_DOUBT if len(A) < _LARGE else _DOUBT_IF_LARGE) or not np.isfinite(direct).all():
         return result + direct
-    return _by_quadrature(system, echoes)
+    return by_quadrature(system.response, system.poles(), system.dt, echoes)
 
 
-def _by_quadrature(system: System, echoes: Sequence[Echo]) -> Array:
+def by_quadrature(response: Callable[[Array], Array], poles: Array, dt: float | None, echoes: Sequence[Echo]) -> Array:
     """In the logarithm of the frequency, on panels that close in on every resonance."""
-    poles, dt = system.poles(), system.dt
     low = np.log(np.abs(poles).min()) - _TAIL
     high = np.log(np.abs(poles).max()) + _TAIL if dt is None else np.log(np.pi / dt)
     sharp = poles[poles.imag > -poles.real]
@@ -90,5 +89,5 @@ def _by_quadrature(system: System, echoes: Sequence[Echo]) -> Array:
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
     frequencies = np.exp(bounds[:-1, None] + np.diff(bounds)[:, None] * (nodes + 1) / 2).ravel()
     widths = (np.diff(bounds)[:, None] * weights / 2).ravel() * frequencies * (dt or 1.0) / np.pi
-    G = merged(system.response(frequencies), frequencies, echoes) * np.sqrt(widths)[:, None, None]
+    G = merged(response(frequencies), frequencies, echoes) * np.sqrt(widths)[:, None, None]
     return np.tensordot(G, G.conj(), ((0, 2), (0, 2))).real

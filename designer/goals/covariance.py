@@ -66,6 +66,9 @@ class Covariance(Norm):
             if isinstance(channel, Exact)
             else covariance(channel, self.echoes)
         )
+        return self.of_spread(spread)
+
+    def of_spread(self, spread: Array) -> Array:
         if not np.isfinite(spread).all():
             return (np.diagonal(spread) if self.components > 1 else np.full(1, np.inf)).clip(0) ** (1 / self.power)
         squares = np.array([np.vdot(V, spread @ V) for V in self.parts(spread)]).clip(0)

@@ -14,6 +14,7 @@ from designer.goals import Goal
 from designer.goals.poles import STABILITY
 from designer.loop import polytope_of, true_loop
 from designer.verdict.evaluation import Assessment, Verified, summed_up, verify
+from designer.verdict.sharpening import sharpened
 from plants.plant import Parameters
 from plants.system import Array, System
 from solver.monitor import Monitor, monitor
@@ -29,7 +30,7 @@ _TIGHT = 1.02  # an objective's guarantee is good enough within this factor of t
 def guarantee(design: Design, candidate: Candidate) -> Verified:
     """A requirement counts as met only if that is proved."""
     if not design.uncertain:
-        return verify(design, candidate)
+        return sharpened(design, verify(design, candidate))
     # The best design so far is worth nothing unless it is verified.
     with (Monitor(time.monotonic() + _LAST_CHANCE) if monitor().expired else monitor()).active():
         monitor().begin("guaranteeing the goals over the uncertain parameters")

@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 from pytest import approx
 
+import designer
+from benchmarks.trials import checks
+from benchmarks.trials.families import weighted_loops
 from designer.controllers.gain import Entries
 from designer.design import Candidate
 from designer.running.designing import solve_design
@@ -95,3 +98,11 @@ def test_entries_of_a_gain_can_be_fixed_or_tied():
     for step in 0.02 * np.random.default_rng(0).normal(size=(10, 2)):
         moved = oracles.state_feedback_loop(plant, gain.matrix(K[0, :2] + step))
         assert oracles.norm(moved, "h2") >= verdict.verified.objective * (1 - 1e-6)
+
+
+@pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-18, reason="this processor has no extended precision")
+def test_a_loop_that_hangs_on_cancellations_has_its_true_figure():
+    """In a dense realisation with a slow double weight pole, against the loop in 80 digits."""
+    plants, kind = weighted_loops.realisations(33)
+    result = designer.run(weighted_loops.tables(plants[1], kind))
+    assert result.objective == pytest.approx(checks.exact_norm(plants[1], checks.controller_of(result), kind), rel=2e-5)

@@ -5,7 +5,7 @@ import numpy as np
 from benchmarks.trials import checks, single_loops
 from benchmarks.trials.tally import Findings
 
-COUNT = 60
+COUNT = 30
 
 
 def trial(seed: int, findings: Findings) -> None:

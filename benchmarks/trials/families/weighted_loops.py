@@ -80,11 +80,9 @@ def trial(seed: int, findings: Findings) -> None:
             values.append(checks.norm(checks.closed(plant, checks.controller_of(result)), kind, plant.get("dt")))
             if not abs(values[-1] / result.objective - 1) < checks.AGREE / 10:
                 values[-1] = checks.exact_norm(plant, checks.controller_of(result), kind)
-            doubt = checks.stated_doubt(result)
-            checks.agrees(findings, result.objective, values[-1], "the objective", zero=doubt)
-            findings.hoped(not doubt, "the figure comes with a warning about rounding")
-            if doubt:  # no limit can be planted on it
-                values.pop()
+            checks.agrees(findings, result.objective, values[-1], "the objective")
+            delicate = any("in their last digit" in text for text in result.to_dict().get("warnings", ()))
+            findings.hoped(not delicate, "the figure comes with a warning about rounding")
     if not values:
         return
     checks.unbeaten(findings, results, values)
