@@ -66,8 +66,12 @@ def test_tuning_leaves_the_linear_figures_true():
     assert (-poles.real / abs(poles)).min() >= 0.05
 
 
-def frame(**tables):
-    return design_of(example("building-mr-damper", **tables))
+def frame(sensors):
+    plant = example("building-mr-damper")["plant"] | {"stiffnesses": [516e3, 684e3, 684e3]}
+    goal = {"kind": "variance", "to": {"acceleration": 1, "force": 0.003}}
+    tables = {"plant": plant, "minimize": goal, "noise": {"ground": 50, "sensor": 1}}
+    controller = {"structure": "output-feedback", "sensors": sensors}
+    return design_of(example("building-mr-damper", controller=controller, **tables))
 
 
 def lqg(design, sensors, costs):
@@ -84,7 +88,7 @@ def lqg(design, sensors, costs):
 
 
 def test_the_measured_force_enters_as_in_a_kalman_filter():
-    design, T = frame(), np.random.default_rng(0).normal(size=(6, 6)) * 1e-3
+    design, T = frame(["acceleration"]), np.random.default_rng(0).normal(size=(6, 6)) * 1e-3
     controller, fed = lqg(design, ["acceleration"], {"acceleration": 1, "force": 0.003})
     found = force_input(design, Candidate(controller.transformed(T), design.start))
     assert T @ found == approx(fed, abs=1e-5 * abs(fed).max())
@@ -101,7 +105,7 @@ def test_the_damper_of_dyke_and_others():
     record = np.loadtxt(outside_data("ground-motion/elcentro_NS_full.dat"))[:, 1]
     ground = 9.80665 * np.interp(np.arange(4 * len(record)) / 4, np.arange(len(record)), record)[:, None]
     sensors = ["acceleration", "position1"]
-    design = frame(controller={"structure": "output-feedback", "sensors": sensors})
+    design = frame(sensors)
     design = replace(design, plant=rebuilt(design.plant, with_the_papers_stiffness))
     controller, fed = lqg(design, sensors, {"acceleration3": 1, "force": np.sqrt(1e-17)})
     rows = [row for name in ("position", "acceleration", "force") for row in design.plant.outputs.find(name)]
