@@ -67,7 +67,7 @@ class Magnetorheological(Damper):
 
     @classmethod
     def read(cls, table: Any, plant: Plant, place: Place) -> Self | None:
-        before, common, shape = len(place.mistakes), cls.common(table, plant, place), {}
+        before, common, shape = len(place.mistakes), cls.common(table, plant, place), dict[str, Any]()
         for key in (key for key in _REQUIRED if not table.given(key)):
             (place / key).error("this key is missing; add it")
         for key in (key for key in table.given("alpha", "c0", "c1") if len(getattr(table, key)) != 2):
