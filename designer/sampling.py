@@ -8,8 +8,12 @@ import numpy as np
 from designer.design import Design, Sampling
 from designer.goals import Goal
 from plants.descriptor import Descriptor
+from plants.exact import rational
 from plants.lifting import Hold, Lifted, lifted
-from plants.plant import Parameters, Plant, Signals
+from plants.plant import Build, Parameters, Plant, Signals
+from plants.system import System
+
+_LEAK, _BRISK = 1e-4, 0.02  # of the slowest pole, taken as at most so many radians in a sample
 
 
 def _fixed(descriptor: Descriptor, values: Parameters) -> Descriptor:
@@ -23,12 +27,24 @@ def _named(signals: Signals, count: int, parts: list[dict[int, range]]) -> Signa
     return signals.extended("within a period", signals.names(sources), [signals.units[own] for own in sources])
 
 
+def _build(s: System) -> Build:
+    return partial(_fixed, Descriptor(np.eye(s.order), s.A, s.B, np.zeros(s.C.shape), s.C, s.D))
+
+
+def _leaking(plant: Plant, s: System) -> System:
+    """The search needs a leak in each integrating weight."""
+    rates = np.abs(np.linalg.eigvals(s.A) - 1)
+    leak = _LEAK * rates[rates > 1e-7 * rates.max()].min(initial=_BRISK) if plant.integrators else 0.0
+    return replace(s, A=s.A - leak * np.diag(np.isin(np.arange(s.order), plant.integrators)))
+
+
 def _discrete(plant: Plant, found: Lifted) -> Plant:
     s = found.system
-    build = partial(_fixed, Descriptor(np.eye(s.order), s.A, s.B, np.zeros(s.C.shape), s.C, s.D))
+    build = _build(_leaking(plant, s))
     return replace(
         plant,
         build=build,
+        unleaky=_build(s) if plant.integrators else None,
         inputs=_named(plant.inputs, s.B.shape[1], [found.columns]),
         outputs=_named(plant.outputs, len(s.C), [found.rows, found.phases]),
         dt=s.dt,
@@ -43,7 +59,7 @@ def sampled_design(design: Design, sensors: tuple[int, ...], period: float, dela
     plant, between = design.plant, [goal for goal in design.goals if goal.sees_between_samples]
     disturbances = sorted({column for goal in between if goal.scalable for column in goal.columns})
     found = lifted(
-        plant.at(),
+        rational(plant.truly()),
         Hold(period, delay, plant.controls, plant.commands, sensors),
         sorted({row for goal in between for row in goal.rows}),
         disturbances,

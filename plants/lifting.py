@@ -18,6 +18,7 @@ from plants.system import Array, System
 PHASES = 8  # at which a step response is read in each period
 _FELT, _SHOWN = 1e-5, 1e-7  # shares of an input, and of an output, that a basis may leave out; variances lose squares
 _POLYNOMIALS = 4  # in the basis of an input whose worst case is sought
+_ROUNDING = 1e-13
 _WHOLE = 1e-9  # of a period
 
 
@@ -162,6 +163,9 @@ def lifted(
             block[-1, places[-1]] = np.sqrt(max(whole - (block[:, places] ** 2).sum(), 0.0))
     through = mesh.at(outputs, T * np.arange(PHASES) / PHASES).transpose(1, 0, 2)
     matrix = np.vstack([period.next_state(end), period.at_the_sample(), *blocks, *through])
+    for own in period.columns.values():  # what a state cannot feel, it must not feel by rounding
+        felt = matrix[: period.order, period.order + own.start : period.order + own.stop]
+        felt[np.abs(felt) < _ROUNDING * np.abs(felt).max(axis=1, keepdims=True)] = 0
     first, second, columns = len(plant.C), len(plant.C) + width * len(watched), period.columns
     return Lifted(
         System.from_matrix(matrix, period.order, T),

@@ -12,7 +12,7 @@ import numpy as np
 from designer.analysis.dead_time import hinf
 from designer.analysis.margins import frequency_grid
 from designer.analysis.summits import climbed
-from plants.exact import Exact, Linear
+from plants.exact import Exact, Linear, rational
 from plants.system import Array, System
 
 Loop = TypeVar("Loop", System, Exact, Linear)
@@ -20,7 +20,7 @@ _SWEEPS = 12  # of Osborne's balancing
 _POWERS = (
     (2,) * 6 + (6,) * 8 + (20,) * 10 + (60,) * 10
 )  # of the Schatten norms that lead from there to the largest value
-_REFINED_UP_TO = 24  # loops
+_REFINED_UP_TO = 12  # loops
 _FLOOR = 1e-9  # of the largest entry: it keeps the scaling of a triangular matrix finite
 _CHUNK = 16
 
@@ -66,7 +66,8 @@ def best_scaling(G: Array) -> Array:
 
 
 def gains(G: Array, sizes: Array) -> Array:
-    return np.linalg.svd(scaled(G, sizes), compute_uv=False)[:, 0]
+    M = scaled(G, sizes)
+    return np.sqrt(np.linalg.eigvalsh(M @ M.conj().mT)[:, -1].clip(0))
 
 
 def peak(system: Linear) -> float:
@@ -78,12 +79,15 @@ def peak(system: Linear) -> float:
         G = system.response(frequencies.ravel())
         return gains(G, best_scaling(G)).reshape(frequencies.shape)
 
-    grid = frequency_grid([system], 300, 1e3)
+    many = len(rational(system).D) > _REFINED_UP_TO
+    grid = frequency_grid([system], 70 if many else 300, 1e3)
     if isinstance(system, Exact):
         grid = np.union1d(grid, np.arange(1, 600) * 0.4 / sum(system.seconds))
     grid = np.append(0.0, grid)
     G = system.response(grid)
     ceilings, heights = gains(G, balancing(G)), np.zeros(len(grid))
+    if many:
+        return float(climbed(refined, grid, ceilings, 2, 3)[1].max())
     for chunk in np.array_split(np.argsort(-ceilings), len(grid) // _CHUNK):
         if ceilings[chunk[0]] > 0.95 * heights.max():
             heights[chunk] = gains(G[chunk], best_scaling(G[chunk]))

@@ -122,7 +122,7 @@ class Goal:
 
     def unsampled(self, period: float) -> str:
         """Why it cannot be judged on a sampled loop; empty if it can."""
-        return "a weight cannot integrate; write its pole as in 1/(s + 0.001)" * self.integrates
+        return ""
 
     def lifted(self, found: Lifted) -> Self:
         """On the discrete system that stands for the sampled loop."""

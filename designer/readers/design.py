@@ -96,6 +96,7 @@ def read_design(root: Place) -> Design:
         design = read_sampling(
             design, sensing.sensors, controller.sample_time, controller.delay, places, root / "controller"
         )
+        places = dict(zip(filter(None, (design.objective, *design.requirements)), places.values()))
     structure = sensing.structure.whole(sensing.sensors, sensing.names, design.passable(sensing.sensors))
     reading = Reading(transfers, tuned, lambda K: not uncancelled(design, sensing.sensors, K))
     design = replace(design, controller=structure.read(controller, design.plant, root / "controller", reading))

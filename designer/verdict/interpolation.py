@@ -176,7 +176,8 @@ def least_square(design: Design, point: DualPoint) -> float:
     """What the squared norm of the weighted channel is at least, for every controller; zero if nothing passes."""
     first = next(iter(point.weights))
     in_box = all(name in design.uncertain and np.clip(x, *design.uncertain[name]) == x for name, x in point.at.items())
-    if design.plant.dead_times or (design.sampling and first.echoes):  # the directions would ignore the delay
+    # The directions would ignore a delay, or take a leak that may raise the norm.
+    if design.plant.dead_times or (design.sampling and (first.echoes or design.plant.integrators)):
         return 0.0
     if design.tuned or not in_box or any(g not in design.goals or not proportion(g, first) for g in point.weights):
         return 0.0

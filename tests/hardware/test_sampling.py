@@ -94,6 +94,14 @@ def test_a_step_between_samples():
     )
 
 
+def test_an_integrating_weight():
+    """At low frequency the weighted error is 1/ki, give or take a sample."""
+    result = designer.run(
+        loop("1/(s + 1)", controller=given("2 + 0.02/(z - 1)", sample_time=0.1), minimize=hinf("error", weight="1/s"))
+    )
+    assert result.objective == pytest.approx(1 / 0.2, abs=0.1)
+
+
 def test_a_continuous_controller_is_made_discrete_with_a_warning():
     result = designer.run(loop("1/(s + 1)", controller=given("2 + 1/s", sample_time=0.1)))
     expected = control.c2d(control.tf([2, 1], [1, 0]), 0.1, "tustin")

@@ -124,7 +124,7 @@ def _margins(design: Design, verified: Verified, record: Record) -> list[Block]:
         return [table]
     low, high = (number(float(factor), 3) for factor in disc["gain"])
     words = (
-        f"The disc margin is {number(float(disc['disc']), 3)}. The loop stays stable when the gain of every "
-        f"control changes at once by any factor from {low} to {high}, or its phase by up to {number(disc['phase'], 3)}°."
+        f"The disc margin is {number(float(disc['disc']), 3)}. The loop stays stable when every control's "
+        f"gain changes at once by any factor from {low} to {high}, or its phase by up to {number(disc['phase'], 3)}°."
     )
     return [Paragraph(words), table]
