@@ -80,14 +80,17 @@ def peak(system: Linear) -> float:
         return gains(G, best_scaling(G)).reshape(frequencies.shape)
 
     many = len(rational(system).D) > _REFINED_UP_TO
-    grid = frequency_grid([system], 70 if many else 300, 1e3)
+    grid = frequency_grid([system], 300, 1e3)
+    if many:  # each point is dear, so a resonance has only its own
+        poles = system.poles()
+        grid = np.union1d(np.geomspace(grid[0], grid[-1], 50), poles.imag[poles.imag > -3 * poles.real])
     if isinstance(system, Exact):
         grid = np.union1d(grid, np.arange(1, 600) * 0.4 / sum(system.seconds))
     grid = np.append(0.0, grid)
     G = system.response(grid)
     ceilings, heights = gains(G, balancing(G)), np.zeros(len(grid))
     if many:
-        return float(climbed(refined, grid, ceilings, 2, 3)[1].max())
+        return float(climbed(refined, grid, ceilings, 1, 3)[1].max())
     for chunk in np.array_split(np.argsort(-ceilings), len(grid) // _CHUNK):
         if ceilings[chunk[0]] > 0.95 * heights.max():
             heights[chunk] = gains(G[chunk], best_scaling(G[chunk]))

@@ -49,7 +49,9 @@ class Variance(Covariance):
         if not self.each:
             return super().weighted_square(M, value)
         blocks = np.pad(M, ((0, -len(M) % self.width), (0, 0))).reshape(-1, self.width, self.components, self.width)
-        sizes = np.linalg.norm(blocks, 2, axis=(1, 3)) @ value ** (self.power / 2)  # exact for a diagonal M
+        sizes = (np.abs(M) if self.width == 1 else np.linalg.norm(blocks, 2, axis=(1, 3))) @ value ** (
+            self.power / 2
+        )  # exact for a diagonal M
         return float(sizes @ sizes)
 
     def below(self, spread: Expr, level: Expr) -> list[Constraint]:
