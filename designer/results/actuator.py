@@ -2,10 +2,13 @@
 
 import textwrap
 
+import numpy as np
+
 from designer.actuators import Active, Damper
 from designer.design import Design
 from designer.results.plain import Record
 from designer.running.practice import Practice
+from plants.system import Array
 from reports.text import number
 
 _WIDTH, _MOST_LINES = 100, 4
@@ -28,10 +31,19 @@ def controller_keys(design: Design, practice: Practice) -> Record:
         region = {"states": practice.states, "P": found.region.P, "H": found.region.H, "T": found.region.T}
         record["anti_windup"] = {
             "E": correction.E,
-            "integrals": correction.integrals if len(correction.integrals) else None,
+            "integrals": _as_read(design, correction.integrals) if len(correction.integrals) else None,
             "region": None if practice.unproved else region | {"size": found.size, "size_without": found.unaided},
         }
     return record
+
+
+def _as_read(design: Design, rows: Array) -> Array:
+    """From the order of `controller.integrate` to that of the controller's inputs."""
+    plant = design.stated_plant
+    places = [
+        design.controller.sensor_names.index(name) for name in plant.outputs.names(plant.states[plant.physical :])
+    ]
+    return rows[np.argsort(places)]
 
 
 def damper_record(design: Design, practice: Practice) -> Record | None:
