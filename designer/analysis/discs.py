@@ -103,7 +103,7 @@ def disc_margin(sensitivity: Linear) -> float:
 
 def gain_range(α: float) -> tuple[float, float]:
     """The factors on the gain that the disc holds."""
-    return (max(2 - α, 0.0) / (2 + α), (2 + α) / (2 - α) if α < 2 else np.inf)
+    return ((2 - α) / (2 + α), (2 + α) / (2 - α)) if α < 2 - _FLOOR else (0.0, np.inf)
 
 
 def phase_of(α: float) -> float:

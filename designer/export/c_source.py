@@ -42,7 +42,7 @@ def c_source(law: Law, record: Record, single: bool, remarks: Sequence[str]) -> 
 
 def _comment(text: object) -> str:
     """In ASCII, and in quotes, so that no backslash or trigraph can end the line and carry the comment on."""
-    return json.dumps(str(text))
+    return json.dumps(str(text).replace("²", "^2").replace("·", "*"))
 
 
 def _head(law: Law, record: Record, remarks: Sequence[str]) -> list[str]:

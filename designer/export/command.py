@@ -54,7 +54,12 @@ def export_controller(result: str, request: Request) -> tuple[Path, Findings]:
         raise InputError.at("--precision", "", str(error)) from None
     found = check(record, stored.system, request.method, delay, request.to in _CODE)
     found.warnings += _cautions(record, designed, law, found.slowest, single)
-    if law.saturates and found.checked:
+    if "semi_active" in record:
+        found.warnings.append(
+            "the output is the force that is wished for, and the check is of the linear loop; "
+            "the damper's own law must turn that force into its setting"
+        )
+    elif law.saturates and found.checked:
         found.notes.append("the check is of the linear loop, without the limits")
     beside, out = Path(result) if os.path.isdir(result) else Path(result).parent, request.out
     path = (out or beside) / f"controller.{request.to}" if out is None or out.is_dir() or not out.suffix else out
@@ -119,7 +124,7 @@ def _cautions(record: Record, designed: Law, law: Law, slowest: float | None, si
     if "measured_force" in record["controller"]:
         warnings.append(
             "the input for the measured force is not exported, though the simulations had it; add "
-            "controller.measured_force.E times (measured − commanded force) to the state equation yourself"
+            "controller.measured_force.E times (measured - commanded force) to the state equation yourself"
         )
     error, frequency = rounding_error(law.system, slowest) if single else (0.0, 0.0)
     if error > SPOILT:

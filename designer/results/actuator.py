@@ -66,7 +66,11 @@ def summary_lines(record: Record) -> list[str]:
     lines = []
     if (found := record.get("controller", {}).get("anti_windup")) is not None:
         size = found.get("region", {}).get("size")
-        proof = f"proved up to {number(size, 3)} times the states that first reach the limit" if size else "not proved"
+        proof = (
+            f"proved up to {number(size, 3)} times the states that first reach the limit"
+            if size
+            else "no region is proved"
+        )
         lines.append(f"anti-windup: {proof}")
     if simulated := record.get("semi_active", {}).get("simulated"):
         listing = ", ".join(
@@ -81,7 +85,7 @@ def summary_lines(record: Record) -> list[str]:
     for entry in record.get("simulations", ())[:_MOST_LINES]:
         shares = [
             f"{words} {100 * max(found.values()):.3g}%"
-            for key, words in (("saturated", "the force is not as commanded for"), ("in_contact", "a stop acts for"))
+            for key, words in (("saturated", "the control is not as commanded for"), ("in_contact", "a stop acts for"))
             if (found := entry.get(key, {}).get("designed"))
         ]
         lines += [f"simulated {entry['name'][:20]}: {' and '.join(shares)} of the time"] * bool(shares)

@@ -102,4 +102,6 @@ def with_margin(design: Design, outcome: Outcome) -> Outcome:
         verdict = replace(
             verdict, message=f"{verdict.message} {words}", warnings=(*verdict.warnings, " ".join(words.split("\n")))
         )
+    if verdict.verified is not None:
+        verdict = replace(verdict, warnings=(*verdict.warnings, *fragility.instability(design, verdict.verified)))
     return replace(outcome, verdict=verdict, disc_margin=margin)

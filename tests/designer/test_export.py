@@ -341,8 +341,10 @@ def test_dead_time_and_goals_that_cannot_be_checked(in_plant):
     assert time_after("sample time is", notes) == approx(
         np.floor(100 * brentq(lambda T: radius(T) - 1, 0.1, 0.6)) / 100
     )
-    assert 'not checked in the sampled loop: the requirement "tracking"' in warnings
-    assert ("Padé" in notes) == in_plant and "every requirement" not in notes
+    assert "not checked" not in warnings and "every requirement" in notes and ("Padé" in notes) == in_plant
+    peak = {"name": "kick", "kind": "peak", "from": "load", "to": "y", "below": 100}
+    warnings, notes = said({"plant": plant, "controller": controller, "require": [peak]}, "--dt", "0.01", "--force")
+    assert 'not checked in the sampled loop: the requirement "kick"' in warnings and "every requirement" not in notes
 
 
 def test_an_estimator_and_a_pid():

@@ -117,6 +117,7 @@ def test_a_stable_controller_where_the_best_is_not():
     )
     free, stable = designer.run(data), designer.run(data, set={"controller.stable": True})
     assert control.poles(free.controller).real.max() > 0 > control.poles(stable.controller).real.max()
+    assert "by itself is unstable" in free["warnings"][-1]
     assert stable.ok and free.objective <= stable.objective < stable["objective"]["passive"]
 
 
