@@ -66,7 +66,7 @@ def test_a_variance_with_an_echo_and_its_gradient():
     system = System(random.normal(size=(3, 3)) - 3 * np.eye(3), random.normal(size=(3, 2)), np.ones((1, 3)), [[0, 0]])
 
     def gramian(s):
-        return Dynamics(s.A, None).gramian(noise_covariance(s.A, s.B, echoes))
+        return Dynamics(s.A, None).gramian(noise_covariance(s, echoes))
 
     def variance(matrix):
         s = System.from_matrix(matrix, 3, None)
