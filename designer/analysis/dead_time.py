@@ -6,7 +6,7 @@ import numpy as np
 
 from designer.analysis import norms
 from designer.analysis.covariance import merged
-from designer.analysis.summits import climbed
+from designer.analysis.summits import climbed_from
 from plants.delays import Echo
 from plants.exact import Exact, Linear
 from plants.system import Array
@@ -16,8 +16,9 @@ _REACH = 1e4  # of that grid, beyond the slowest and the fastest pole
 _LAG_STEP = 0.4  # radians of the longest lag, between the points that follow its ripple
 _MOST_POINTS = 300_000
 _WINDOW = 96  # points in one cell of the logarithmic grid. A wider cell has the same ripple throughout
-_CLIMBS = ((1500, 4), (6, 9))  # so many summits, with so many zooms
-_RIVAL = 0.7  # of the highest sample: a lower summit cannot be the peak
+_CLIMBS = ((1500, 4), (4, 8))  # so many summits, with so many zooms
+_STEEP = 3.0  # times its height above its lower neighbour: the most that a sample can fall short of its crest
+_LEVEL = 1e-10  # a crest that can gain no more than this share is not climbed
 _BULGE = 1.01  # of the bound within a cell, over that at its ends
 _TURN = 0.6  # the most that the logarithm of the return difference may change between two points
 _QUADRATURE = 3e-8  # the error allowed in one panel, as a share of the whole variance
@@ -127,10 +128,13 @@ def _highest(gains: Callable[[Array], Array], grid: Array, heights: Array) -> tu
     for most, zooms in _CLIMBS:
         grid, first = np.unique(grid, return_index=True)
         heights = heights[first]
-        padded = np.pad(heights, 1)
-        high = (heights >= np.maximum(padded[:-2], padded[2:])) & (heights > _RIVAL * heights.max())
-        peaks, tops = climbed(gains, grid, heights, min(most, max(int(high.sum()), 1)), zooms)
-        grid, heights = np.append(grid, peaks), np.append(heights, tops)
+        beside = np.pad(heights, 1, "reflect" if len(heights) > 1 else "edge")
+        before, after = beside[:-2], beside[2:]
+        hope = heights + _STEEP * (heights - np.minimum(before, after))
+        rivals = np.flatnonzero((heights >= np.maximum(before, after)) & (hope >= heights.max() * (1 + _LEVEL)))
+        if len(rivals):
+            peaks, tops = climbed_from(gains, grid, rivals[np.argsort(-heights[rivals])[:most]], zooms)
+            grid, heights = np.append(grid, peaks), np.append(heights, tops)
     return float(heights.max()), float(grid[heights.argmax()])
 
 

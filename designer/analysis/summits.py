@@ -15,7 +15,11 @@ def climbed(
     """Where the highest of them are, and how high. Each zoom narrows a bracket to a third."""
     padded = np.concatenate([[-np.inf], heights, [-np.inf]])
     summits = np.flatnonzero((heights >= padded[:-2]) & (heights >= padded[2:]))
-    summits = summits[np.argsort(-heights[summits])[:most]]
+    return climbed_from(function, grid, summits[np.argsort(-heights[summits])[:most]], zooms)
+
+
+def climbed_from(function: Callable[[Array], Array], grid: Array, summits: Array, zooms: int) -> tuple[Array, Array]:
+    """The same from these points of the grid."""
     lower, peaks, upper = (grid[(summits + side).clip(0, len(grid) - 1), None] for side in (-1, 0, 1))
     rows = np.arange(len(summits))
     for _ in range(zooms):

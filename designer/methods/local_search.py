@@ -63,7 +63,10 @@ class _Ladder:
             cost = min((one.cost for one in searches), default=np.inf)
             done = cost <= self._enough * (1 + ALLOWANCE / 3) or (np.isfinite(cost) and design.objective is None)
             if not done and not (given and np.isfinite(cost)):
-                searches += self._inherited(design, cost)
+                # With dead time a search is dear. Where the starts agree, one is enough for each poorer design.
+                agreed = sum(one.cost <= cost * (1 + ALLOWANCE) for one in searches) > 1 and np.isfinite(cost)
+                brief = replace(design.settings, starts=1) if agreed and design.plant.dead_times else design.settings
+                searches += self._inherited(replace(design, settings=brief), cost)
             found = min(
                 searches, key=lambda one: (one.cost, not (one.nearest and one.nearest.finite)), default=Search(())
             )

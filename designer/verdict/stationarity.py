@@ -155,6 +155,8 @@ def examine(design: Design, here: Verified) -> Examination:
     monitor().begin("testing the local optimum")
     try:
         site, random = _Site(design, here), np.random.default_rng(design.settings.seed)
+        if design.plant.dead_times and not site.agrees:  # the probes would be dear, and aimed by wrong slopes
+            return Examination(False)
         first_order, step = site.first_order()
         seeded = [site.tangent(one) for one in random.standard_normal((_SEEDED, site.space.size))]
         seeded = [side * one / size for one in seeded if (size := np.linalg.norm(one)) > 1e-9 for side in (1, -1)]
