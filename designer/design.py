@@ -10,6 +10,7 @@ import numpy as np
 from designer.actuators import Actuator
 from designer.analysis.channel import Channel
 from designer.analysis.polytope import Ranges
+from designer.budgets import affordable
 from designer.controllers import NoControl, OutputFeedback, StateFeedback, Structure
 from designer.controllers.base import Form
 from designer.devices import Device
@@ -63,6 +64,14 @@ class Sampling:
     continuous: "Design"
 
 
+@dataclass(frozen=True)
+class Placement:
+    """The `candidates` by their key under [place], and how many of them are `wanted`. The design has them all."""
+
+    candidates: Mapping[str, tuple[str, ...]]
+    wanted: Mapping[str, int]
+
+
 @dataclass(frozen=True, eq=False)
 class Design:
     """`scenarios` are plants inside the box of uncertain parameters that a search must heed besides its corners."""
@@ -83,6 +92,8 @@ class Design:
     sampling: Sampling | None = None
     actuator: Actuator | None = None
     devices: tuple[Device, ...] = ()
+    order: int | str = "auto"  # of the model to design on
+    placement: Placement | None = None
 
     @property
     def stated_plant(self) -> Plant:
@@ -120,14 +131,24 @@ class Design:
 
     @property
     def start(self) -> dict[str, float]:
-        """The nominal parameters, moved into their ranges."""
+        """The nominal parameters, moved into their ranges and within the budgets."""
         nominal, ranges = self.plant.parameters, {**self.tuned, **self.uncertain}
-        return {**nominal, **{name: float(np.clip(nominal[name], *bounds)) for name, bounds in ranges.items()}}
+        inside = {name: float(np.clip(nominal[name], *bounds)) for name, bounds in ranges.items()}
+        return affordable(self.requirements, self.tuned, {**nominal, **inside})
+
+    def without_budgets(self) -> "Design":
+        """What the controller is about."""
+        kept = tuple(goal for goal in self.requirements if not goal.on_parameters)
+        costed = self.objective is not None and self.objective.on_parameters
+        if not costed and len(kept) == len(self.requirements):
+            return self
+        return replace(self, objective=None if costed else self.objective, requirements=kept)
 
     @cached_property
     def form(self) -> Form | None:
         """The change of variables that makes this design convex, on its plant or else on the approximation."""
-        if not all(goal.has_inequalities for goal in self.approximated().goals):
+        costed = self.objective is not None and self.objective.on_parameters
+        if costed or not all(goal.has_inequalities for goal in self.approximated().goals):
             return None
         return self.controller.convex_form(self.plant.approximated().at(self.start), bool(self.uncertain))
 
@@ -180,7 +201,7 @@ class Design:
 
     def unrestricted(self, form: Form) -> "Design":
         """For a fixed plant, with every restriction on the controller lifted and only goals that have inequalities."""
-        wide = replace(self, requirements=tuple(goal for goal in self.requirements if goal.has_inequalities))
+        wide = replace(self, requirements=tuple(g for g in self.requirements if g.has_inequalities)).without_budgets()
         plant = with_all_states(self.plant) if form == "state" else self.plant
         wide = replace(wide, plant=replace(plant, parameters=self.start), tuned={}, uncertain={}, scenarios=())
         sensors = plant.states if form == "state" else self.sensors

@@ -34,5 +34,11 @@ PROOF_MARGIN = 1e-3
 THIN_MARGIN = 0.2
 # Of the objective, given up for the lowest order.
 FOR_LOWEST_ORDER = 1e-2
+# A model with fewer states agrees with the plant if no goal differs by more than this.
+AGREEMENT = 1e-4
+# Left under each limit on such a model, for its own error and that of the model that gives the figures.
+MODEL_ROOM = 3e-4
+# The most loop gain through the modes left out. Below one the loop is stable; the rest is for the grid's gaps.
+SPILLOVER = 0.5
 # A pole this many times beyond the loop's bandwidth is warned of.
 TOO_FAST = 100.0

@@ -7,6 +7,8 @@ import numpy as np
 
 from plants.system import Array, System
 
+_CANCELLED = 1e-11  # of the terms of a sum
+
 
 @dataclass(frozen=True)
 class Descriptor:
@@ -36,4 +38,7 @@ class Descriptor:
         outputs = direct + self.F @ rates
         # An absolute acceleration has no feedthrough from the ground: two terms cancel, and must do so exactly.
         outputs[np.abs(outputs) < 1e-12 * np.abs(direct)] = 0
+        # Nor has one from a force elsewhere, although each of a reduced model's modes has.
+        n = len(self.E)
+        outputs[:, n:][np.abs(outputs[:, n:]) < _CANCELLED * np.abs(self.F) @ np.abs(rates[:, n:])] = 0
         return System.from_matrix(np.vstack([rates, outputs]), len(self.E), dt)

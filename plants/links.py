@@ -6,6 +6,7 @@ import numpy as np
 
 from plants.descriptor import Descriptor
 from plants.filters import rebuilt
+from plants.nodes import Base
 from plants.plant import Build, Parameters, Plant
 from plants.system import Array
 
@@ -25,11 +26,11 @@ def linked(plant: Plant, directions: Array) -> Plant:
     return replace(rebuilt(plant, _linked, directions), inputs=inputs, outputs=outputs)
 
 
-def _accelerated(build: Build, points: Array, base: int | None, values: Parameters) -> Descriptor:
+def _accelerated(build: Build, points: Array, base: Base | None, values: Parameters) -> Descriptor:
     P, (count, n) = build(values), points.shape
     F, D = np.pad(points, ((0, 0), (n, len(P.E) - 2 * n))), np.zeros((count, P.D.shape[1]))
     if base is not None:
-        D[:, base] = points.sum(axis=1)
+        D[:, base.column] = points.sum(axis=1)
     return replace(P, F=np.vstack([P.F, F]), C=np.vstack([P.C, 0 * F]), D=np.vstack([P.D, D]))
 
 

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from plants.damping import Damping, Inherent
 from plants.descriptor import Descriptor
 from plants.mechanics import Readout, passed_through, second_order
-from plants.nodes import numbered
+from plants.nodes import Base, numbered
 from plants.plant import AffineMatrix, ModelError, Parameters, Plant, Signals
 from plants.system import Array
 
@@ -27,6 +28,7 @@ _COUNTED = {
     "z": "outputs z",
     "y": "outputs y",
 }
+MOTIONS = (("position", "m"), ("velocity", "m/s"), ("acceleration", "m/s²"))
 _SINGULAR = 1e14
 
 
@@ -97,18 +99,23 @@ def _is_singular(matrix: Array) -> bool:
     return not columns.all() or bool(np.linalg.cond(matrix / columns) > _SINGULAR)
 
 
+def inputs_of(disturbances: int, controls: int, shaken: bool = False) -> Signals:
+    ground = Signals().adding("ground", "m/s²") if shaken else Signals()
+    return ground.adding("w", "", disturbances).adding("u", "", controls)
+
+
 def _plant(
     build: partial, parameters: Parameters, counts: Mapping[str, int], outputs: Signals, **fields: object
 ) -> Plant:
-    inputs = Signals().adding("w", "", counts["w"]).adding("u", "", counts["u"])
+    inputs = inputs_of(counts["w"], counts["u"], bool(counts.get("ground")))
     return Plant(
         build,
         dict(parameters),
         dict.fromkeys(parameters, ""),
         inputs,
         outputs.adding("u", "", counts["u"]),
-        controls=tuple(range(counts["w"], len(inputs))),
-        disturbances=tuple(range(counts["w"])),
+        controls=tuple(range(len(inputs) - counts["u"], len(inputs))),
+        disturbances=tuple(range(len(inputs) - counts["u"])),
         **fields,  # type: ignore[arg-type]
     )
 
@@ -135,15 +142,25 @@ def state_space(given: Matrices, parameters: Parameters, dt: float | None = None
     return _plant(partial(_state_space, matrices), parameters, counts, outputs, states=states, shown=shown, dt=dt)
 
 
-def _structure(matrices: Matrices, T: Array, values: Parameters) -> Descriptor:
+def _structure(matrices: Matrices, T: Array, inherent: Inherent, rigid: Array, values: Parameters) -> Descriptor:
+    """`rigid` has the ground's influence as its column, if the ground moves."""
     M, D, K = (T.T @ matrices[key](values) @ T for key in "MDK")
-    loads = T.T @ np.hstack([matrices["Bw"](values), matrices["Bu"](values)])
-    controls = passed_through(len(M), loads.shape[1], matrices["Bw"].shape[1], matrices["Bu"].shape[1])
-    return second_order(M, D, K, loads, [Readout(T), Readout(T, 1), Readout(T, 2), controls])
+    loads = T.T @ np.hstack([-matrices["M"](values) @ rigid, matrices["Bw"](values), matrices["Bu"](values)])
+    inputs, count = loads.shape[1], matrices["Bu"].shape[1]
+    carried = np.pad(rigid, ((0, 0), (0, inputs - rigid.shape[1])))
+    readouts = [
+        Readout(T),
+        Readout(T, 1),
+        Readout(T, 2, carried),
+        passed_through(len(M), inputs, inputs - count, count),
+    ]
+    return second_order(M, D + inherent(M, K), K, loads, readouts)
 
 
-def structure(given: Matrices, parameters: Parameters) -> Plant:
-    """M q'' + D q' + K q = Bw w + Bu u."""
+def structure(
+    given: Matrices, parameters: Parameters, damping: Damping | None = None, influence: Array | None = None
+) -> Plant:
+    """M q'' + D q' + K q = Bw w + Bu u - M influence ground."""
     matrices, counts = _completed(given, SECOND_ORDER)
     M, n = matrices["M"](parameters), counts["q"]
     massless: Any = ~(M.any(axis=0) | M.any(axis=1))
@@ -156,18 +173,25 @@ def structure(given: Matrices, parameters: Parameters) -> Plant:
         raise ModelError("M", "M is singular; give each degree of freedom a mass, or a whole row and column of zeros")
     T = _condensation(matrices, parameters, massless) if massless.any() else np.eye(n)
     notes = (f"The massless degrees of freedom {_listed(massless)} were condensed statically.",) * bool(massless.any())
-    outputs = Signals().adding("position", "m", n).adding("velocity", "m/s", n).adding("acceleration", "m/s²", n)
+    outputs = Signals()
+    for name, unit in MOTIONS:
+        outputs = outputs.adding(name, unit, n)
+    inherent = Inherent.of(damping or Damping(), T.T @ M @ T, T.T @ matrices["K"](parameters) @ T)
+    rigid, base = np.zeros((n, 0)), None
+    if influence is not None:
+        rigid = influence[:, None]
+        base = Base(0, influence[kept], {str(i + 1): float(share) for i, share in enumerate(influence)})
     states = tuple(int(i) for i in (*kept, *(kept + n)))
     shown = ("position", "velocity", "acceleration", "u")
     return _plant(
-        partial(_structure, matrices, T),
+        partial(_structure, matrices, T, inherent, rigid),
         parameters,
-        counts,
+        counts | {"ground": rigid.shape[1]},
         outputs,
         states=states,
         shown=shown,
         notes=notes,
-        nodes=numbered(T),
+        nodes=numbered(T, base),
     )
 
 

@@ -106,6 +106,7 @@ class Plant:
     integrators: tuple[int, ...] = ()
     unleaky: Build | None = None
     nodes: Nodes | None = None  # of a mechanical model
+    whole_order: int = 0  # of the large sparse model, if this one stands for it
 
     @property
     def commands(self) -> tuple[int, ...]:

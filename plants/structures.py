@@ -5,13 +5,16 @@ from functools import partial
 
 import numpy as np
 
+from plants.damping import Damping, Inherent
 from plants.descriptor import Descriptor
 from plants.mechanics import Readout, passed_through, second_order
-from plants.nodes import numbered
+from plants.nodes import Base, numbered
 from plants.plant import ModelError, Parameters, Plant, Signals
 
 
-def _chain(count: int, links: int, actuators: tuple[int, ...], shaken: bool, values: Parameters) -> Descriptor:
+def _chain(
+    count: int, links: int, actuators: tuple[int, ...], shaken: bool, inherent: Inherent, values: Parameters
+) -> Descriptor:
     m, k, d = (
         np.array([values[f"{letter}{i + 1}"] for i in range(n)]) for letter, n in zip("mkd", (count, links, links))
     )
@@ -22,7 +25,8 @@ def _chain(count: int, links: int, actuators: tuple[int, ...], shaken: bool, val
     base = np.outer(np.ones(count), np.eye(1, loads.shape[1])) if shaken else None
     readouts = [Readout(I), Readout(I, 1), Readout(stretch), Readout(stretch, 1), Readout(I, 2, base)]
     readouts.append(passed_through(count, loads.shape[1], disturbance.shape[1], len(actuators)))
-    return second_order(np.diag(m), stretch.T * d @ stretch, stretch.T * k @ stretch, loads, readouts)
+    M, K = np.diag(m), stretch.T * k @ stretch
+    return second_order(M, stretch.T * d @ stretch + inherent(M, K), K, loads, readouts)
 
 
 def chain(
@@ -31,6 +35,7 @@ def chain(
     dampings: Sequence[float],
     actuators: Sequence[int] | None = None,
     shaken: bool = False,
+    damping: Damping | None = None,
 ) -> Plant:
     """A shear building if `shaken`, else masses on springs. Everything counts from the ground, and from one."""
     count, links = len(masses), len(stiffnesses)
@@ -46,13 +51,15 @@ def chain(
     for letter, numbers, unit in (("m", masses, "kg"), ("k", stiffnesses, "N/m"), ("d", dampings, "N·s/m")):
         for i, value in enumerate(numbers):
             values[f"{letter}{i + 1}"], units[f"{letter}{i + 1}"] = float(value), unit
+    stretch = (np.eye(count) - np.eye(count, k=-1))[count - links :]
+    inherent = Inherent.of(damping or Damping(), np.diag(masses), stretch.T * stiffnesses @ stretch)
     link = "drift" if shaken else "stretch"
     outputs = Signals().adding("position", "m", count).adding("velocity", "m/s", count).adding(link, "m", links)
     outputs = outputs.adding(f"{link}_rate", "m/s", links).adding("acceleration", "m/s²", count)
     disturbances = Signals().adding("ground", "m/s²") if shaken else Signals().adding("load", "N", count)
     inputs = disturbances.adding("force", "N", len(places))
     return Plant(
-        partial(_chain, count, links, tuple(place - 1 for place in places), shaken),
+        partial(_chain, count, links, tuple(place - 1 for place in places), shaken, inherent),
         values,
         units,
         inputs,
@@ -61,5 +68,5 @@ def chain(
         disturbances=tuple(range(len(disturbances))),
         states=tuple(range(2 * count)),
         shown=("position", "velocity", link, "acceleration", "force"),
-        nodes=numbered(np.eye(count), 0 if shaken else None),
+        nodes=numbered(np.eye(count), Base(0, np.ones(count)) if shaken else None),
     )

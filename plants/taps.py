@@ -7,7 +7,7 @@ import numpy as np
 
 from plants.descriptor import Descriptor
 from plants.filters import Block, attached, rebuilt
-from plants.plant import Build, Parameters, Plant
+from plants.plant import AffineMatrix, Build, Parameters, Plant
 from plants.system import Array
 
 
@@ -41,6 +41,18 @@ def with_reference(plant: Plant, name: str) -> Plant:
         outputs=plant.outputs.adding(name, ""),
         disturbances=(*plant.disturbances, column),
     )
+
+
+def _tallied(build: Build, gain: AffineMatrix, values: Parameters) -> Descriptor:
+    P = _widened(build, values)
+    return _with_rows(P, np.zeros((1, len(P.E))), gain(values) * np.eye(P.D.shape[1])[-1:])
+
+
+def with_tally(plant: Plant, gain: AffineMatrix) -> Plant:
+    """With a last input and a last output, joined by this gain alone."""
+    name = f"tally {len(plant.inputs)}"
+    inputs, outputs = plant.inputs.adding(name, ""), plant.outputs.adding(name, "")
+    return replace(rebuilt(plant, _tallied, gain), inputs=inputs, outputs=outputs)
 
 
 def _differentiated(build: Build, rows: list[int], values: Parameters) -> Descriptor:

@@ -48,16 +48,16 @@ class Folder:
     path: Path | None
     files: dict[str, bytes] = field(default_factory=dict)
 
-    def read(self, name: str) -> bytes:
+    def read(self, name: str, limit: int = MAX_FILE_BYTES) -> bytes:
         if name not in self.files:
             if self.path is None:
                 raise ReadError("there is no such file")
             try:
-                self.files[name] = read_bytes(self.path / name)
+                self.files[name] = read_bytes(self.path / name, limit)
             except ReadError:
                 if "\\" not in name:
                     raise
-                self.files[name] = read_bytes(self.path / name.replace("\\", "/"))  # written on Windows
+                self.files[name] = read_bytes(self.path / name.replace("\\", "/"), limit)  # written on Windows
         return self.files[name]
 
     def is_pattern(self, name: str) -> bool:

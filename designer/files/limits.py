@@ -14,6 +14,11 @@ MAX_CHANNELS = 1000
 MAX_SUITE_FILES = 200
 MAX_SUITE_SAMPLES = 5_000_000
 MAX_STATES = 1000
+MAX_DEGREES = 500_000  # of freedom, in a sparse model
+MAX_NONZEROS = 30_000_000
+MAX_SPARSE_BYTES = 600_000_000
+MAX_PORTS = 100  # the points at which a sparse model is loaded or watched
+MAX_GROUP = 2000  # degrees of freedom, for a goal on all of them
 MAX_NESTING = 20
 MAX_FORMULA_CHARACTERS = 10_000
 MAX_DEGREE = 200
@@ -34,4 +39,12 @@ def require_shape(shape: Sequence[int]) -> None:
         raise ReadError(
             f"the matrix is too large: {'×'.join(map(str, shape))}, where the limit is {MAX_SIZE} rows or columns "
             f"and {MAX_ENTRIES:,} entries"
+        )
+
+
+def require_sparse_shape(shape: Sequence[int], nonzeros: int) -> None:
+    if max(shape, default=0) > MAX_DEGREES or nonzeros > MAX_NONZEROS:
+        raise ReadError(
+            f"the matrix is too large: {'×'.join(map(str, shape))}, where the limit for a sparse one is "
+            f"{MAX_DEGREES:,} rows or columns and {MAX_NONZEROS:,} entries"
         )

@@ -8,8 +8,9 @@ import numpy as np
 
 from designer.errors import ReadError, quoted, suggestion
 from designer.files.folder import Folder
-from designer.files.limits import require_shape
+from designer.files.limits import MAX_FILE_BYTES, MAX_SPARSE_BYTES, require_shape
 from designer.files.matrix_files import checked, read_matrix
+from designer.files.sparse_files import LARGE, checked_sparse
 from designer.files.text import bounded, is_number, number, plain
 from designer.files.units import has_unit, quantity
 from plants.plant import AffineMatrix
@@ -42,10 +43,10 @@ def matlab_rows(text: str) -> list[list[str]]:
 
 
 class MatrixReader:
-    """Entries may be affine in the `parameters`."""
+    """Entries may be affine in the `parameters`. With `sparse`, a large sparse matrix stays so."""
 
-    def __init__(self, folder: Folder, parameters: Iterable[str] = ()) -> None:
-        self._folder = folder
+    def __init__(self, folder: Folder, parameters: Iterable[str] = (), sparse: bool = False) -> None:
+        self._folder, self._sparse = folder, sparse
         self._symbols = {name: unknown(name) for name in parameters}
 
     def constant(self, value: Any) -> Array:
@@ -53,8 +54,14 @@ class MatrixReader:
 
     def affine(self, value: Any) -> AffineMatrix:
         """With two axes, or one for a flat list, or three for a list of matrices."""
+        if hasattr(value, "toarray"):
+            if not self._sparse:
+                require_shape(value.shape)
+            return AffineMatrix(checked_sparse(value) if self._sparse else checked(value.toarray()))
         if isinstance(value, dict):
             matrix = AffineMatrix(self._from_file(value))
+            if self._sparse and len(matrix.shape) in (1, 2) and matrix.shape[0] > LARGE:
+                return matrix
         elif isinstance(value, str) and value.lstrip().startswith("["):
             turned = value.rstrip().endswith("'")
             matrix = self._from_rows(matlab_rows(value.rstrip().removesuffix("'")))
@@ -81,7 +88,8 @@ class MatrixReader:
         if "file" not in table or not all(isinstance(part, str) for part in table.values()):
             raise ReadError('write { file = "A.csv" }, or { file = "plant.mat", key = "A" }')
         try:
-            return read_matrix(table["file"], self._folder.read(table["file"]), table.get("key"))
+            data = self._folder.read(table["file"], MAX_SPARSE_BYTES if self._sparse else MAX_FILE_BYTES)
+            return read_matrix(table["file"], data, table.get("key"), self._sparse)
         except ReadError as error:
             raise ReadError(f"{table['file']}: {error}") from None
 

@@ -6,6 +6,7 @@ import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import partial
+from math import prod
 from pathlib import PurePath
 from typing import IO, Any
 
@@ -13,7 +14,8 @@ import numpy as np
 
 from designer.errors import ReadError, quoted, suggestion
 from designer.files import mat_elements
-from designer.files.limits import MAX_MAGNITUDE, require_shape
+from designer.files.limits import MAX_ENTRIES, MAX_MAGNITUDE, require_shape, require_sparse_shape
+from designer.files.sparse_files import LARGE, checked_sparse, is_saved_sparse, large_matrix_market, saved_sparse
 from designer.files.tables import read_table
 from designer.files.text import table_text, unpacked
 from designer.files.titles import in_si
@@ -55,7 +57,22 @@ def _unpacking(kind: str) -> Iterator[None]:
         raise ReadError(f"this is not a {kind} file, or it is damaged; save it again") from None
 
 
-def _npy(stream: IO[bytes]) -> Array:
+def _as_asked(matrix: Any, sparse: bool) -> Array:
+    if sparse and matrix.shape[0] > LARGE:
+        return checked_sparse(matrix)
+    require_shape(matrix.shape)
+    return checked(matrix.toarray())
+
+
+def _require(shape: tuple[int, ...], sparse: bool) -> None:
+    """A large structure has long vectors too."""
+    if sparse and prod(shape) <= MAX_ENTRIES:
+        require_sparse_shape(shape, 0)
+    else:
+        require_shape(shape)
+
+
+def _npy(stream: IO[bytes], sparse: bool) -> Array:
     with _unpacking("NumPy"):
         version = np.lib.format.read_magic(stream)
         header = np.lib.format.read_array_header_1_0 if version == (1, 0) else np.lib.format.read_array_header_2_0
@@ -64,22 +81,27 @@ def _npy(stream: IO[bytes]) -> Array:
             raise ReadError("it holds pickled Python objects, which are never loaded; save an array of numbers")
         if dtype.kind not in "biufc":
             raise ReadError("it must hold real numbers")
-        require_shape(shape)
+        _require(shape, sparse)
         stream.seek(0)
         return checked(np.lib.format.read_array(stream, allow_pickle=False))
 
 
-def _npz(data: bytes) -> Archive:
+def _npz(data: bytes, sparse: bool) -> Archive:
+    def saved() -> Array:
+        with _unpacking("NumPy"):
+            return _as_asked(saved_sparse(data), sparse)
+
     def member(name: str) -> Array:
         with _unpacking("NumPy"), archive.open(name) as stream:
-            return _npy(stream)
+            return _npy(stream, sparse)
 
     with _unpacking("NumPy"):
         archive = zipfile.ZipFile(io.BytesIO(data))
-        return {name.removesuffix(".npy"): partial(member, name) for name in archive.namelist()}
+        members = {name.removesuffix(".npy"): partial(member, name) for name in archive.namelist()}
+        return {"matrix": saved} if is_saved_sparse(set(members)) else members
 
 
-def _mat(data: bytes) -> Archive:
+def _mat(data: bytes, sparse: bool) -> Archive:
     import scipy.io
     import scipy.sparse
 
@@ -92,7 +114,10 @@ def _mat(data: bytes) -> Archive:
     def variable(alone: bytes, name: str, shape: tuple[int, ...], kind: str) -> Array:
         if kind not in _MAT_NUMERIC:
             raise ReadError(f"{name} is a MATLAB {kind}; save plain matrices, as from [A, B, C, D] = ssdata(sys)")
-        require_shape(shape)
+        if sparse and kind == "sparse":
+            require_sparse_shape(shape, 0)
+        else:
+            _require(shape, sparse)
         with _unpacking("MATLAB"):
             mat_elements.require_sound(alone)
             value = scipy.io.loadmat(io.BytesIO(alone), variable_names=[name])[name]
@@ -101,7 +126,7 @@ def _mat(data: bytes) -> Archive:
                 value.check_format()
                 if (np.diff(value.indptr) < 0).any():  # scipy omits this check if the last is zero, and then crashes
                     raise ReadError(mat_elements.DAMAGED)
-                value = value.toarray()
+                return _as_asked(value, sparse)
             # MATLAB counts the matrices of a list along the last axis.
             return checked(np.moveaxis(value, 2, 0) if value.ndim == 3 else value)
 
@@ -115,7 +140,7 @@ def _mat(data: bytes) -> Archive:
         return archive
 
 
-def _matrix_market(text: str) -> Array:
+def _matrix_market(text: str, sparse: bool) -> Array:
     banner = next((line.lower().split() for line in text[:5000].split("\n") if "%%matrixmarket" in line.lower()), [])
     if len(banner) < 5 or banner[2] not in ("coordinate", "array"):
         raise ReadError('it must start with a line like "%%MatrixMarket matrix coordinate real general"')
@@ -127,7 +152,7 @@ def _matrix_market(text: str) -> Array:
     if len(size) != 2 + (layout == "coordinate") or any(n != int(n) or n < 0 for n in size) or 0 in size[:2]:
         raise ReadError(f"line {table.lines[0]} must give the size of the matrix")
     rows, columns = int(size[0]), int(size[1])
-    require_shape((rows, columns))
+    _require((rows, columns), sparse)
     if symmetry != "general" and rows != columns:
         raise ReadError(f"a {symmetry} matrix must be square")
     for entry, line in zip(body, table.lines[1:]):
@@ -159,14 +184,15 @@ def _suffix(name: str) -> str:
     return PurePath(name.lower().removesuffix(".gz")).suffix
 
 
-def read_archive(name: str, data: bytes) -> Archive | None:
+def read_archive(name: str, data: bytes, sparse: bool = False) -> Archive | None:
     """The named matrices of a .mat or .npz file, each read on demand; None for any other kind of file."""
     reader = {".mat": _mat, ".npz": _npz}.get(_suffix(name))
-    return reader(unpacked(data)) if reader else None
+    return reader(unpacked(data), sparse) if reader else None
 
 
-def read_matrix(name: str, data: bytes, key: str | None = None) -> Array:
-    suffix, archive = _suffix(name), read_archive(name, data)
+def read_matrix(name: str, data: bytes, key: str | None = None, sparse: bool = False) -> Array:
+    """With `sparse`, a large one that the file holds as such is a SciPy sparse array."""
+    suffix, archive = _suffix(name), read_archive(name, data, sparse)
     if archive is not None:
         if key is None and len(archive) != 1:
             raise ReadError(f'say which matrix with key = "…"; {suggestion("", archive)}')
@@ -176,12 +202,14 @@ def read_matrix(name: str, data: bytes, key: str | None = None) -> Array:
     if key is not None:
         raise ReadError("it holds one matrix only, so remove key")
     if suffix == ".npy":
-        return _npy(io.BytesIO(unpacked(data)))
+        return _npy(io.BytesIO(unpacked(data)), sparse)
     if suffix in (".xls", ".xlsx", ".ods"):
         raise ReadError("spreadsheets are not read; save the sheet as CSV")
+    if sparse and (large := large_matrix_market(data)) is not None:
+        return large
     text = table_text(data)
     if suffix == ".mtx" or text.lstrip().lower().startswith("%%matrixmarket"):
-        return _matrix_market(text)
+        return _matrix_market(text, sparse)
     table = read_table(text)
-    require_shape((len(table.rows), len(table.rows[0])))
+    _require((len(table.rows), len(table.rows[0])), sparse)
     return checked(in_si(table.matrix(), table))

@@ -41,16 +41,16 @@ def decode(data: bytes) -> str:
     raise ReadError("this is not text in UTF-8, UTF-16 or Windows-1252; save it as UTF-8 text")
 
 
-def unpacked(data: bytes) -> bytes:
+def unpacked(data: bytes, limit: int = MAX_FILE_BYTES) -> bytes:
     """The content of a gzip file; any other data as they are."""
     if not data.startswith(_GZIP):
         return data
     try:
-        content = gzip.GzipFile(fileobj=io.BytesIO(data)).read(MAX_FILE_BYTES + 1)
+        content = gzip.GzipFile(fileobj=io.BytesIO(data)).read(limit + 1)
     except (OSError, EOFError, zlib.error):
         raise ReadError("this gzip file is damaged; fetch it again") from None
-    if len(content) > MAX_FILE_BYTES:
-        raise ReadError(f"the file is too large once unpacked: the limit is {MAX_FILE_BYTES / 1e6:.0f} MB")
+    if len(content) > limit:
+        raise ReadError(f"the file is too large once unpacked: the limit is {limit / 1e6:.0f} MB")
     return content
 
 

@@ -1,6 +1,7 @@
 """The kinds of goal. Each is one file, and knows nothing of controllers or of methods."""
 
 from designer.goals.base import Goal
+from designer.goals.budget import Budget
 from designer.goals.growth_rate import GrowthRate
 from designer.goals.h2 import H2
 from designer.goals.hinf import HInfinity
@@ -25,4 +26,5 @@ GOALS: tuple[type[Goal], ...] = (
     Poles,
     GrowthRate,
     WorstRatio,
+    Budget,
 )

@@ -16,7 +16,7 @@ from designer.readers.tables import Numbers, Signals, Table
 from plants.delays import Echo
 from plants.exact import Exact, Linear
 from plants.lifting import Lifted
-from plants.plant import Plant
+from plants.plant import AffineMatrix, Plant
 from plants.system import Array, System
 from solver.algebra import Expr
 from solver.problem import Constraint
@@ -43,6 +43,11 @@ class Reading(Protocol):
     def around_loop(self, table: Any, place: Place, goal: Kind) -> Kind | None: ...
 
     def at_the_break(self, where: str, place: Place, goal: Kind) -> Kind | None: ...
+
+    def tallied(self, goal: Kind, expression: AffineMatrix) -> Kind: ...
+
+    @property
+    def plant(self) -> Plant: ...
 
     @property
     def dt(self) -> float | None: ...
@@ -86,6 +91,7 @@ class Goal:
     provable: ClassVar[bool] = True  # over a box
     restrains: ClassVar[bool] = False  # the controller, so that the hardware can bear it
     sees_between_samples: ClassVar[bool] = False
+    on_parameters: ClassVar[bool] = False  # alone, so that no controller changes it
     power: ClassVar[int] = 2  # the value, raised to this, is quadratic in the outputs
 
     name: str = ""
@@ -111,8 +117,13 @@ class Goal:
         return []
 
     @classmethod
+    def limit_keys(cls) -> tuple[str, ...]:
+        """Of those that it has, a requirement needs one."""
+        return ("below", "below_passive")
+
+    @classmethod
     def read(cls, table: Any, required: bool, place: Place, reading: Reading) -> "Goal | None":
-        """Without its limit."""
+        """Without its limit, unless it reads that itself."""
         raise NotImplementedError
 
     @classmethod

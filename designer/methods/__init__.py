@@ -16,6 +16,7 @@ from designer.methods import (
     local_search,
     lowest_order,
     multipliers,
+    over_budget,
     pole_placement,
     proved_conflict,
     relaxation,
@@ -28,6 +29,7 @@ from designer.methods.base import Method
 
 METHODS: tuple[Method, ...] = (
     as_it_stands,
+    over_budget,
     fixed_modes,
     without_control,
     riccati_filter,

@@ -29,6 +29,9 @@ class Standing(Protocol):
     def ceiling(self) -> float: ...
 
     @property
+    def refuted(self) -> bool: ...
+
+    @property
     def settled(self) -> bool: ...
 
 
@@ -59,7 +62,7 @@ class Work:
     @property
     def wants_convex_design(self) -> bool:
         """Under [tune] it is wanted once, for the nominal structure: as a start, and to compare with."""
-        if self.design.tuned:
+        if self.design.tuned and not self.standing.refuted:
             return self.scaled is not None and not getattr(self.workings.get("convex"), "verified", None)
         return not self.standing.settled and self.scaled is not None
 

@@ -9,6 +9,7 @@ from designer.analysis.norms import is_stable
 from designer.controllers import STRUCTURES, NoControl, OutputFeedback, StateFeedback, Structure
 from designer.errors import ReadError
 from designer.readers.keys import keys_of, refuse_foreign
+from designer.readers.placement import kept_sensors
 from designer.readers.signals import named
 from designer.readers.source import Place
 from designer.readers.transfers import Transfers, block_of
@@ -57,6 +58,9 @@ def read_sensing(table: Any, plant: Plant, noise: str | None, place: Place, doub
     if noise and (structure.has_sensors or noise == PROBE) and sensors:
         plant = with_sensor_noise(plant, sensors, noise)
         sensors = plant.outputs.groups["measured"]
+    kept = kept_sensors(names, place.root / "place")
+    sensors, measured = (tuple(rows[i] for i in kept) for rows in (sensors, measured))
+    names = tuple(names[i] for i in kept)
     return Sensing(structure.prepared(table, plant, sensors, place), structure, sensors, measured, names)
 
 

@@ -10,16 +10,19 @@ from designer.controllers import NoControl, Structure
 from designer.controllers.base import Reading
 from designer.design import Design
 from designer.errors import ReadError
-from designer.goals import Goal
+from designer.goals import Goal, LoopShaping
+from designer.goals.budget import Budget
 from designer.goals.controller_poles import ControllerPoles
 from designer.goals.poles import Region
 from designer.readers.controller import PROBE, read_sensing
 from designer.readers.defined_signals import read_signals
+from designer.readers.devices import read_devices
 from designer.readers.exactness import check_exactness, uncancelled
 from designer.readers.goals import GoalReader, check_keys, kind_of
-from designer.readers.hardware import check_hardware, read_actuator, read_devices
+from designer.readers.hardware import check_hardware, read_actuator
 from designer.readers.keys import keys_of
 from designer.readers.noise import Noise, read_noise
+from designer.readers.placement import placement_of, with_actuators
 from designer.readers.plant import read_plant
 from designer.readers.ranges import read_ranges
 from designer.readers.sampling import read_sampling
@@ -41,6 +44,7 @@ def read_design(root: Place) -> Design:
     used = names_in([file.signals, file.controller, file.minimize, file.require, file.noise])
     model = read_plant(file.plant, file.parameters, root, varying, used)
     fitted, devices = read_devices(file.device, model.plant if model else None, root / "device")
+    fitted = fitted and with_actuators(file.place, fitted, root / "place")
     model = replace(model, plant=fitted) if model and fitted else None
     actuator = read_actuator(file.actuator, fitted, root / "actuator")
     controller = read(schema.Controller, file.controller, root / "controller") or schema.Controller()
@@ -97,6 +101,8 @@ def read_design(root: Place) -> Design:
         fit=model.fit,
         actuator=actuator,
         devices=devices,
+        order=model.order,
+        placement=placement_of(file.place, model.plant, sensing.structure, sensing.names, root / "place"),
     )
     if controller.sample_time is not None and "sample_time" in keys_of(sensing.structure):
         design = read_sampling(
@@ -106,7 +112,7 @@ def read_design(root: Place) -> Design:
     structure = sensing.structure.whole(sensing.sensors, sensing.names, design.passable(sensing.sensors))
     reading = Reading(transfers, tuned, lambda K: not uncancelled(design, sensing.sensors, K))
     design = replace(design, controller=structure.read(controller, design.plant, root / "controller", reading))
-    _check_whole(design, file, root)
+    _check_whole(design, file, places, root)
     check_hardware(design, root)
     if not root.mistakes:
         check_exactness(design, places, root)
@@ -136,7 +142,7 @@ def _goal_tables(file: schema.DesignFile, root: Place) -> list[tuple[Any, bool, 
     ]
 
 
-def _check_whole(design: Design, file: schema.DesignFile, root: Place) -> None:
+def _check_whole(design: Design, file: schema.DesignFile, places: dict[Goal, Place], root: Place) -> None:
     """What only the tables together can show."""
     if design.minimises_ratio and not any(goal.scalable for goal in design.requirements):
         (root / "minimize" / "kind").error("there are no limits to take a ratio to; add some under [[require]]")
@@ -152,6 +158,14 @@ def _check_whole(design: Design, file: schema.DesignFile, root: Place) -> None:
             (root / "noise" / name).error(
                 'it does nothing without a goal of kind "variance" or "rms"; remove it, or weight the goal\'s from'
             )
+    for goal, place in places.items():
+        if design.placement and isinstance(goal, LoopShaping):
+            (place / "kind").error('its measure changes with the placement; state the weights with kind = "hinf"')
+        named = set(goal.coefficients) if isinstance(goal, Budget) else None
+        for name in sorted((named or set()) & design.uncertain.keys()):
+            (place / "of").error(f"{name} is uncertain, and a budget is on what is designed; take it out")
+        if named is not None and goal is design.objective and design.freedoms and not named & design.tuned.keys():
+            (place / "of").error("none of its parameters is under [tune], so nothing can lower it")
     for key, box in (("tune", design.tuned), ("uncertain", design.uncertain)):
         with (root / key).trying():
             if key == "uncertain" and 2 ** len(box) > MAX_VERTICES:

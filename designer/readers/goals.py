@@ -24,11 +24,11 @@ from designer.readers.transfers import Transfers, system_of
 from designer.readers.weights import Weights
 from plants.delays import Echo
 from plants.filters import comfort_weighting, driven
-from plants.plant import Plant
+from plants.plant import AffineMatrix, Plant
 from plants.realisation import transfer_function
 from plants.system import Array, System
+from plants.taps import with_tally
 
-_LIMITS = ("below", "below_passive")
 _MAX_FILTER_ORDER = 30
 
 
@@ -43,13 +43,13 @@ def check_keys(table: Any, required: bool, place: Place) -> bool:
         (place / "kind").error(f'"{kind.kind}" can only stand under {"[minimize]" if required else "[[require]]"}')
         return False
     refuse_foreign(table, kind, GOALS, place, f'with kind = "{kind.kind}"')
-    limits, faults = tuple(key for key in _LIMITS if key in keys_of(kind)), kind.faults(table, required)
+    limits, faults = tuple(key for key in kind.limit_keys() if key in keys_of(kind)), kind.faults(table, required)
     if not required:
         refuse(table, limits, place, "under [minimize]: limits go under [[require]]")
     elif limits and len(table.given(*limits)) != 1:
         faults.insert(0, ("below", "give one limit: " + "either " * (len(limits) > 1) + " or ".join(limits)))
     reported = {mistake.key.removesuffix(" (as set)") for mistake in place.mistakes}
-    dotted, related = ".".join(map(str, place.key)), _LIMITS if limits else (*_LIMITS, *keys_of(kind))
+    dotted, related = ".".join(map(str, place.key)), (*kind.limit_keys(), *(() if limits else keys_of(kind)))
     for key, message in faults:
         if not reported & {f"{dotted}.{other}" for other in (key, *related)}:
             (place / key).error(message)
@@ -70,8 +70,11 @@ class GoalReader:
 
     def goal(self, table: Any, required: bool, place: Place) -> Goal | None:
         kind = kind_of(table)
-        goal, limits = kind.read(table, required, place, self), table.given(*set(_LIMITS) & set(keys_of(kind)))
-        if goal is None or not required or not limits:
+        goal, limits = (
+            kind.read(table, required, place, self),
+            table.given(*set(kind.limit_keys()) & set(keys_of(kind))),
+        )
+        if goal is None or not required or not limits or goal.on_parameters:
             return goal
         with (place / limits[0]).trying():
             return replace(goal, limit=self._limit(table, limits[0], goal, place / limits[0]))
@@ -140,6 +143,12 @@ class GoalReader:
             rows, columns = self._outputs.groups["measured"], groups.get("sensor") or groups[PROBE]
         ones = np.ones(len(rows))
         return replace(goal, rows=rows, columns=columns, weights=ones, amplitudes=ones)
+
+    def tallied(self, goal: Kind, expression: AffineMatrix) -> Kind:
+        """On a channel of its own, whose gain is this expression in the parameters."""
+        row, column = len(self.plant.outputs), len(self.plant.inputs)
+        self._weights.plant = with_tally(self.plant, expression)
+        return replace(goal, rows=(row,), columns=(column,), weights=np.ones(1), amplitudes=np.ones(1))
 
     def _shaping(self, raw: Any, count: int) -> list[Ratio]:
         texts = raw if isinstance(raw, list) else [1 if raw is None else raw] * count

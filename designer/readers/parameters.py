@@ -86,7 +86,7 @@ def entries_in_si(value: Any, key: str, parameters: Mapping[str, Any]) -> Any:
     """With each entry of M, D or K that is written with a unit checked, and made a number."""
     if isinstance(value, list) and key in _ENTRIES:
         return [entry if isinstance(entry, float) else entries_in_si(entry, key, parameters) for entry in value]
-    parts = units.split(value)
+    parts = units.split(value) if isinstance(value, str) else None
     if key not in _ENTRIES or parts is None or not units.has_unit(value) or set(names_in(value)) <= parameters.keys():
         return value
     for unit in units.readings(parts[1]):

@@ -7,12 +7,15 @@ from designer.design import StiffnessFit
 from designer.errors import ReadError
 from designer.files.limits import MAX_STATES
 from designer.files.matrices import MatrixReader
+from designer.readers.damping import read_damping
+from designer.readers.demands import Demands, demands_of
 from designer.readers.loop_plant import read_loop_plant
 from designer.readers.parameters import entries_in_si, parameter_names, parameter_values
 from designer.readers.partition import WHOLE, in_parts
 from designer.readers.plant_files import in_file
 from designer.readers.schema import plant as schema
 from designer.readers.source import Place
+from designer.readers.structure import read_structure
 from designer.readers.tables import Table, choice, entries, read
 from designer.readers.transfers import Transfers, names_in
 from plants import matrices, structures, vehicles
@@ -35,6 +38,7 @@ class Model:
     name: str
     plant: Plant
     fit: StiffnessFit | None = None
+    order: int | str = "auto"
 
 
 def read_plant(raw: Any, raw_parameters: Any, root: Place, varying: tuple[str, ...], used: set[str]) -> Model | None:
@@ -47,11 +51,11 @@ def read_plant(raw: Any, raw_parameters: Any, root: Place, varying: tuple[str, .
         name = choice(raw["model"], tuple(MODELS))
     if name is None:
         return None
-    before = len(root.mistakes)
+    before, demands = len(root.mistakes), demands_of(root.written)
     table = read(MODELS[name], raw | {"model": name}, place, _stand_ins(MODELS[name], raw))
     with place.trying():
         if isinstance(table, schema.QuarterCar | schema.Chain):
-            plant = _car(table) if isinstance(table, schema.QuarterCar) else _chain(table)
+            plant = _car(table) if isinstance(table, schema.QuarterCar) else _chain(table, raw, demands, place)
             if parameters.keys() - used or parameters.keys() & plant.parameters.keys():
                 (root / "parameters").error(
                     f"it does nothing for a {name}, whose parameters are the keys of [plant]; "
@@ -59,17 +63,20 @@ def read_plant(raw: Any, raw_parameters: Any, root: Place, varying: tuple[str, .
                 )
             values, units = parameter_values(parameters, {}, root / "parameters")
             values, units = values | dict(plant.parameters), units | dict(plant.parameter_units)
-            return Model(name, replace(plant, parameters=values, parameter_units=units))
+            return Model(
+                name, replace(plant, parameters=values, parameter_units=units), None, getattr(table, "order", "auto")
+            )
         if isinstance(table, schema.TransferFunction):
             return _from_formulas(table, parameters, place, varying, used)
         if isinstance(table, schema.SecondOrder | schema.StateSpace):
-            return _from_matrices(table, parameters, place, before, used)
+            return _from_matrices(table, parameters, demands, place, before, used)
     return None
 
 
 def _stand_ins(kind: type[Table], raw: dict[str, Any]) -> dict[str, Any]:
     required = [key for key, field in kind.model_fields.items() if field.is_required()]
     if kind is schema.Chain:
+        required.append("dampings")
         lengths = {key: len(raw[key]) for key in required if isinstance(raw.get(key), list)}
         links = lengths.get("stiffnesses", lengths.get("dampings", lengths.get("masses", 1)))
         return {key: [1.0] * lengths.get(key, links) for key in required}
@@ -90,10 +97,15 @@ def _require_order(key: str, states: int) -> None:
         raise ModelError(key, f"the plant has {states} states; it needs at least one, and the limit is {MAX_STATES}")
 
 
-def _chain(table: schema.Chain) -> Plant:
+def _chain(table: schema.Chain, raw: dict[str, Any], demands: Demands, place: Place) -> Plant:
+    """Where devices bring actuators, the masses have none unless they are listed."""
     _require_order("masses", 2 * len(table.masses))
+    if not raw.keys() & {"dampings", "damping_ratio", "rayleigh"} and not table.given("dampings"):
+        raise ModelError("dampings", "this key is missing; add it, or damping_ratio, or rayleigh")
+    dampings = table.dampings if table.given("dampings") else [0.0] * len(table.stiffnesses)
+    actuators = [] if table.actuators is None and demands.actuators else table.actuators
     shaken = table.model == "shear-building"
-    return structures.chain(table.masses, table.stiffnesses, table.dampings, table.actuators, shaken)
+    return structures.chain(table.masses, table.stiffnesses, dampings, actuators, shaken, read_damping(table, place))
 
 
 def _from_formulas(
@@ -111,11 +123,16 @@ def _from_formulas(
 
 
 def _from_matrices(
-    table: schema.SecondOrder | schema.StateSpace, stated: dict[str, Any], place: Place, before: int, used: set[str]
+    table: schema.SecondOrder | schema.StateSpace,
+    stated: dict[str, Any],
+    demands: Demands,
+    place: Place,
+    before: int,
+    used: set[str],
 ) -> Model | None:
-    reader, fit = MatrixReader(place.source.folder, stated), None
-    given, dt = in_file(table, place) if isinstance(table, schema.StateSpace) and table.file else ({}, None)
     mechanical = isinstance(table, schema.SecondOrder)
+    reader, fit = MatrixReader(place.source.folder, stated, sparse=mechanical), None
+    given, dt = in_file(table, place) if isinstance(table, schema.StateSpace) and table.file else ({}, None)
     for key in table.given(*matrices.STATE_SPACE, *matrices.SECOND_ORDER, *WHOLE):
         value = getattr(table, key)
         with (place / key).trying():
@@ -132,14 +149,13 @@ def _from_matrices(
     for name in parameters.keys() - used - {name for matrix in given.values() for name in matrix.slopes}:
         (place.root / "parameters" / name).error("no matrix of the plant uses it; use it or remove it")
     if isinstance(table, schema.SecondOrder):
-        _require_order("M", 2 * given["M"].shape[0])
-        plant = matrices.structure(given, parameters)
+        plant = read_structure(table, given, parameters, demands, place)
     else:
         if "A" not in given:
             raise ModelError("A", "this key is missing; give the matrix, or a file that holds it")
         _require_order("A", given["A"].shape[0])
         plant = matrices.state_space(in_parts(given, table, place), parameters, table.dt or dt)
-    return Model(table.model, replace(plant, parameter_units=units), fit)
+    return Model(table.model, replace(plant, parameter_units=units), fit, table.order)
 
 
 def _fitted(raw: dict[str, Any], place: Place) -> StiffnessFit | None:

@@ -14,12 +14,26 @@ from designer.errors import InputError, Mistake, ReadError
 from designer.files import toml
 from designer.files.folder import Folder, read_bytes
 from designer.files.limits import MAX_FILE_BYTES, MAX_NESTING, MAX_TOML_BYTES
+from designer.files.sparse_files import LARGE
 from designer.files.text import decode
 from designer.readers.systems import formula_table, is_system, system_table
 from plants.plant import ModelError
 from solver.errors import ExpressionError
 
 _MAX_MISTAKES = 50
+
+
+class Memory:
+    """A large model, which is dear to make, and the `key` of what it was made from. It stays in its own process.
+
+    While `probed` is set, the plant that is read has stand-ins for the modes left out.
+    """
+
+    key, probed = "", False
+    large: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Memory, ()
 
 
 @dataclass(frozen=True)
@@ -31,6 +45,7 @@ class Source:
     data: dict[str, Any] | None
     folder: Folder
     changes: Mapping[str, Any] = field(default_factory=dict)
+    memory: Memory = field(default_factory=Memory, compare=False)
 
     @property
     def stem(self) -> str:
@@ -87,6 +102,8 @@ def _plain(value: Any, depth: int = 0, key: str = "") -> Any:
     if isinstance(value, list | tuple):
         return [_plain(part, depth + 1) for part in value]
     if hasattr(value, "toarray"):
+        if key in ("M", "D", "K", "Bw", "Bu") and value.shape[0] > LARGE:
+            return value
         value = value.toarray()
     return (
         value.tolist()

@@ -109,6 +109,7 @@ def _listed(value: Any) -> Any:
 # These are checked by whoever reads them, who knows the plant and the folder.
 Matrix = Annotated[Any, WithJsonSchema({"anyOf": [{"type": ["number", "string", "array"]}, _FILE]})]
 Numbers = Annotated[Any, WithJsonSchema(_NUMBERS)]
+Node = Annotated[Any, WithJsonSchema({"type": ["integer", "string"]})]
 Formula = Annotated[Any, WithJsonSchema({"type": ["string", "number", "array", "object"]})]
 Signals = Annotated[Any, WithJsonSchema({"type": ["string", "array", "object"]})]
 Texts = Annotated[

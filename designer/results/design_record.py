@@ -13,6 +13,7 @@ from designer.results.factors import factored_form
 from designer.results.plain import Record
 from designer.results.simulations import simulation_records
 from designer.results.standings import Standing, standings
+from designer.results.structures import structure_keys
 from designer.running.job import DesignRun
 from designer.tolerances import THIN_MARGIN
 from plants.system import Array, System
@@ -44,6 +45,7 @@ def design_record(run: DesignRun) -> Record:
             "phase": discs.phase_of(α),
             "fragile": α < THIN_MARGIN,
         }
+    record |= structure_keys(design, run.outcome)
     record["orders"] = [
         {"order": order, "objective": value} for order, value in (run.outcome.orders or {}).items()
     ] or None
@@ -52,7 +54,7 @@ def design_record(run: DesignRun) -> Record:
     required = goals[len(goals) - len(design.requirements) :]
     record["requirements"] = [_requirement(s, verdict.sensitivities.get(s.goal)) for s in required]
     record["conflict"] = [goal.name for goal in verdict.conflict] or None
-    searched = run.outcome.search is not None or verdict.status == "local"
+    searched = (run.outcome.small or run.outcome).search is not None or verdict.status == "local"
     record["convexity"] = {"verdict": "nonconvex" if searched else run.convexity}
     if design.fit is not None:
         record["fitted_stiffness"] = {"K": design.fit.passive, "residual": design.fit.residuals[0]}

@@ -7,6 +7,7 @@ from typing import Any
 
 from designer.results.actuator import summary_lines
 from designer.results.plain import Record
+from designer.results.structures import structure_lines
 from reports.text import number, printable
 
 _WIDTH = 100
@@ -29,6 +30,7 @@ def summary(record: Record) -> str:
         _objective,
         _requirements,
         _parameters,
+        structure_lines,
         _controller,
         _margins,
         _unknowns,

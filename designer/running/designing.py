@@ -1,7 +1,7 @@
 """A design from start to verdict: each method that applies, in turn, with the judge hearing what it finds."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +9,8 @@ import numpy as np
 
 from designer.design import Candidate, Design
 from designer.methods import METHODS
-from designer.methods.base import Work
+from designer.methods.base import Method, Work
+from designer.readers.source import Source
 from designer.running.workers import Workers, is_breakdown
 from designer.synthesis import speed
 from designer.synthesis.search import Search
@@ -17,6 +18,8 @@ from designer.synthesis.trail import Synthesis
 from designer.verdict import fragility
 from designer.verdict.evidence import Findings
 from designer.verdict.judge import Judge, Verdict
+from designer.verdict.placement import Placed
+from designer.verdict.reduction import Reduction
 from solver.monitor import Monitor, monitor
 
 _INTERIM_SHARE = 0.1  # of the time, at most, goes to checking the designs that a method offers on its way
@@ -33,6 +36,18 @@ class Outcome:
     search: Search | None = None
     orders: dict[int, float] | None = None  # the objective at each order that was tried
     disc_margin: float | None = None
+    placed: Placed | None = None
+    reduction: Reduction | None = None
+    small: "Outcome | None" = None  # on the model that the design was made on
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A placement, or a large model, ends with another design than the one that was first read."""
+
+    source: Source
+    design: Design
+    outcome: Outcome
 
 
 class _Interim:
@@ -64,15 +79,23 @@ class _Interim:
                     self._keep(with_margin(judge.design, outcome))
 
 
-def solve_design(design: Design, workers: Workers, keep: Callable[[Outcome], None] | None = None) -> Outcome:
-    """`keep` is given the best outcome so far, from time to time."""
+def solve_design(
+    design: Design,
+    workers: Workers,
+    keep: Callable[[Outcome], None] | None = None,
+    methods: Sequence[Method] = METHODS,
+    given: Findings | None = None,
+    margin: bool = True,
+) -> Outcome:
+    """`keep` is given the best outcome so far, from time to time. The judge first hears what is `given`."""
     judge, watch, breakdowns = Judge(design), monitor(), []
+    judge.hear(given or Findings())
     work, interim = Work(design, judge, workers), _Interim(design, keep) if keep else None
     watch.keeper = interim.offer if interim else None
     # The methods are not told of the zero controller, since they would take it for a good start.
     if interim is not None and design.controlled and design.objective is not None:
         interim.hear(design.idle())
-    for method in METHODS:
+    for method in methods:
         try:
             if not watch.expired and method.applies(work):
                 findings = method.solve(work)
@@ -92,7 +115,8 @@ def solve_design(design: Design, workers: Workers, keep: Callable[[Outcome], Non
         verdict = replace(verdict, warnings=(*verdict.warnings, note))
     if judge.best is not None and not watch.expired:
         verdict = replace(verdict, warnings=(*verdict.warnings, *speed.warnings(design, judge.best.candidate)))
-    return with_margin(design, Outcome(verdict, *map(work.workings.get, ("convex", "search", "orders"))))
+    outcome = Outcome(verdict, *map(work.workings.get, ("convex", "search", "orders")))
+    return with_margin(design, outcome) if margin else outcome
 
 
 def with_margin(design: Design, outcome: Outcome) -> Outcome:

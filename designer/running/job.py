@@ -15,8 +15,9 @@ from designer.nonlinear.trials import is_nonlinear
 from designer.readers.kinds import read_source
 from designer.readers.problem import StatedProblem
 from designer.readers.source import Source
-from designer.running.designing import Outcome, solve_design
+from designer.running.designing import Answer, Outcome
 from designer.running.practice import Practice, in_practice
+from designer.running.routing import answer
 from designer.running.supervisor import Keep, supervised
 from designer.running.workers import Workers
 from designer.synthesis.formulation import formulate
@@ -164,22 +165,25 @@ def _design_run(
 ) -> DesignRun:
     meter, passive = _Meter(), tuple[Array, ...]()
 
-    def run_of(outcome: Outcome) -> DesignRun:
-        return DesignRun(source, (*warnings, *outcome.verdict.warnings), meter.reading(), design, outcome, passive)
+    def run_of(found: Answer) -> DesignRun:
+        notes = (*warnings, *found.outcome.verdict.warnings)
+        return DesignRun(found.source, notes, meter.reading(), found.design, found.outcome, passive)
 
-    def keep_outcome(outcome: Outcome) -> None:
+    def keep_answer(found: Answer) -> None:
         if keep is not None:
-            keep(run_of(outcome))
+            keep(run_of(found))
 
-    nothing = Outcome(Verdict("stopped", wording.stopped(_OUT_OF_TIME, False)))
-    keep_outcome(nothing)
-    plant = design.plant.truly()
-    passive = tuple(goal.value(plant, hidden_modes=True) for goal in design.goals)
-    keep_outcome(nothing)
-    outcome = solve_design(design, workers, keep_outcome if keep else None)
-    keep_outcome(outcome)
+    nothing = Answer(source, design, Outcome(Verdict("stopped", wording.stopped(_OUT_OF_TIME, False))))
+    keep_answer(nothing)
+    if not design.plant.whole_order:
+        passive = _passive(design)
+        keep_answer(nothing)
+    found = answer(source, design, workers, keep_answer if keep else None)
+    passive = passive if found.design is design and passive else _passive(found.design)
+    design, outcome = found.design, found.outcome
+    keep_answer(found)
     formulation = None if outcome.search else formulation_of(outcome)
-    run = replace(run_of(outcome), convexity=formulation.certificate.verdict if formulation else None)
+    run = replace(run_of(found), convexity=formulation.certificate.verdict if formulation else None)
     for later, practice in in_practice(design, outcome):
         notes = (*warnings, *later.verdict.warnings, *practice.warnings)
         run = replace(run, outcome=later, practice=practice, warnings=notes)
@@ -188,6 +192,11 @@ def _design_run(
         if keep is not None:
             keep(run)
     return run
+
+
+def _passive(design: Design) -> tuple[Array, ...]:
+    plant = design.plant.truly()
+    return tuple(goal.value(plant, hidden_modes=True) for goal in design.goals)
 
 
 def formulation_of(outcome: Outcome) -> Formulation | None:

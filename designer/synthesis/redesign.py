@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from designer.analysis.dynamics import Dynamics
+from designer.budgets import affordable, limits_of
 from designer.design import Design
 from designer.goals.covariance import variance_gradient
 from designer.sensitivity.model import Model
@@ -56,7 +57,7 @@ def _slope(design: Design, synthesis: Synthesis, verified: Verified, slopes: lis
 
 def polish_parameters(design: Design, start: Verified) -> tuple[list[Verified], bool]:
     """Improving designs, by quasi-Newton steps on the parameters alone; and whether it converged."""
-    from scipy.optimize import minimize  # slow to import, and a convex design does without it
+    from scipy.optimize import LinearConstraint, minimize  # slow to import, and a convex design does without it
 
     names, slopes = list(design.tuned), [design.plant.slope(name) for name in design.tuned]
     low, high = np.array(list(design.tuned.values())).T
@@ -72,7 +73,8 @@ def polish_parameters(design: Design, start: Verified) -> tuple[list[Verified], 
             raise StopIteration
         monitor().begin(f"polishing the parameters, at {found[-1].cost:.6g}")
         values = dict(zip(names, map(float, np.clip(centre + width * θ, low, high))))
-        synthesis = best_control(design, {**start.candidate.parameters, **values}, nearby)
+        values = affordable(design.requirements, design.tuned, {**start.candidate.parameters, **values})
+        synthesis = best_control(design, values, nearby)
         verified = synthesis.verified
         if verified is None or not verified.cost > 0:
             blocked = True
@@ -84,9 +86,19 @@ def polish_parameters(design: Design, start: Verified) -> tuple[list[Verified], 
         return np.log(verified.cost / start.cost), width * _slope(design, synthesis, verified, slopes)
 
     bounds = list(zip((low - centre) / width, (high - centre) / width))
+    limits = limits_of(design.requirements, design.tuned, start.candidate.parameters)
+    budgets = [
+        LinearConstraint(row * width, room if goal.equals else -np.inf, room)
+        for goal, sign, row, room in zip(
+            limits.budgets, limits.signs, limits.rows, -limits.offsets - limits.rows @ centre
+        )
+        if sign > 0 and row.any()
+    ]
     try:
         options = {"ftol": 1e-9, "maxiter": 300}
-        minimize(cost, np.zeros(len(names)), jac=True, method="SLSQP", bounds=bounds, options=options)
+        minimize(
+            cost, np.zeros(len(names)), jac=True, method="SLSQP", bounds=bounds, constraints=budgets, options=options
+        )
     except StopIteration:
         blocked |= monitor().expired
     return found[1:], not blocked

@@ -181,6 +181,7 @@ def _folded(goal: Goal, channel: Channel, A: Array, K: Array, rate: float) -> tu
 
 def scale(design: Design, values: Parameters, form: Form, basis: Basis = "whitened") -> Scaled:
     """A "balanced" basis keeps the structure of the user's coordinates; "triangular" parts slow modes from fast."""
+    design = design.without_budgets()
     plant, goals = design.plant, list(design.goals) or [STABILITY]
     rows = [*(row for goal in goals for row in goal.rows), *(design.sensors if form == "output" else ())]
     columns = [*(column for goal in goals for column in goal.columns), *plant.controls]

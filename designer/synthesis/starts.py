@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from designer.budgets import affordable
 from designer.controllers.base import Form, Model
 from designer.design import Candidate, Design
 from designer.loop import loop_of
@@ -100,7 +101,7 @@ def starting_points(
     while len(points) < count:
         base = deliberate[len(points) % len(deliberate)]
         values = {name: float(random.uniform(*bounds)) for name, bounds in design.tuned.items()}
-        moved = replace(base, parameters={**base.parameters, **values})
+        moved = replace(base, parameters=affordable(design.requirements, design.tuned, {**base.parameters, **values}))
         space = Neighbourhood(design, design.idle(moved.parameters) if structure.formula else moved)
         points.append(space.candidate(np.pad(random.standard_normal(space.gains), (0, len(values)))))
     return [coupled(design, point, random) for point in points]

@@ -7,6 +7,7 @@ import numpy as np
 
 from designer.design import Design
 from designer.goals.base import Goal, Vicinity
+from designer.goals.budget import Budget
 from designer.goals.norm import Norm
 from designer.goals.rows import Rows
 from designer.sensitivity.neighbourhood import Expansion, Neighbourhood
@@ -27,7 +28,7 @@ _STRIDE = 5.0  # the most that the gain may move, in the neighbourhood's units; 
 def applies(design: Design) -> bool:
     """Whether the goals have inequalities, and a subproblem is small enough to be worth solving."""
     n, corners = design.plant.at().order + design.controller.order, range(len(design.corners()))
-    matrices = {goal.lyapunov_key(corner) for goal in design.goals for corner in corners}
+    matrices = {goal.lyapunov_key(corner) for goal in design.without_budgets().goals for corner in corners}
     stated = all(goal.has_inequalities and not goal.echoes for goal in design.goals)
     stated = stated and design.plant.is_rational and design.controller.formula is None
     return stated and design.freedoms > 0 and len(matrices) * n * (n + 1) // 2 + design.freedoms <= _MAX_COORDINATES
@@ -52,6 +53,9 @@ class Subproblem:
         constraints: list[Constraint] = []
         for corner, expansion in enumerate(self.space.expansions()):
             for place, (goal, reference) in enumerate(current.references.items()):
+                if isinstance(goal, Budget):
+                    constraints += self._budget(goal, reference, goal is design.objective) * (not corner)
+                    continue
                 key, minimised = goal.lyapunov_key(corner), goal is design.objective or design.is_yardstick(goal)
                 if fresh := key not in self._matrices:
                     near = Vicinity(expansion.loop, reference, 1.0, self.space.polytope)
@@ -64,6 +68,16 @@ class Subproblem:
                 slack = number(_FROZEN_SLACK * self._frozen)
                 constraints += goal.step_inequalities(rows, reference, self._level if minimised else None, slack)
         return constraints
+
+    def _budget(self, goal: Budget, reference: Array, minimised: bool) -> list[Constraint]:
+        """It is linear, so it enters as it is."""
+        unit, space = goal.unit_about(reference), self.space
+        slopes = [np.full((1, 1), goal.coefficients.get(name, 0.0) / unit) for name in space.design.tuned]
+        change = self._tuned(f"costs{goal.rows[0]}", slopes, (1, 1))
+        excess = number((goal.at(space.centre.parameters) - float(reference[0])) / unit) + change
+        if minimised:
+            return [Constraint(number(1) + excess, "<", self._level, goal.name)]
+        return [Constraint(excess, "==" if goal.equals else "<=", number(0), goal.name)] * bool(change.free)
 
     def _unknown_matrix(self, P: Array) -> tuple[Expr, Array]:
         if self._frozen:

@@ -95,6 +95,13 @@ class Conflict:
     proof: DualPoint | None = None
 
 
+@dataclass(frozen=True)
+class OverBudget:
+    """Weights on budgets whose sum no values within the ranges can meet."""
+
+    weights: dict[Goal, float]
+
+
 class Setback(Enum):
     """Why a method has no candidate. None of these proves anything."""
 
@@ -104,7 +111,7 @@ class Setback(Enum):
     NOT_PROVED_OVER_BOX = auto()
 
 
-Evidence = DualPoint | ConvexDual | FixedMode | FreePoles | Stationary | Yardstick | Conflict
+Evidence = DualPoint | ConvexDual | FixedMode | FreePoles | Stationary | Yardstick | Conflict | OverBudget
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 from designer.design import Candidate, Design
 from designer.goals import Goal, Poles, WorstRatio
 from designer.tolerances import ALLOWANCE, CLOSE, FRAGILE, GAP, NEGLIGIBLE, PROOF_MARGIN, ROUNDING
-from designer.verdict import interpolation, lagrangian, modes, wording
+from designer.verdict import budgets, interpolation, lagrangian, modes, wording
 from designer.verdict.box import guarantee
 from designer.verdict.evaluation import Verified, doubt, verify, yardstick
 from designer.verdict.evidence import (
@@ -20,6 +20,7 @@ from designer.verdict.evidence import (
     Findings,
     FixedMode,
     FreePoles,
+    OverBudget,
     Setback,
     Stationary,
     Yardstick,
@@ -136,6 +137,8 @@ class Judge:
                 self._yardstick = min(
                     filter(None, (self._yardstick, yardstick(design, evidence.candidate))), default=0.0
                 )
+            case OverBudget() if (words := budgets.out_of_reach(design, evidence)) is not None:
+                self._refutation = tuple(evidence.weights), words
             case Conflict():
                 self._weigh(evidence)
 

@@ -50,6 +50,7 @@ class Stress:
 
 def stress_test(design: Design, candidate: Candidate, crossover: float, seconds: float) -> Stress | None:
     """About the nominal values of the uncertain parameters. What there is no time for is left out."""
+    design = design.without_budgets()
     plant, deadline = design.stated_plant, time.monotonic() + seconds
     if plant.built_order > _MOST_STATES or not design.controller.closes_loop:
         return None

@@ -12,9 +12,7 @@ from designer.goals import GOALS
 from designer.readers.schema.inputs import FilteredNoise, RoadNoise, Simulation
 from designer.readers.schema.plant import Chain, FullCar, HalfCar, QuarterCar, SecondOrder, StateSpace, TransferFunction
 from designer.readers.schema.settings import Solver
-from designer.readers.tables import Formula, Measured, Numbers, OneOf, Table
-
-Node = Annotated[Any, WithJsonSchema({"type": ["integer", "string"]})]
+from designer.readers.tables import Formula, Measured, Node, Numbers, OneOf, Table
 
 
 class _GoalKeys(Table):
@@ -54,6 +52,14 @@ class Range(Table):
     range: Numbers = None
 
 
+Kept = Annotated[Any, WithJsonSchema({"type": ["integer", "array"], "minimum": 1, "items": {"type": "string"}})]
+
+
+class Placing(Table):
+    actuators: Kept = None
+    sensors: Kept = None
+
+
 class DesignSolver(Solver):
     refine: bool = True
 
@@ -68,6 +74,7 @@ class DesignFile(Table):
     controller: SkipValidation[Controller] = Field(default_factory=dict)
     actuator: SkipValidation[Actuator | None] = None
     device: SkipValidation[list[Device]] = Field(default_factory=list)
+    place: SkipValidation[Placing | None] = None
     minimize: SkipValidation[Goal | None] = None
     require: SkipValidation[list[Goal]] = Field(default_factory=list)
     noise: SkipValidation[dict[str, Numbers | RoadNoise | FilteredNoise]] = Field(default_factory=dict)

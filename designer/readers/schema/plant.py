@@ -1,9 +1,12 @@
 """The [plant] table, for each model."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import SkipValidation
+from pydantic import BeforeValidator, Field, SkipValidation, WithJsonSchema
 
+from designer.errors import ReadError, quoted
+from designer.files.limits import MAX_STATES
+from designer.readers.schema.damping import DampingKeys
 from designer.readers.schema.values import Count, Dampers, Inertia, Length, Masses, Springs
 from designer.readers.tables import Formula, Matrix, Measured, Seconds, Table
 
@@ -31,11 +34,25 @@ class FullCar(HalfCar):
     track: Length
 
 
-class Chain(Table):
+def _order(value: Any) -> Any:
+    if value not in ("auto", "full") and (type(value) is not int or not 2 <= value <= MAX_STATES):
+        raise ReadError(f'give a number of states from 2 to {MAX_STATES}, "full" or "auto", not {quoted(value)}')
+    return value
+
+
+class OrderKeys(Table):
+    order: Annotated[
+        int | str,
+        BeforeValidator(_order),
+        WithJsonSchema({"anyOf": [{"type": "integer", "minimum": 2}, {"enum": ["auto", "full"]}]}),
+    ] = "auto"
+
+
+class Chain(DampingKeys, OrderKeys):
     model: Literal["shear-building", "mass-spring"]
     masses: Masses
     stiffnesses: Springs
-    dampings: Dampers
+    dampings: Dampers = Field(default_factory=list)
     actuators: list[int] | None = None
 
 
@@ -47,13 +64,16 @@ class Measurements(Table):
     symmetric: bool = False
 
 
-class SecondOrder(Table):
+class SecondOrder(DampingKeys, OrderKeys):
     model: Literal["second-order"]
     M: Matrix
     K: SkipValidation[Matrix | Measurements]
     D: Matrix = None
     Bw: Matrix = None
     Bu: Matrix = None
+    loads: list[int] | None = None
+    actuators: list[int] | None = None
+    ground: Annotated[Any, WithJsonSchema({"type": ["boolean", "string", "array", "object"]})] = None
 
 
 class TransferFunction(Table):
@@ -62,7 +82,7 @@ class TransferFunction(Table):
     dt: Seconds = None
 
 
-class StateSpace(Table):
+class StateSpace(OrderKeys):
     model: Literal["state-space"]
     file: str | None = None
     dt: Seconds = None
