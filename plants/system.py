@@ -1,6 +1,7 @@
 """A linear system in explicit state-space form."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -9,8 +10,11 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import NDArray
 
+from plants.modal import modal_response
+
 Array = NDArray[Any]
-_LARGE = 100  # states
+_LARGE = 40  # states
+_MODAL_FROM = 24  # states
 # States. Elimination at each frequency keeps the digits of slow modes beside fast ones, which a Schur form loses.
 _ELIMINATION_UP_TO = 64
 
@@ -39,10 +43,10 @@ class System:
 
     def part(self, rows: Sequence[int], columns: Sequence[int]) -> "System":
         rows, columns = list(rows), list(columns)
-        return replace(self, B=self.B[:, columns], C=self.C[rows], D=self.D[rows][:, columns])
+        return System(self.A, self.B[:, columns], self.C[rows], self.D[rows][:, columns], self.dt)
 
     def weighted(self, outputs: Array, inputs: Array) -> "System":
-        return replace(self, B=self.B * inputs, C=outputs[:, None] * self.C, D=outputs[:, None] * self.D * inputs)
+        return System(self.A, self.B * inputs, outputs[:, None] * self.C, outputs[:, None] * self.D * inputs, self.dt)
 
     def dual(self) -> "System":
         return System(self.A.T, self.C.T, self.B.T, self.D.T, self.dt)
@@ -59,7 +63,7 @@ class System:
         return replace(self, A=np.linalg.solve(T, self.A @ T), B=np.linalg.solve(T, self.B), C=self.C @ T)
 
     def rescaled(self, scale: Array) -> "System":
-        return replace(self, A=self.A * scale / scale[:, None], B=self.B / scale[:, None], C=self.C * scale)
+        return System(self.A * scale / scale[:, None], self.B / scale[:, None], self.C * scale, self.D, self.dt)
 
     def balancing(self) -> Array:
         """Powers of two for `rescaled` that even out the rows and columns of the system, whatever its units."""
@@ -80,8 +84,7 @@ class System:
 
     def poles(self) -> Array:
         """In rad/s, also in discrete time."""
-        large = self.order >= _LARGE and self.A.dtype == float
-        return continuous(_eigenvalues(self.A.tobytes(), self.order) if large else np.linalg.eigvals(self.A), self.dt)
+        return continuous(_eigenvalues_of(self.A), self.dt)
 
     def response(self, frequencies: Array) -> Array:
         """The frequency response, one matrix for each frequency in rad/s."""
@@ -89,6 +92,17 @@ class System:
 
     def at(self, s: Array) -> Array:
         """The transfer function at these points."""
+        if self.order >= _MODAL_FROM and len(s) > 4 and self.A.dtype == float and self.D.size:
+            with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
+                G, trusted = modal_response(self.A, self.B, self.C, s)
+                if trusted.any():
+                    G = (G if np.iscomplexobj(s) else G.real) + self.D
+                    if not trusted.all():
+                        G[~trusted] = self._solved_at(s[~trusted])
+                    return G
+        return self._solved_at(s)
+
+    def _solved_at(self, s: Array) -> Array:
         if self.order <= _ELIMINATION_UP_TO or len(s) <= 4:
             batches = np.array_split(s[:, None, None], 1 + len(s) * self.order**2 // 10**6)
             states = [np.linalg.solve(z * np.eye(self.order) - self.A, self.B[None]) for z in batches]
@@ -108,7 +122,11 @@ def continuous(eigenvalues: Array, dt: float | None) -> Array:
     return np.log(np.where(eigenvalues == 0, 1e-300, eigenvalues).astype(complex)) / dt
 
 
-@lru_cache(maxsize=4)  # each check of a large loop begins with its poles
+def _eigenvalues_of(A: Array) -> Array:
+    return _eigenvalues(A.tobytes(), len(A)) if A.dtype == float else np.linalg.eigvals(A)
+
+
+@lru_cache(maxsize=16)  # each check of a loop begins with its poles
 def _eigenvalues(entries: bytes, order: int) -> Array:
     return np.linalg.eigvals(np.frombuffer(entries).reshape(order, order))
 
@@ -116,7 +134,7 @@ def _eigenvalues(entries: bytes, order: int) -> Array:
 def _spectral_radius(A: Array) -> float:
     """For a large matrix only its order of magnitude, from a power."""
     if len(A) < _LARGE:
-        return float(np.abs(np.linalg.eigvals(A)).max())
+        return float(np.abs(_eigenvalues_of(A)).max())
     size = np.linalg.norm(A, 1) or 1.0
     return float(size * np.linalg.norm(np.linalg.matrix_power(A / size, 4), 1) ** 0.25)
 

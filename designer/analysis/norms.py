@@ -5,10 +5,13 @@ from dataclasses import replace
 import numpy as np
 import scipy.linalg
 
+from designer.analysis.summits import climbed_from
 from plants.system import Array, System
 
 EVERY_FREQUENCY = (0.0, np.inf)
 _LEVEL_SET_ACCURACY = 1e-10
+_MANY = 4  # inputs and outputs
+_DEAR, _ZOOMS = 40, 10  # states from which a Hamiltonian costs more than so many zooms on a peak
 _STIFF, _GRID = 5, 12  # decades between the poles; points in each
 
 
@@ -41,13 +44,37 @@ def gains(system: System, frequencies: Array) -> Array:
     return np.linalg.svd(response, compute_uv=False)[:, 0]
 
 
+def _highest(system: System, frequencies: Array) -> tuple[float, float]:
+    """The largest of the gains, and its frequency."""
+    if min(system.D.shape) < _MANY:
+        found = gains(system, frequencies)
+        return float(found.max()), float(frequencies[found.argmax()])
+    # The Schatten 8-norm is a little above the gain and needs only products, so it rules out most frequencies.
+    response = system.response(frequencies)
+    unit = np.abs(response).max() or 1.0
+    G = (response if response.shape[1] <= response.shape[2] else response.mT) / unit
+    square = G @ G.conj().mT
+    ceilings = unit * np.linalg.norm(square @ square, axis=(1, 2)) ** 0.25
+    rivals = np.flatnonzero(ceilings >= (1 - 1e-12) * np.linalg.norm(response[ceilings.argmax()], 2))
+    found = unit * np.sqrt(np.linalg.eigvalsh(square[rivals])[:, -1].clip(0))
+    return float(found.max()), float(frequencies[rivals[found.argmax()]])
+
+
+def _climbed(system: System, trials: Array, gain: float, frequency: float) -> tuple[float, float]:
+    """To the top of this peak, so that one Hamiltonian is usually enough."""
+    grid = np.unique(trials)
+    place = np.searchsorted(grid, [frequency])
+    tops, heights = climbed_from(lambda w: gains(system, w.ravel()).reshape(w.shape), grid, place, _ZOOMS)
+    return max((gain, frequency), (float(heights[0]), float(tops[0])))
+
+
 def hinf(system: System, band: tuple[float, float] = EVERY_FREQUENCY) -> tuple[float, float]:
     """The largest gain of a stable system in the band, and its frequency (Bruinsma and Steinbuch's iteration)."""
     if system.dt is not None:
         low, high = (np.tan(end * system.dt / 2) if end * system.dt < np.pi else np.inf for end in band)
         norm, warped = hinf(to_continuous(system), (low, high))
         return norm, 2 * np.arctan(warped) / system.dt
-    direct = float(np.linalg.norm(system.D, 2)) if system.D.size else 0.0
+    direct = float(np.linalg.norm(system.D, 2)) if system.D.any() else 0.0
     if not (system.B.any() and system.C.any()):
         return direct, 0.0
     poles = system.poles()
@@ -59,9 +86,9 @@ def hinf(system: System, band: tuple[float, float] = EVERY_FREQUENCY) -> tuple[f
     direct *= np.isinf(band[1])
     best, where, trials = direct, np.inf, np.unique(trials.clip(*band))
     for attempt in range(60):
-        found = gains(system, trials)
-        if found.max() > best * (1 + _LEVEL_SET_ACCURACY):
-            best, where = float(found.max()), float(trials[found.argmax()])
+        found, frequency = _highest(system, trials)
+        if found > best * (1 + _LEVEL_SET_ACCURACY):
+            best, where = _climbed(system, trials, found, frequency) if system.order >= _DEAR else (found, frequency)
         elif attempt or not best:
             break
         edges = _crossings(system, max(best * (1 + _LEVEL_SET_ACCURACY), direct * (1 + 1e-7)))
@@ -80,7 +107,8 @@ def _crossings(system: System, level: float) -> Array:
     B, C = system.B * balance / np.sqrt(level), system.C / balance / np.sqrt(level)
     inverse = np.linalg.inv(np.eye(D.shape[1]) - D.T @ D)
     F = A + B @ inverse @ D.T @ C
-    hamiltonian = np.block([[F, B @ inverse @ B.T], [-C.T @ C - C.T @ D @ inverse @ D.T @ C, -F.T]])
+    top, bottom = (F, B @ inverse @ B.T), (-C.T @ C - C.T @ D @ inverse @ D.T @ C, -F.T)
+    hamiltonian = np.concatenate([np.concatenate(top, 1), np.concatenate(bottom, 1)])
     frequencies = np.unique(np.abs(np.linalg.eigvals(hamiltonian).imag))
     return np.concatenate([[0.0], frequencies, [2 * frequencies[-1]]])
 

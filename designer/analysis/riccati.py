@@ -12,6 +12,7 @@ from plants.system import Array
 # SciPy's generalized Schur method is the more accurate, but for large orders it is many times slower than doubling.
 _DOUBLING_FROM = 24
 _SETTLED = 1e-13
+_FALL = 1e-8  # of the solution: more than rounding
 _VANISHED = 1e-100  # smaller entries would underflow in products, which is slow
 _MILD = 1e4  # a feedback this much larger than A would swamp it
 
@@ -19,7 +20,7 @@ _MILD = 1e4  # a feedback this much larger than A would swamp it
 def riccati(A: Array, B: Array, Q: Array, R: Array, S: Array, dt: float | None = None) -> tuple[Array, Array]:
     """(P, K): u = K x is stabilising, and stationary for x'Qx + 2x'Su + u'Ru. Raises `LinAlgError` if none is."""
     Q, R = (Q + Q.T) / 2, (R + R.T) / 2
-    methods = (_doubling, _schur) if len(A) >= _DOUBLING_FROM else (_schur,)
+    methods = (doubling, _schur) if len(A) >= _DOUBLING_FROM else (_schur,)
     for method in methods if Q.any() or S.any() else (_nothing, *methods):
         try:
             with warnings.catch_warnings():
@@ -52,8 +53,12 @@ def _schur(A: Array, B: Array, Q: Array, R: Array, S: Array, dt: float | None) -
     return solve(A, B * scale, Q, R * scale * scale[:, None], s=S * scale)
 
 
-def _doubling(A: Array, B: Array, Q: Array, R: Array, S: Array, dt: float | None) -> Array:
-    """The structure-preserving doubling algorithm, after a Cayley transform in continuous time: products only."""
+def doubling(A: Array, B: Array, Q: Array, R: Array, S: Array, dt: float | None, rising: bool = False) -> Array:
+    """P by the structure-preserving doubling algorithm, after a Cayley transform in continuous time: products only.
+
+    Each step doubles a horizon. In a game that has a value, the value is `rising` with the horizon; so with that flag
+    a fall raises `LinAlgError` at once, and so does a solution that does not stabilise.
+    """
     I, cross = np.eye(len(A)), np.linalg.solve(R, np.hstack([S.T, B.T]))
     A, G, H = A - B @ cross[:, : len(A)], B @ cross[:, len(A) :], Q - S @ cross[:, : len(A)]
     if dt is None:
@@ -66,9 +71,12 @@ def _doubling(A: Array, B: Array, Q: Array, R: Array, S: Array, dt: float | None
         change = A.T @ H @ both[:, : len(A)]
         A, G, H = A @ both[:, : len(A)], G + A @ both[:, len(A) :] @ A.T, H + (change + change.T) / 2
         A[np.abs(A) < _VANISHED] = 0
-        if not np.linalg.norm(change) > _SETTLED * np.linalg.norm(H):
+        size = np.linalg.norm(H)
+        if rising and np.diagonal(change).min() < -_FALL * size:
+            raise np.linalg.LinAlgError("the game has no value")
+        if not np.linalg.norm(change) > _SETTLED * size and not (rising and np.vdot(A, A) > 1):
             break
-    if not np.isfinite(H).all():
+    if not np.isfinite(H).all() or (rising and not (np.vdot(A, A) <= 1 and np.linalg.norm(change) <= _SETTLED * size)):
         raise np.linalg.LinAlgError("the doubling diverged")
     return H
 

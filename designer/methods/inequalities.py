@@ -10,7 +10,7 @@ _AFTER_RICCATI_UP_TO = 600  # coordinates; a larger problem that Riccati equatio
 
 
 def applies(work: Work) -> bool:
-    if not work.wants_convex_design or work.scaled is None:
+    if not work.wants_convex_design or work.scaled is None or "refined" in work.workings:
         return False
     return "convex" not in work.workings or coordinates(work.scaled) <= _AFTER_RICCATI_UP_TO
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from designer.controllers.base import Form
 from designer.design import Design
-from designer.synthesis import central, lagrange
+from designer.synthesis import central, lagrange, mixed
 from designer.synthesis.formulation import by_inequalities
 from designer.synthesis.regularisation import Regularisation
 from designer.synthesis.scaling import EFFORT, Scaled, scale
@@ -23,6 +23,7 @@ from solver.monitor import monitor
 Strategy = Callable[[Trail], Synthesis]
 _FAST = 30.0  # a unique optimum is left as it is, unless a pole is this many times faster than the rough design's
 _ONCE_FROM = 1000  # coordinates from which the inequalities are not solved again merely for a gentler controller
+_INEQUALITIES_UP_TO = 10_000  # coordinates; beyond, they take many minutes and gigabytes
 _TRUSTED_FROM = 20_000  # coordinates from which a regular design is not sought again where only its bound is weak
 # Of the rough design's speed. Behind a chain of integrators, only a narrow range is both cheap and clear of rounding.
 _SHIFTS = 10.0 ** -np.array([2, 3, 3.5, 4, 4.5, 5, 6, 7, 8])
@@ -209,11 +210,27 @@ def with_inequalities(trail: Trail) -> Synthesis:
     return trail.gentlest(comfortable if design.objective is None or not scaled.exact else _own_speed(trail))
 
 
+def with_natural_gradient(trail: Trail) -> Synthesis | None:
+    """None where the inequalities are within reach and may do better: with no start, or with a gap that stays open."""
+    scaled, engine = trail.scaled, mixed.by_natural_gradient
+    first = trail.attempt(engine, scaled, Regularisation())
+    if (first.verified is not None and first.attempt.converged) or monitor().expired:
+        return first
+    if coordinates(scaled) <= _INEQUALITIES_UP_TO:
+        return None
+    for exponent in range(1, 4) if first.verified is None and scaled.singular else ():
+        trail.attempt(engine, scaled, Regularisation(_pace(scaled) * 10.0**exponent), CLOSE)
+    return trail.best
+
+
 def synthesise(design: Design, values: Parameters, form: Form, accuracy: float = ALLOWANCE) -> Synthesis:
     """By the quickest engine that applies: for a start, or for one step of a search."""
     trail = Trail(design, values, scaled := scale(design, values, form), accuracy)
     if lagrange.applies(scaled):
         return with_multipliers(trail, proof=False)
+    if mixed.applies(scaled) and (found := with_natural_gradient(trail)) is not None:
+        return found
+    trail.tried.clear()
     return with_bisection(trail) if central.applies(scaled) else with_inequalities(trail)
 
 

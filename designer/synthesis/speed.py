@@ -13,6 +13,7 @@ from plants.system import System
 
 _OWN = 1.5  # a pole up to this many times the plant's fastest is the plant's doing
 _HALF_POWER = 0.5**0.5
+_WEIGHED = 1e-6  # of the largest weight
 _FELT = 0.1  # of a change in a control, returned at a resonance
 
 
@@ -38,6 +39,12 @@ def bandwidth(design: Design, loop: System) -> float:
     return float(grid[returned >= full * np.where(peaks, _FELT, _HALF_POWER)][-1])
 
 
+def _weighs_every_control(design: Design, candidate: Candidate) -> bool:
+    plant = design.plant.at(candidate.parameters)
+    weights = [design.channel(goal, plant).Dzu for goal in design.goals if goal.is_plain_norm]
+    return bool(weights) and np.linalg.matrix_rank(np.vstack(weights), rtol=_WEIGHED) == len(design.plant.controls)
+
+
 def warnings(design: Design, candidate: Candidate) -> list[str]:
     if not design.controlled or not design.controller.closes_loop or design.plant.dt is not None:
         return []
@@ -48,9 +55,9 @@ def warnings(design: Design, candidate: Candidate) -> list[str]:
     with suppress(np.linalg.LinAlgError, ValueError):
         reach, whose = bandwidth(design, loop_of(design, candidate)), "the loop's"
         # An unweighted control makes the feedback as wide as its own fastest pole, so a plain design sets the pace.
-        scaled = scale(design.unrestricted("state"), candidate.parameters, "state")
-        if scaled.singular and fastest < TOO_FAST * reach:
-            reach, whose = rough_speed(scaled), "a plain design's"
+        if fastest < TOO_FAST * reach and not _weighs_every_control(design, candidate):
+            scaled = scale(design.unrestricted("state"), candidate.parameters, "state")
+            reach, whose = (rough_speed(scaled), "a plain design's") if scaled.singular else (reach, whose)
         if fastest >= TOO_FAST * reach:
             return [
                 f"The design has a pole at {fastest:.3g} rad/s, {fastest / reach:.0f} times beyond {whose} bandwidth "

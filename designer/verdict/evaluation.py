@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -72,7 +73,15 @@ def references(design: Design, verified: Verified) -> dict[Goal, Array]:
 
 def verify(design: Design, candidate: Candidate, points: Sequence[Parameters] | None = None) -> Verified:
     """At these values of the uncertain parameters; by default the corners of their box."""
-    points = design.corners() if points is None else points
+    return _at_corners(design, candidate) if points is None else _at_points(design, candidate, points)
+
+
+@lru_cache(maxsize=8)  # a method asks first, and the judge again
+def _at_corners(design: Design, candidate: Candidate) -> Verified:
+    return _at_points(design, candidate, design.corners())
+
+
+def _at_points(design: Design, candidate: Candidate, points: Sequence[Parameters]) -> Verified:
     polytope = (lambda: polytope_of(design, candidate, design.uncertain)) if design.uncertain else None
     try:
         loops = [true_loop(design, candidate, point) for point in points]
@@ -102,6 +111,7 @@ def summed_up(
 
 def yardstick(design: Design, plain: Candidate) -> float:
     """The size of the objective: its value under a plain design, or with no control if less. Zero if unknown."""
+    design = design if design.minimises_ratio else replace(design, requirements=())
     values = [verify(design, plain).objective, verify(design.passive(), design.passive().idle()).objective]
     scalable = design.minimises_ratio or (design.objective is not None and design.objective.scalable)
     return min((value for value in values if scalable and value and np.isfinite(value)), default=0.0)
@@ -112,12 +122,18 @@ def doubt(design: Design, verified: Verified) -> float:
 
     A loop whose poles lie many decades apart may hang on cancellations that double precision does not hold.
     """
-    loop, hidden = loop_of(design, verified.candidate, verified.points[0]), not design.controlled
+    return _doubt(design, verified.candidate, tuple(verified.points[0].items()))
+
+
+@lru_cache(maxsize=8)
+def _doubt(design: Design, candidate: Candidate, point: tuple[tuple[str, float], ...]) -> float:
+    loop, hidden = loop_of(design, candidate, dict(point)), not design.controlled
     speeds = np.abs(loop.poles())
     if speeds.max() < _STIFF * speeds.min() or loop.order > _MOST_STATES:
         return 0.0
     random, moves = np.random.default_rng(0), [0.0]
-    values = [goal.value(loop, hidden) for goal in design.goals]
+    known = verify(design, candidate).assessments if design.plant.is_rational and not point else ()
+    values = [a.samples[0] for a in known] or [goal.value(loop, hidden) for goal in design.goals]
     for _ in range(2):
         rounded = loop.matrix * (1 + np.finfo(float).eps * random.uniform(-2, 2, loop.matrix.shape))
         other = System.from_matrix(rounded, loop.order, loop.dt)

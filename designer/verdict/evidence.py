@@ -57,6 +57,18 @@ class ConvexDual:
 
 
 @dataclass(frozen=True)
+class MixedDual:
+    """For an H2 objective under one H∞ limit: the Lyapunov matrix X of this gain, and the multiplier [I N]' Γ [I N] of
+    the bounded real inequality. All are in the coordinates ξ, with x = T ξ."""
+
+    candidate: Candidate
+    T: Array
+    X: Array
+    N: Array | None = None
+    Γ: Array | None = None
+
+
+@dataclass(frozen=True)
 class FixedMode:
     """An eigenvector that the controls do not move (`seen` is true), or that the sensors do not see."""
 
@@ -104,7 +116,7 @@ class Setback(Enum):
     NOT_PROVED_OVER_BOX = auto()
 
 
-Evidence = DualPoint | ConvexDual | FixedMode | FreePoles | Stationary | Yardstick | Conflict
+Evidence = DualPoint | ConvexDual | MixedDual | FixedMode | FreePoles | Stationary | Yardstick | Conflict
 
 
 @dataclass(frozen=True)

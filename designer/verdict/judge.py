@@ -9,7 +9,7 @@ import numpy as np
 from designer.design import Candidate, Design
 from designer.goals import Goal, Poles, WorstRatio
 from designer.tolerances import ALLOWANCE, CLOSE, FRAGILE, GAP, NEGLIGIBLE, PROOF_MARGIN, ROUNDING
-from designer.verdict import interpolation, lagrangian, modes, wording
+from designer.verdict import interpolation, lagrangian, mixed, modes, wording
 from designer.verdict.box import guarantee
 from designer.verdict.evaluation import Verified, doubt, verify, yardstick
 from designer.verdict.evidence import (
@@ -20,6 +20,7 @@ from designer.verdict.evidence import (
     Findings,
     FixedMode,
     FreePoles,
+    MixedDual,
     Setback,
     Stationary,
     Yardstick,
@@ -127,6 +128,8 @@ class Judge:
                 self._duals.append((interpolation.lower_bound(design, evidence), evidence))
             case ConvexDual() if not design.tuned and not design.plant.has_delay:
                 self._convex = evidence.candidate, evidence.bound, lagrangian.lower_bound(evidence)
+            case MixedDual() if (ends := mixed.bounds(design, evidence)) is not None:
+                self._convex = evidence.candidate, *ends
             case FixedMode() if (goals := modes.offended(design, evidence)) is not None:
                 self._refutation = self._refutation or (goals, wording.fixed_mode(design, evidence))
             case FreePoles():
