@@ -42,8 +42,9 @@ class System:
         return np.concatenate([np.concatenate([self.A, self.B], 1), np.concatenate([self.C, self.D], 1)])
 
     def part(self, rows: Sequence[int], columns: Sequence[int]) -> "System":
-        rows, columns = list(rows), list(columns)
-        return System(self.A, self.B[:, columns], self.C[rows], self.D[rows][:, columns], self.dt)
+        down, across = np.array(rows, int), np.array(columns, int)
+        D = self.D.take(down, 0).take(across, 1)
+        return System(self.A, self.B.take(across, 1), self.C.take(down, 0), D, self.dt)
 
     def weighted(self, outputs: Array, inputs: Array) -> "System":
         return System(self.A, self.B * inputs, outputs[:, None] * self.C, outputs[:, None] * self.D * inputs, self.dt)

@@ -2,15 +2,17 @@
 
 import warnings
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 import scipy.linalg
 from scipy.linalg.lapack import dtrsyl
 
-from plants.system import Array
+from plants.system import Array, continuous
 
 _BLOCK = 64  # states
+_DEPENDENT = 1e15  # a condition number
 
 
 def lyapunov(A: Array, W: Array, dt: float | None) -> Array:
@@ -46,6 +48,19 @@ class Dynamics:
     def modes(self) -> tuple[Array, Array]:
         """Eigenvalues and eigenvectors."""
         return np.linalg.eig(self.A)
+
+    @cached_property
+    def inverse_modes(self) -> Array:
+        """Of the eigenvectors, or the nearest thing if they are dependent."""
+        with suppress(np.linalg.LinAlgError):
+            if np.abs(inverse := np.linalg.inv(self.modes[1])).max(initial=0.0) < _DEPENDENT:
+                return inverse
+        return np.linalg.pinv(self.modes[1], 1 / _DEPENDENT)
+
+    @cached_property
+    def poles(self) -> Array:
+        """In rad/s, also in discrete time."""
+        return continuous(self.modes[0], self.dt)
 
     @cached_property
     def _schur(self) -> tuple[Array, Array]:

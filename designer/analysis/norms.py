@@ -39,9 +39,21 @@ def to_discrete(system: System, dt: float) -> System:
 
 def gains(system: System, frequencies: Array) -> Array:
     response = system.response(frequencies)
-    if 1 in response.shape[1:]:
-        return np.sqrt((np.abs(response) ** 2).sum(axis=(1, 2)))
+    if min(system.D.shape) == 1:
+        return largest_singular_values(response)
     return np.linalg.svd(response, compute_uv=False)[:, 0]
+
+
+def largest_singular_values(G: Array) -> Array:
+    """Of a stack, from the smaller Gram matrix."""
+    G = G if G.shape[1] <= G.shape[2] else G.mT
+    if G.shape[1] > 2:
+        return np.sqrt(np.abs(np.linalg.eigvalsh(G @ G.conj().mT)[:, -1]))
+    rows = (G.real**2 + G.imag**2).sum(axis=2)
+    if G.shape[1] == 1:
+        return np.sqrt(rows[:, 0])
+    first, second, cross = rows[:, 0], rows[:, 1], np.abs(np.vecdot(G[:, 0], G[:, 1]))
+    return np.sqrt((first + second) / 2 + np.hypot((first - second) / 2, cross))
 
 
 def _highest(system: System, frequencies: Array) -> tuple[float, float]:

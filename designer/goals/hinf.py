@@ -11,9 +11,9 @@ from designer.analysis import discs
 from designer.analysis.dead_time import hinf
 from designer.analysis.dynamics import Dynamics
 from designer.analysis.guarantees import decrease
-from designer.analysis.norms import EVERY_FREQUENCY
+from designer.analysis.norms import EVERY_FREQUENCY, largest_singular_values
 from designer.analysis.riccati import riccati
-from designer.analysis.summits import climbed
+from designer.analysis.summits import parabolic_tops
 from designer.errors import ReadError
 from designer.files.units import physical
 from designer.goals.base import Goal, Reading, Vicinity
@@ -23,7 +23,7 @@ from designer.goals.rows import Rows
 from designer.readers.source import Place
 from designer.readers.tables import Numbers, Table
 from plants.exact import Linear
-from plants.system import Array, System, continuous
+from plants.system import Array, System
 from solver.algebra import Expr, Symbol, block, identity, inv, known, scaled, sym, value_of
 from solver.algebra.nodes import selector
 from solver.definite import is_definite
@@ -31,7 +31,9 @@ from solver.problem import Constraint, negative
 
 _BANDS = 10
 _SAMPLES = 8  # in each band
-_SUMMITS, _ZOOMS = 16, 8
+_SUMMITS = 16
+_FLANKS = np.array([[-1.0], [1.0]])  # of a resonance, in units of its half-width
+_FEW_ENTRIES = 400  # of a response whose residues are worth keeping
 _BENT = 0.5  # a curvature, on logarithmic axes
 _FINE, _DISTINCT = 0.04, 1e-9  # in the logarithm of the frequency
 _MODAL_UP_TO = 1e6  # the condition number of the eigenvectors
@@ -128,32 +130,45 @@ class _Gains:
     """Singular values against the logarithm of the frequency, quickly."""
 
     def __init__(self, system: System, dynamics: Dynamics, structured: bool) -> None:
-        self.system, self._structured = system, structured
-        self.eigenvalues, V = dynamics.modes
-        self.modal = (system.C @ V, np.linalg.solve(V, system.B)) if np.linalg.cond(V) < _MODAL_UP_TO else None
-        poles = continuous(self.eigenvalues, system.dt)
-        self.resonances = np.log(np.concatenate([np.abs(poles), poles.imag[poles.imag > 0]]) + 1e-300)
+        self.system, self._dynamics, self._structured = system, dynamics, structured
+        (self._eigenvalues, V), inverse, poles = dynamics.modes, dynamics.inverse_modes, dynamics.poles
+        self._modal = np.abs(inverse).sum(axis=1).max(initial=0.0) < _MODAL_UP_TO
+        self._seen, self._driven = system.C @ V, inverse @ system.B
+        self._residues = None
+        if self._modal and system.D.size <= _FEW_ENTRIES:
+            self._residues = (self._seen.T[:, :, None] * self._driven[:, None]).reshape(len(V), system.D.size)
+        upper = poles[poles.imag >= 0]
+        ringing = upper[upper.imag > -2 * upper.real]
+        flanks = np.abs(ringing.imag + ringing.real * _FLANKS).ravel()
+        self.resonances = np.log(np.concatenate([np.abs(upper), flanks]) + 1e-300)
 
-    def point(self, logs: Array) -> Array:
+    def _points(self, logs: Array) -> Array:
         return 1j * np.exp(logs) if self.system.dt is None else np.exp(1j * np.exp(logs) * self.system.dt)
 
     def response(self, logs: Array) -> Array:
-        if self.modal is None:
+        if not self._modal:
             return self.system.response(np.exp(logs))
-        return (self.modal[0] / (self.point(logs)[:, None, None] - self.eigenvalues)) @ self.modal[1] + self.system.D
+        resolvent, D = 1 / (self._points(logs)[:, None] - self._eigenvalues), self.system.D
+        if self._residues is not None:
+            return (resolvent @ self._residues).reshape(len(logs), *D.shape) + D
+        modes = (self._seen * resolvent[:, None]).reshape(len(logs) * len(D), -1)
+        return (modes @ self._driven).reshape(len(logs), *D.shape) + D
 
     def __call__(self, logs: Array) -> Array:
         G = self.response(logs.ravel())
-        G = discs.scaled(G, discs.balancing(G)) if self._structured else G
-        if 1 in G.shape[1:]:
-            return np.sqrt((G.real**2 + G.imag**2).sum(axis=(1, 2))).reshape(logs.shape)
-        square = G.conj().mT @ G if G.shape[1] > G.shape[2] else G @ G.conj().mT
-        if square.shape[1] == 2:
-            first, second = square[:, 0, 0].real, square[:, 1, 1].real
-            return np.sqrt((first + second) / 2 + np.hypot((first - second) / 2, np.abs(square[:, 0, 1]))).reshape(
-                logs.shape
-            )
-        return np.sqrt(np.linalg.eigvalsh(square)[:, -1].clip(0)).reshape(logs.shape)
+        return largest_singular_values(discs.scaled(G, discs.balancing(G)) if self._structured else G).reshape(logs.shape)
+
+    def adjoints(self, logs: Array, u: Array, v: Array) -> tuple[Array, Array]:
+        """(l, r) for each frequency and each pair of rows: u G v changes by l Δ r when [A B; C D] does by Δ."""
+        s, points = self.system, self._points(logs)[:, None, None]
+        if self._modal:
+            resolvent = 1 / (points - self._eigenvalues)
+            left = u @ self._seen * resolvent @ self._dynamics.inverse_modes
+            right = v @ self._driven.T * resolvent @ self._dynamics.modes[1].T
+        else:
+            pencils = points * np.eye(s.order) - s.A
+            left, right = np.linalg.solve(pencils.mT, (u @ s.C).mT).mT, np.linalg.solve(pencils, s.B @ v.mT).mT
+        return np.concatenate([left, u], axis=2), np.concatenate([right, v], axis=2)
 
 
 def peaks(reference: Array, centre: System, band: tuple[float, float], structured: bool = False) -> Measure:
@@ -185,25 +200,35 @@ def peaks(reference: Array, centre: System, band: tuple[float, float], structure
 
     def measure(s: System, dynamics: Dynamics) -> Pieces:
         gains = _Gains(s, dynamics, structured)
-        logs = np.unique([*samples, *gains.resonances.clip(edges[0], edges[-1])])
-        logs = logs[np.append(True, np.diff(logs) > _DISTINCT) | np.isin(logs, samples)]
-        heights = gains(logs)
-        summits, tops = climbed(gains, logs, heights, _SUMMITS, _ZOOMS)
-        logs, heights = np.append(logs, summits), np.append(heights, tops)
-        inside = (logs >= edges[:-1, None]) & (logs <= edges[1:, None])
-        highest = logs[np.where(inside, heights, -1).argmax(axis=1)]
+        highest = _highest_in_bands(gains, samples, edges)
         G = gains.response(highest)
         sizes = discs.best_scaling(G) if structured else None
         U, values, Vh = np.linalg.svd(G if sizes is None else discs.scaled(G, sizes), full_matrices=False)
         U, Vh = (U, Vh) if sizes is None else (U * sizes[:, :, None], Vh / sizes[:, None])
+        adjoints: list[Array] = []
 
         def gradient(i: int) -> Array:
-            peak, k = divmod(i, orders)
-            u, v, pencil = U[peak, :, k].conj(), Vh[peak, k].conj(), gains.point(highest[peak]) * np.eye(s.order) - s.A
-            return np.outer(
-                np.append(np.linalg.solve(pencil.T, s.C.T @ u), u), np.append(np.linalg.solve(pencil, s.B @ v), v)
-            ).real
+            if not adjoints:
+                both = gains.adjoints(highest, U.mT[:, :orders].conj(), Vh[:, :orders].conj())
+                adjoints.extend(side.reshape(len(highest) * orders, -1) for side in both)
+            return (adjoints[0][i, :, None] * adjoints[1][i]).real
 
         return logarithmic(values[:, :orders].ravel(), reference, gradient)
 
     return measure
+
+
+def _highest_in_bands(gains: _Gains, samples: Array, edges: Array) -> Array:
+    """Where the gain is largest between each two edges, which are among the samples."""
+    own = gains.resonances[(gains.resonances > edges[0]) & (gains.resonances < edges[-1])]
+    after = samples.searchsorted(own)
+    logs = np.concatenate([samples, own[np.minimum(own - samples[after - 1], samples[after] - own) > _DISTINCT]])
+    logs.sort()
+    logs = logs[np.concatenate([[True], logs[1:] - logs[:-1] > _DISTINCT / 2])]
+    heights = gains(logs)
+    crests = ((heights[1:-1] >= heights[:-2]) & (heights[1:-1] > heights[2:])).nonzero()[0] + 1
+    if len(crests):
+        tops, found = parabolic_tops(gains, logs, heights, crests[(-heights[crests]).argsort()[:_SUMMITS]])
+        logs, heights = np.concatenate([logs, tops]), np.concatenate([heights, found * (1 + _DISTINCT)])
+    inside = (logs >= edges[:-1, None] - _DISTINCT) & (logs <= edges[1:, None] + _DISTINCT)
+    return logs[np.where(inside, heights, -1).argmax(axis=1)]

@@ -160,25 +160,27 @@ class Poles(Goal):
         region, rate = self.region, near.rate if self.followed else self.region.min_decay or near.rate
 
         def measure(s: System, dynamics: Dynamics) -> Pieces:
-            kept, A = self._counted(s)
-            eigenvalues, V = np.linalg.eig(A) if self.ignored else dynamics.modes
-            poles = continuous(eigenvalues, s.dt)
+            counted = Dynamics(self._counted(s)[1], s.dt) if self.ignored else dynamics
+            (eigenvalues, V), poles = counted.modes, counted.poles
             size = np.abs(poles) + 1e-300
             # Each side is its values, and the factor c for which they change by Re(c dλ).
-            sides = [((poles.real + region.min_decay) / rate, np.full(len(poles), 1 / rate))]
-            sides = sides if np.isfinite(region.min_decay) else []
+            sides = []
+            if region.min_decay > -np.inf:
+                sides.append(((poles.real + region.min_decay) / rate, np.full(len(poles), 1 / rate)))
             if region.min_damping:
                 sides.append((region.min_damping + poles.real / size, 1 / size - poles.real * poles.conj() / size**3))
-            if np.isfinite(region.max_frequency):
+            if region.max_frequency < np.inf:
                 sides.append((np.log(size / region.max_frequency), poles.conj() / size**2))
-            picks = [(values[i], i, c[i]) for values, c in sides for i in np.argsort(-values)[: self.followed]]
+            picks = [(values[i], i, c[i]) for values, c in sides for i in (-values).argsort()[: self.followed].tolist()]
 
             def gradient(index: int) -> Array:
                 _, i, factor = picks[index]
                 factor = factor if s.dt is None else factor / (s.dt * (eigenvalues[i] or 1e-150))
-                left = dynamics.remembered(("left", self.ignored), lambda: np.linalg.pinv(V, 1e-15))
-                slope = np.zeros(s.A.shape)
-                slope[np.ix_(kept, kept)] = (factor * np.outer(left[i], V[:, i])).real
+                own = (factor * counted.inverse_modes[i, :, None] * V[:, i]).real
+                if not self.ignored:
+                    return own
+                slope, kept = np.zeros(s.A.shape), self._counted(s)[0]
+                slope[np.ix_(kept, kept)] = own
                 return slope
 
             return Pieces(np.array([value for value, *_ in picks]), gradient)

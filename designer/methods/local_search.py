@@ -11,6 +11,7 @@ from designer.design import Candidate, Design
 from designer.loop import loop_of
 from designer.methods.base import Work
 from designer.synthesis import robust, starts
+from designer.synthesis.race import race
 from designer.synthesis.search import Search, finished, search
 from designer.tolerances import ALLOWANCE
 from designer.verdict.evaluation import verify
@@ -52,7 +53,9 @@ class _Ladder:
 
     def _searched(self, design: Design, points: Sequence[Candidate]) -> list[Search]:
         # With a convex form, or a structure to tune, the convexifying steps find better optima than gradients alone.
-        convexify = design.form is not None or bool(design.tuned)
+        convexify = (design.form is not None and "refined" not in self._work.workings) or bool(design.tuned)
+        if len(points) > 1 and not convexify:
+            return race(design, points, self._enough, self._work.workers)
         return self._work.workers.gather(partial(search, design, enough=self._enough, convexify=convexify), points)
 
     def best(self, design: Design, given: Sequence[Candidate] = ()) -> Search:
@@ -70,7 +73,7 @@ class _Ladder:
             found = min(
                 searches, key=lambda one: (one.cost, not (one.nearest and one.nearest.finite)), default=Search(())
             )
-            self._solved[key] = finished(design, found, self._enough)
+            self._solved[key] = finished(design, found, self._enough, kick=count == 1)
         return self._solved[key]
 
     def _inherited(self, design: Design, cost: float) -> list[Search]:

@@ -9,7 +9,7 @@ from designer.goals.base import Goal, Vicinity
 from designer.goals.pieces import Measure, Pieces
 from designer.goals.poles import STABILITY, Poles, Region
 from designer.sensitivity.neighbourhood import Expansion, Neighbourhood
-from plants.system import Array, continuous
+from plants.system import Array
 
 _FOLLOWED = 4  # poles, in a guard
 _LEAST_DECAY = 1e-5  # of a typical pole's rate: a mode that no goal sees keeps this much, if it has it
@@ -29,11 +29,12 @@ class Landscape:
     def __init__(self, space: Neighbourhood, terms: Sequence[Term], needs_stability: bool) -> None:
         self.space, self.terms, self._needs_stability = space, terms, needs_stability
         self._at: Array | None = None
+        self._values: Array | None = None
         self._state: list[tuple[Term, Expansion, Pieces]] = []
 
     def values(self, θ: Array) -> Array | None:
         """Of all pieces; None where the loop is unstable or ill-posed."""
-        if self._at is None or not np.array_equal(θ, self._at):
+        if self._at is None or (θ != self._at).any():
             self._at, self._state = θ.copy(), []
             try:
                 loops = list(self.space.expansions(θ))
@@ -41,8 +42,9 @@ class Landscape:
                     self._state = [(term, loops[term.corner], _pieces(term, loops[term.corner])) for term in self.terms]
             except (np.linalg.LinAlgError, ValueError):
                 pass
-        values = np.concatenate([pieces.values for *_, pieces in self._state]) if self._state else None
-        return values if values is not None and np.isfinite(values).all() else None
+            values = np.concatenate([pieces.values for *_, pieces in self._state]) if self._state else None
+            self._values = values if values is not None and np.isfinite(values).all() else None
+        return self._values
 
     def owners(self) -> list[Term]:
         """Of each piece, once there are values."""
@@ -54,8 +56,8 @@ class Landscape:
             raise np.linalg.LinAlgError("the loop is not stable here")
         rows, top = np.zeros((len(wanted), self.space.size)), 0
         for term, expansion, pieces in self._state:
-            if len(chosen := np.flatnonzero(wanted[top : top + len(pieces.values)])):
-                G = np.array([pieces.gradient(int(i)) for i in chosen])
+            if len(chosen := wanted[top : top + len(pieces.values)].nonzero()[0]):
+                G = np.array([pieces.gradient(i) for i in chosen.tolist()])
                 rows[top + chosen] = self.space.gradients(θ, term.goal, expansion, G)
             top += len(pieces.values)
         if not np.isfinite(rows).all():
@@ -64,11 +66,11 @@ class Landscape:
 
 
 def _pieces(term: Term, expansion: Expansion) -> Pieces:
-    return term.measure(term.goal.channel(expansion.loop), expansion.dynamics)
+    return term.measure(expansion.channel(term.goal), expansion.dynamics)
 
 
 def poles_of(expansion: Expansion) -> Array:
-    return continuous(expansion.dynamics.modes[0], expansion.loop.dt)
+    return expansion.dynamics.poles
 
 
 def _is_stable(expansion: Expansion) -> bool:

@@ -33,10 +33,17 @@ class Expansion:
         self.dynamics = Dynamics(self.loop.A, self.loop.dt)
 
     def _seen_by(self, goal: Goal, left: Array, right: Array) -> tuple[Array, Array]:
-        n = len(self._scale)
+        n, scale = len(self._scale), self._scale
+        if not goal.rows and not goal.columns:
+            return left[:n] / scale[:, None], right[:, :n] * scale
         rows, columns = [*range(n), *(n + i for i in goal.rows)], [*range(n), *(n + j for j in goal.columns)]
-        down, up = np.append(1 / self._scale, goal.weights), np.append(self._scale, goal.amplitudes)
-        return down[:, None] * left[rows], right[:, columns] * up
+        down, up = np.concatenate([1 / scale, goal.weights]), np.concatenate([scale, goal.amplitudes])
+        return down[:, None] * left.take(rows, 0), right.take(columns, 1) * up
+
+    def channel(self, goal: Goal) -> System:
+        if goal.rows or goal.columns:
+            return goal.channel(self.loop)
+        return System(self.loop.A, self.loop.B[:, :0], self.loop.C[:0], self.loop.D[:0, :0], self.loop.dt)
 
     def factors(self, goal: Goal) -> tuple[Array, Array]:
         """(left, right) for the goal's channel."""

@@ -16,6 +16,7 @@ from designer.synthesis.scaling import EFFORT, Scaled, scale
 from designer.synthesis.speed import rough_speed
 from designer.synthesis.trail import Engine, Synthesis, Trail, plain_design
 from designer.tolerances import ALLOWANCE, CLOSE, GAP
+from designer.verdict.evaluation import Verified
 from designer.verdict.evidence import ConvexDual, Evidence, Findings, Yardstick
 from plants.plant import Parameters
 from solver.monitor import monitor
@@ -28,6 +29,7 @@ _TRUSTED_FROM = 20_000  # coordinates from which a regular design is not sought 
 # Of the rough design's speed. Behind a chain of integrators, only a narrow range is both cheap and clear of rounding.
 _SHIFTS = 10.0 ** -np.array([2, 3, 3.5, 4, 4.5, 5, 6, 7, 8])
 _CUTOFFS = 10.0 ** np.arange(0, 14.1, 0.5)  # likewise
+_SKETCHY = 0.1  # of the level
 _MISSES = 3
 _WORTHWHILE = 0.8  # of the fastest pole
 _AIM = 0.7  # of the allowance; the rest is left for simplifying the controller
@@ -232,6 +234,14 @@ def synthesise(design: Design, values: Parameters, form: Form, accuracy: float =
         return found
     trail.tried.clear()
     return with_bisection(trail) if central.applies(scaled) else with_inequalities(trail)
+
+
+def sketch(design: Design, scaled: Scaled) -> Verified | None:
+    """For one H∞ objective under state feedback: a design near the optimum, with no proof, that is merely a start."""
+    if scaled.form != "state" or design.objective is None or not central.applies(scaled):
+        return None
+    Ω = _FAST * _pace(scaled) if scaled.singular else np.inf
+    return Trail(design, design.start, scaled).attempt(central.by_bisection, scaled, Regularisation(Ω), _SKETCHY).verified
 
 
 def findings_of(strategy: Strategy, design: Design, scaled: Scaled) -> Findings:

@@ -22,17 +22,31 @@ _BACKTRACKS = 12
 _RESTORATIONS = 8
 _ASIDE = 1e-3  # the objective's share in a restoring step
 _OVERSHOOT = 0.05  # of the violation: how far inside its limit a restoring step aims
-_SETTLED = 1e-9  # a promised fall this small ends the descent
-_WINDOW, _CRAWL = 20, 2e-6  # so do this many steps that together gain less than this
+
+
+@dataclass(frozen=True)
+class Patience:
+    """A descent ends after so many `steps`; when a step promises less than `settled`; or when a `window` of steps
+    together gains less than `crawl`."""
+
+    steps: int
+    window: int = 20
+    crawl: float = 2e-6
+    settled: float = 1e-9
 
 
 @dataclass(frozen=True)
 class Descent:
-    """The `last` point and the `level` there; and the best one that met the constraints, if any did."""
+    """The `last` point and the `level` there; and the best one that met the constraints, if any did.
+
+    `momentum` is what the later half of the `steps` gained, or zero if the descent came to rest.
+    """
 
     last: Array
     level: float
     feasible: Array | None
+    steps: int = 0
+    momentum: float = 0.0
 
 
 class _InverseHessian:
@@ -86,34 +100,35 @@ class _Run:
     def merit(self, values: Array | None) -> float:
         if values is None:
             return np.inf
-        return self.level(values) + float(self.penalties @ (values + ROOM).clip(0))
+        return self.level(values) + float(self.penalties @ np.maximum(values + ROOM, 0))
 
     def note(self, θ: Array, values: Array | None) -> None:
         if values is not None and (values[~self.minimised] <= 0).all() and self.level(values) < self.best[1]:
             self.best = θ, self.level(values)
 
     def tried(self, step: Array) -> tuple[Array, Array | None]:
-        θ = np.clip(self.θ + step, *self.bounds)
+        θ = np.minimum(np.maximum(self.θ + step, self.bounds[0]), self.bounds[1])
         self.note(θ, values := self.landscape.values(θ))
         return θ, values
 
-    def step(self) -> bool:
+    def step(self, settled: float) -> bool:
         """Whether it moved."""
         distances, sides = walls(self.θ, self.bounds, 2 * self.trust)
-        rows, count = np.vstack([self.G[self.wanted], sides]), int(self.wanted.sum())
-        images, minimised = self.inverse.times(rows), np.pad(self.minimised[self.wanted], (0, len(sides)))
+        rows, count = np.concatenate([self.G[self.wanted], sides]), int(self.wanted.sum())
+        images, minimised = self.inverse.times(rows), self.minimised[self.wanted]
+        minimised = np.concatenate([minimised, np.zeros(len(sides), bool)])
         gram = images @ rows.T
 
         def solved(values: Array) -> Array:
             level = values[self.wanted & self.minimised].max()
-            return multipliers(gram, np.append(self.excess(values, level)[self.wanted], distances), minimised)
+            return multipliers(gram, np.concatenate([self.excess(values, level)[self.wanted], distances]), minimised)
 
         μ, weights = solved(self.values), np.zeros(len(self.values))
         direction, weights[self.wanted] = -μ @ images, μ[:count] / μ[minimised].sum()
         self.penalties = np.where(self.minimised, 0, np.maximum(1.5 * weights, (self.penalties + weights) / 2))
         here = self.merit(self.values)
         promised = here - self.merit(self.values + self.G @ direction)
-        if not promised > _SETTLED:
+        if not promised > settled:
             self.tried(direction)  # it may still restore the limits
             return False
         length = first = min(1.0, self.trust / np.linalg.norm(direction))
@@ -129,7 +144,7 @@ class _Run:
                     expected = -ν @ rows if self.merit(values) <= enough else expected
             if values is not None and self.merit(values) <= enough:
                 break
-            length *= np.clip(length * promised / (2 * (length * promised - fall)), 0.1, 0.5)
+            length *= min(max(length * promised / (2 * (length * promised - fall)), 0.1), 0.5)
         else:
             return False
         assert values is not None
@@ -161,20 +176,23 @@ class _Run:
             self.G = self.landscape.jacobian(θ, self.wanted)
 
 
-def descend(landscape: Landscape, reach: float, iterations: int, enough: float = -np.inf) -> Descent:
+def descend(landscape: Landscape, reach: float, patience: Patience, enough: float = -np.inf) -> Descent:
     """From the neighbourhood's centre, with first steps of about `reach`, until the level is below `enough`."""
-    origin, run = np.zeros(landscape.space.size), None
+    origin, run, merits, window = np.zeros(landscape.space.size), None, list[float](), patience.window
     with suppress(np.linalg.LinAlgError):
         if (values := landscape.values(origin)) is not None:
-            run, merits = _Run(landscape, values, reach, iterations), list[float]()
-            while len(merits) < iterations and run.best[1] >= enough and not monitor().expired and run.step():
+            run = _Run(landscape, values, reach, patience.steps)
+            while len(merits) < patience.steps and run.best[1] >= enough and not monitor().expired:
+                if not run.step(patience.settled):
+                    break
                 merits.append(run.merit(run.values))
-                if len(merits) > _WINDOW and np.ptp(merits[-_WINDOW:]) < _CRAWL:
+                if len(merits) > window and max(merits[-window:]) - min(merits[-window:]) < patience.crawl:
                     break
             run.restore()
     if run is None:
         return Descent(origin, np.inf, None)
     feasible, level = run.best
     if feasible is not None and level < enough:
-        return Descent(feasible, level, feasible)
-    return Descent(run.θ, run.level(run.values), feasible)
+        return Descent(feasible, level, feasible, len(merits))
+    momentum = abs(merits[len(merits) // 2] - merits[-1]) if len(merits) == patience.steps else 0.0
+    return Descent(run.θ, run.level(run.values), feasible, len(merits), momentum)

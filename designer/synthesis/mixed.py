@@ -194,7 +194,7 @@ def by_natural_gradient(scaled: Scaled, settings: Settings) -> Attempt:
     with suppress(np.linalg.LinAlgError):
         Γ, least = game.reply(here.N)
         found |= {"N": here.N, "Γ": Γ}
-    converged = here.value <= least * (1 + max(settings.tolerance, 1e-6))
+    converged = here.value <= least * (1 + max(settings.tolerance, CLOSE))
     return Attempt(_METHOD, converged, static(here.K, game.dt), here.value, tuple(log), lagrangian=found)
 
 

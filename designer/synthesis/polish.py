@@ -9,18 +9,24 @@ from designer.goals.pieces import Measure, Pieces, logarithmic
 from designer.goals.poles import STABILITY
 from designer.sensitivity.landscape import Landscape, Term, goal_terms, poles_of, speed_terms
 from designer.sensitivity.neighbourhood import Neighbourhood
-from designer.synthesis.descent import ROOM, descend
+from designer.synthesis.descent import ROOM, Descent, Patience, descend
 from designer.tolerances import LOCAL_ALLOWANCE
 from designer.verdict.evaluation import Verified, references, verify
 from plants.system import Array, System
 from solver.monitor import monitor
 
 _RESTRAINT = 0.3  # on the gain while stabilising; on random plants anything from 0.15 to 0.5 does as well
-_ITERATIONS = 150  # before the metric and the bands are renewed
+_ROUND = Patience(150, crawl=4e-5)  # before the metric and the bands are renewed
+_HEAT = Patience(30, 8, 3e-4, 1e-7)  # of a race between starts
+_SATISFYING = Patience(150)
+_STABILISING = Patience(75, 6, 1e-2)
+_SLOWING = Patience(50, 10, 5e-2)
 _ROUNDS = 12
 _STALLED = 3e-5  # a round that gains less than this fraction ends the descent
+_WORTH_A_STEP = 1e-5  # so does one that gains less for each of its steps, as when the gains are only growing
 _SMALL = 30  # freedoms. Beyond, a round is dearer, and must gain more in proportion
 _CAUTIOUS = 0.05  # the reach of a second try
+_FURTHER = 0.1  # of what a heat has gained: the least that the next is expected to
 _RECALIBRATIONS = 3
 _HEADROOM = 30.0  # in one round the poles may not run off further than this factor beyond their present speed
 _FAST = 10.0  # times the plant's fastest pole: a local optimum with faster ones is tried for slower
@@ -52,7 +58,7 @@ def satisfy(design: Design, current: Verified) -> Verified:
         if all(r.met for r in current.requirements) or not current.finite or monitor().expired:
             break
         landscape = _landscape(design, current, True)
-        found = descend(landscape, reach, _ITERATIONS, enough=-ROOM)
+        found = descend(landscape, reach, _SATISFYING, enough=-ROOM)
         if (moved := verify(design, landscape.space.candidate(found.last))).finite and found.level < previous:
             current = moved
         if not found.level < previous - 1e-3 * max(abs(found.level), 1e-3):
@@ -69,11 +75,39 @@ def _recalibrated(design: Design, current: Verified) -> Verified:
         if current.acceptable or not current.finite:
             break
         landscape = _landscape(design, current, False)
-        found = descend(landscape, _CAUTIOUS, _RECALIBRATIONS)
+        found = descend(landscape, _CAUTIOUS, Patience(_RECALIBRATIONS))
         if not (moved := verify(design, landscape.space.candidate(found.last))).finite:
             break
         current = moved
     return current
+
+
+def _round(design: Design, best: Verified, enough: float, reach: float, patience: Patience) -> tuple[Verified, Descent]:
+    monitor().begin(f"polishing, at {best.cost:.6g}")
+    monitor().offer(best.candidate)
+    landscape = _landscape(design, best, False)
+    target = -np.inf if not enough > 0 else np.log(enough / (1 if design.minimises_ratio else best.cost))
+    descent, space = descend(landscape, reach, patience, target), landscape.space
+    if not descent.last.any() and descent.feasible is descent.last:
+        return best, descent
+    trials = [satisfy(design, _recalibrated(design, verify(design, space.candidate(descent.last))))]
+    if descent.feasible is not None and descent.feasible is not descent.last:
+        trials.append(verify(design, space.candidate(descent.feasible)))
+    return min(trials, key=lambda trial: trial.cost), descent
+
+
+def heat(design: Design, best: Verified, enough: float) -> tuple[Verified, float]:
+    """After a few steps; and the share of its cost that as many again might gain."""
+    if monitor().expired or best.cost <= enough:
+        return best, 0.0
+    for reach in (1.0, _CAUTIOUS):
+        current, descent = _round(design, best, enough, reach, _HEAT)
+        if current.cost < best.cost:
+            break
+    else:
+        return best, 0.0
+    # A descent that stops after a long way has more often outgrown its metric than arrived.
+    return current, max(descent.momentum, _FURTHER * (best.cost - current.cost) / max(abs(best.cost), abs(current.cost)))
 
 
 def polish(
@@ -82,20 +116,12 @@ def polish(
     """Verified designs, each better than the one before, and whether they came to rest or below `enough`."""
     found, reach, stalled = [best], 1.0, _STALLED * max(1.0, design.freedoms / _SMALL)
     for _ in range(rounds):
-        if monitor().expired or found[-1].cost <= enough:
+        if monitor().expired or (before := found[-1].cost) <= enough:
             return found[1:], not monitor().expired
-        before = found[-1].cost
-        monitor().begin(f"polishing, at {before:.6g}")
-        monitor().offer(found[-1].candidate)
-        landscape = _landscape(design, found[-1], False)
-        target = -np.inf if not enough > 0 else np.log(enough / (1 if design.minimises_ratio else before))
-        descent, space = descend(landscape, reach, _ITERATIONS, target), landscape.space
-        trials = [satisfy(design, _recalibrated(design, verify(design, space.candidate(descent.last))))]
-        if descent.feasible is not None and descent.feasible is not descent.last:
-            trials.append(verify(design, space.candidate(descent.feasible)))
-        if (current := min(trials, key=lambda trial: trial.cost)).cost < before:
+        current, descent = _round(design, found[-1], enough, reach, _ROUND)
+        if current.cost < before:
             found.append(current)
-        if not current.cost < before - stalled * abs(before):
+        if not current.cost < before - max(stalled, _WORTH_A_STEP * descent.steps) * abs(before):
             if reach < 1 or current.cost <= before:
                 return found[1:], not monitor().expired
             reach = _CAUTIOUS  # perhaps the first step was too long
@@ -118,12 +144,14 @@ def slowed(design: Design, best: Verified, ceiling: float) -> Verified:
         }
         aims = {goal: aim * factors.get(goal, 1.0) for goal, aim in references(design, best).items()}
         landscape = Landscape(space, goal_terms(space, aims, ()) + speed_terms(space, fastest, True), True)
-        found = descend(landscape, _CAUTIOUS, _ITERATIONS // 3, np.log(max(own / fastest, 1e-2)))
+        found = descend(landscape, _CAUTIOUS, _SLOWING, target := np.log(max(own / fastest, 1e-2)))
         if found.feasible is None or not (trial := verify(design, space.candidate(found.feasible))).cost <= ceiling:
             break
         if _speeds(Neighbourhood(design, trial.candidate))[0] > fastest / 1.5:
             break
         best = trial
+        if not found.momentum and found.level > target:
+            break
     return best
 
 
@@ -175,6 +203,6 @@ def stabilise(design: Design, candidate: Candidate) -> Candidate:
         terms = [Term(STABILITY, corner, measure, True) for corner in range(len(design.corners()))]
         landscape = Landscape(space, terms, needs_stability=False)
         start = landscape.values(np.zeros(space.size))
-        found = descend(landscape, 0.3, _ITERATIONS // 2, -np.inf if start is None else start.max() - 2.5)
+        found = descend(landscape, 0.3, _STABILISING, -np.inf if start is None else start.max() - 2.5)
         candidate, before = space.candidate(found.last), growth
     return candidate

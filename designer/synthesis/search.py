@@ -31,6 +31,7 @@ class Search:
     path: tuple[Verified, ...]
     at_rest: bool = False
     nearest: Verified | None = None
+    momentum: float = 0.0  # in a race, the share of the cost that the next heat might gain
 
     @property
     def cost(self) -> float:
@@ -106,16 +107,39 @@ def search(design: Design, start: Candidate, enough: float = -np.inf, convexify:
     return Search(tuple(path), at_rest)
 
 
-def finished(design: Design, found: Search, enough: float) -> Search:
+def entered(design: Design, start: Candidate, enough: float) -> Search:
+    """The first heat of a race between starts."""
+    if not (first := feasible(design, start)).acceptable:
+        return Search((), nearest=first)
+    if design.objective is None or not design.freedoms or (first.cost == 0 and design.goals[0].scalable):
+        return Search((first,), True)
+    return advanced(design, Search((first,)), enough)
+
+
+def advanced(design: Design, found: Search, enough: float) -> Search:
+    """By one more heat."""
+    current, momentum = polish.heat(design, found.path[-1], enough)
+    return Search((*found.path, current) if current is not found.path[-1] else found.path, momentum=momentum)
+
+
+def rested(design: Design, found: Search, enough: float) -> Search:
+    """Searched on to its end."""
+    if found.at_rest or not found.path:
+        return found
+    designs, at_rest = polish.polish(design, found.path[-1], enough)
+    return Search((*found.path, *designs), at_rest)
+
+
+def finished(design: Design, found: Search, enough: float, kick: bool = True) -> Search:
     """The best of the searches is knocked off a saddle that it may be resting on, and then has its poles slowed."""
     if not found.path or not design.freedoms or monitor().expired:
         return found
     improvable = design.objective is not None and found.cost > enough
-    resting = improvable and found.at_rest and design.freedoms <= _KICKED_UP_TO
+    resting = kick and improvable and found.at_rest and design.freedoms <= _KICKED_UP_TO
     if resting and not redesign.is_separable(design):
         space, random = Neighbourhood(design, found.path[-1].candidate), np.random.default_rng(design.settings.seed)
-        kick = random.standard_normal(space.size)
-        again = search(design, space.candidate(_KICK * kick / np.linalg.norm(kick)), enough)
+        push = random.standard_normal(space.size)
+        again = search(design, space.candidate(_KICK * push / np.linalg.norm(push)), enough)
         if again.cost < found.cost - PROBE_GAIN / 10 * abs(found.cost):
             found = Search((*found.path, again.path[-1]), again.at_rest)
     if redesign.is_separable(design):

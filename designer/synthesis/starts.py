@@ -11,7 +11,7 @@ from designer.design import Candidate, Design
 from designer.loop import loop_of
 from designer.sensitivity.neighbourhood import Neighbourhood
 from designer.synthesis import placement
-from designer.synthesis.convex import synthesise
+from designer.synthesis.convex import sketch, synthesise
 from designer.synthesis.scaling import scale
 from designer.synthesis.trail import plain_design
 from designer.verdict.evaluation import verify
@@ -39,7 +39,8 @@ def models(design: Design) -> list[Model]:
             candidates = [plain_design(design.start, scaled)]
             if len(scaled.T) <= _QUICK_UP_TO or len(wide.goals) == 1 or all(g.needs_gramian for g in wide.goals):
                 rough = replace(wide, settings=replace(wide.settings, tolerance=2e-2, method="auto"))
-                verified = synthesise(rough, design.start, form, accuracy=2e-2).verified or placement.placed(wide, form)
+                verified = sketch(rough, scaled) or synthesise(rough, design.start, form, accuracy=2e-2).verified
+                verified = verified or placement.placed(wide, form)
                 candidates = [verified.candidate, *candidates] if verified else candidates
             found += [model_of(design, wide, candidate, form) for candidate in candidates]
     return found

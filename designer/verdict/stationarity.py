@@ -20,7 +20,10 @@ _AGREEMENT = 1e-3  # of the largest piece with the goal's true value
 _RADIUS, _SAMPLINGS = 1e-3, 25  # gradients this near count as the design's own, as at a kink they must
 _LENGTHS = (1.0, 0.3, 0.1, 0.01)
 _SEEDED = 6  # directions, each taken both ways
+_SAME = 1e-6  # directions this close are one, as all are along a single freedom
 _CURVATURES = 20  # the most directions in which the Hessian is measured
+_RESTORATIONS = 3  # of each probe
+_TRUST = 3.0  # a probe is given up if this many times its next correction would not make it a gain
 _ROOM = 1e-6  # a probe aims this far inside each limit
 
 
@@ -53,6 +56,8 @@ class _Site:
         self.level = level = values[self.soft].max()
         self.agrees = abs(level - (np.log(here.cost) if design.minimises_ratio else 0.0)) <= _AGREEMENT
         self.agrees = self.agrees and _is_faithful(design, here)
+        # A probe that the model puts this far above the design is not worth its check on the true loop.
+        self.doubt = PROBE_GAIN / 10 if design.plant.is_rational else _ACTIVE
         self.excess = (values - np.where(self.soft, level, 0)).clip(max=0)
         self.active = self.excess > -_ACTIVE
         distances, sides = walls(self.origin, space.bounds, _ACTIVE)
@@ -114,20 +119,23 @@ class _Site:
 
     def restored(self, θ: Array) -> Array | None:
         """Back within the limits, and onto the ridge of the objective's pieces. None if it promises nothing."""
-        gram, count = self.rows @ self.rows.T, int(self.active.sum())
-        for attempt in range(4):
+        gram, count, before = self.rows @ self.rows.T, int(self.active.sum()), np.inf
+        for attempt in range(_RESTORATIONS + 1):
             θ = np.clip(θ, *self.space.bounds)
             if (values := self.landscape.values(θ)) is None:
                 return None
-            level = values[self.soft].max()
-            if (values[~self.soft] <= 0).all() and (attempt == 3 or level < self.level - PROBE_GAIN / 2):
+            level, within = values[self.soft].max(), (values[~self.soft] <= 0).all()
+            if within and level < self.level - PROBE_GAIN / 2:
                 return θ
             excess = (values - np.where(self.soft, values[self.soft & self.active].max(), -_ROOM))[self.active]
-            θ = (
-                θ
-                - multipliers(gram, np.append(excess, self.values[count:] + self.rows[count:] @ θ), self.minimised)
-                @ self.rows
-            )
+            distances = self.values[count:] + self.rows[count:] @ θ
+            step = -multipliers(gram, np.append(excess, distances), self.minimised) @ self.rows
+            # What the next correction should gain, by the linear models or by the last one.
+            gain = -(excess + self.rows[:count] @ step)[self.minimised[:count]].max()
+            hopeless = level - _TRUST * min(gain, max(before - level, 0.0)) > self.level - PROBE_GAIN / 2
+            if within and (attempt == _RESTORATIONS or hopeless):
+                return θ if level < self.level + self.doubt else None
+            θ, before = θ + step, level if within else np.inf
         return None
 
     def sensitivities(self, design: Design) -> dict[Goal, Array]:
@@ -162,7 +170,9 @@ def examine(design: Design, here: Verified) -> Examination:
         seeded = [side * one / size for one in seeded if (size := np.linalg.norm(one)) > 1e-9 for side in (1, -1)]
         directions = [step / (np.linalg.norm(step) or 1.0), *site.curved_directions(random), *seeded]
         best, probes = here, 0
-        for direction in directions:
+        for index, direction in enumerate(directions):
+            if any(np.linalg.norm(direction - earlier) < _SAME for earlier in directions[:index]):
+                continue
             for length in _LENGTHS:
                 probes += 1
                 if (θ := site.restored(length * direction)) is not None:

@@ -50,7 +50,7 @@ def duals(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"control": 0.2, "leak": 0.5, "spread": 1e6}, {"dt": 0.1, "control": 0.2, "leak": 0.5}]
+    "options", [{}, {"control": 0.2, "leak": 0.5, "spread": 1e6}, {"dt": 0.03, "control": 0.1, "leak": 0.3}]
 )
 def test_both_routes_reach_the_same_optimum(options, monkeypatch, duals):
     quick = run(3.0, **options)
