@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 import scipy.linalg
-from scipy.linalg.lapack import dtrsyl
+from scipy.linalg.lapack import dgees, dtrsyl
 
 from plants.system import Array, continuous
 
@@ -19,7 +19,7 @@ def lyapunov(A: Array, W: Array, dt: float | None) -> Array:
     """P with A P + P A' + W = 0, or A P A' - P + W = 0."""
     if not len(A):
         return W
-    if dt is None and len(A) > _BLOCK:
+    if dt is None and (len(A) > _BLOCK or (A.dtype == W.dtype == float and np.isfinite(A + W).all())):
         return Dynamics(A, dt).gramian(W)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of a nearly marginal pole, whose huge answer is the true one
@@ -64,7 +64,12 @@ class Dynamics:
 
     @cached_property
     def _schur(self) -> tuple[Array, Array]:
-        return scipy.linalg.schur(self.A, check_finite=False)
+        if len(self.A) > _BLOCK or not len(self.A):
+            return scipy.linalg.schur(self.A, check_finite=False)
+        T, *_, U, _, failed = dgees(lambda *_: None, self.A)  # SciPy's wrapper costs more than a small matrix does
+        if failed:
+            raise np.linalg.LinAlgError("the Schur form was not found")
+        return T, U
 
     def gramian(self, W: Array, adjoint: bool = False) -> Array:
         if self.dt is not None:

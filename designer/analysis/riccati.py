@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 import scipy.linalg
+from scipy.linalg.lapack import dgebal, dgees
 
 from designer.analysis.dynamics import lyapunov
 from plants.system import Array
@@ -12,6 +13,7 @@ from plants.system import Array
 # SciPy's generalized Schur method is the more accurate, but for large orders it is many times slower than doubling.
 _DOUBLING_FROM = 24
 _SETTLED = 1e-13
+_CLEAR, _PLAIN_RESIDUAL = 1e-5, 1e-12  # asked of the plain Schur method: its slowest decay, and its accuracy
 _FALL = 1e-8  # of the solution: more than rounding
 _VANISHED = 1e-100  # smaller entries would underflow in products, which is slow
 _MILD = 1e4  # a feedback this much larger than A would swamp it
@@ -20,7 +22,7 @@ _MILD = 1e4  # a feedback this much larger than A would swamp it
 def riccati(A: Array, B: Array, Q: Array, R: Array, S: Array, dt: float | None = None) -> tuple[Array, Array]:
     """(P, K): u = K x is stabilising, and stationary for x'Qx + 2x'Su + u'Ru. Raises `LinAlgError` if none is."""
     Q, R = (Q + Q.T) / 2, (R + R.T) / 2
-    methods = (doubling, _schur) if len(A) >= _DOUBLING_FROM else (_schur,)
+    methods = (doubling, _schur) if len(A) >= _DOUBLING_FROM else (_hamiltonian, _schur)
     for method in methods if Q.any() or S.any() else (_nothing, *methods):
         try:
             with warnings.catch_warnings():
@@ -34,7 +36,10 @@ def riccati(A: Array, B: Array, Q: Array, R: Array, S: Array, dt: float | None =
         else:
             K = -np.linalg.solve(R + B.T @ P @ B, B.T @ P @ A + S.T)
             parts = [A.T @ P @ A, -P, Q, (A.T @ P @ B + S) @ K]
-        if np.linalg.norm(sum(parts)) <= 1e-7 * sum(np.linalg.norm(part) for part in parts) + 1e-14:
+        residual = _PLAIN_RESIDUAL if method is _hamiltonian else 1e-7
+        if np.linalg.norm(sum(parts)) <= residual * sum(np.linalg.norm(part) for part in parts) + 1e-14 * (
+            method is not _hamiltonian
+        ):
             poles = np.linalg.eigvals(A + B @ K)
             if (poles.real < -1e-13 * np.abs(poles).max()).all() if dt is None else (np.abs(poles) < 1 - 1e-13).all():
                 return P, K
@@ -44,6 +49,22 @@ def riccati(A: Array, B: Array, Q: Array, R: Array, S: Array, dt: float | None =
 def _nothing(A: Array, B: Array, Q: Array, R: Array, S: Array, dt: float | None) -> Array:
     """With no cost on the state, a stable plant needs no control."""
     return np.zeros(A.shape)
+
+
+def _hamiltonian(A: Array, B: Array, Q: Array, R: Array, S: Array, dt: float | None) -> Array:
+    """Laub's method, which is quick, but fit only for a continuous problem whose poles are clear of the axis."""
+    if dt is not None or not (n := len(A)):
+        raise np.linalg.LinAlgError("this is not such a problem")
+    cross = np.linalg.solve(R, np.concatenate([S.T, B.T], 1))
+    top = np.concatenate([A, 0 * A], 1) - B @ cross
+    H = np.concatenate([top, np.concatenate([S @ cross[:, :n] - Q, -top[:, :n].T], 1)])
+    H, _, _, sizes, _ = dgebal(np.asarray_chkfinite(H), scale=1, permute=0)
+    _, stable, real, _, U, _, failed = dgees(lambda re, im: re < 0, H, sort_t=1)
+    if failed or stable != n or np.abs(real).min() < _CLEAR * np.abs(H).max():
+        raise np.linalg.LinAlgError("a pole is too near the axis")
+    U = sizes[:, None] * U[:, :n]
+    P = np.linalg.solve(U[:n].T, U[n:].T)
+    return (P + P.T) / 2
 
 
 def _schur(A: Array, B: Array, Q: Array, R: Array, S: Array, dt: float | None) -> Array:

@@ -30,7 +30,7 @@ from solver.definite import is_definite
 from solver.problem import Constraint, negative
 
 _BANDS = 10
-_SAMPLES = 8  # in each band
+_SAMPLES = 5  # in each band
 _SUMMITS = 16
 _FLANKS = np.array([[-1.0], [1.0]])  # of a resonance, in units of its half-width
 _FEW_ENTRIES = 400  # of a response whose residues are worth keeping

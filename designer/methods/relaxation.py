@@ -35,7 +35,7 @@ def solve(work: Work) -> Findings:
     design = work.design
     monitor().begin("finding a lower bound")
     places = [{}, *design.corners()[:_CORNERS]] if design.uncertain else [{}]
-    points = [dual_point(design, _weights(design, at), at, None) for at in places if not monitor().expired]
+    points = [dual_point(design, _weights(design, at), at, None, rough=True) for at in places if not monitor().expired]
     evidence: list[Evidence] = [max(points, key=lambda point: lower_bound(design, point))] if points else []
     if design.form is not None and work.scaled is not None:
         evidence.append(Yardstick(plain_design(design.start, work.scaled)))

@@ -31,21 +31,25 @@ _RANK = 1e-11  # of the transfer function, at an ordinary point
 _NEAR_AXIS = 1e-6  # a zero with so little damping may be on it
 _EDGES = 5  # the least damped points, whose frequencies are tried as well
 _LEVELS = 6
+_ROUGH = 5e-3  # the levels converge quadratically, so the next would gain about the square of this
 _SLOWEST = (16, 48, 144)
 
 
-def dual_point(design: Design, weights: dict[Goal, Array], at: Parameters, hoped: float | None) -> DualPoint:
-    """`hoped` is the squared norm of the weighted channel under the best controller known."""
+def dual_point(design: Design, weights: dict[Goal, Array], at: Parameters, hoped: float | None, rough: bool = False) -> DualPoint:
+    """`hoped` is the squared norm of the weighted channel under the best controller known.
+
+    A `rough` bound is not raised again once it has gained little.
+    """
     best = DualPoint(weights, at, Side())
     with suppress(np.linalg.LinAlgError, ValueError):
-        for point in _points(design, weights, at, hoped):
+        for point in _points(design, weights, at, hoped, _ROUGH * rough):
             best = max(point, best, key=lambda one: least_square(design, one))
             if monitor().expired or (hoped is not None and least_square(design, best) * (1 + CLOSE) >= hoped):
                 break
     return best
 
 
-def _points(design: Design, weights: dict[Goal, Array], at: Parameters, hoped: float | None) -> Iterator[DualPoint]:
+def _points(design: Design, weights: dict[Goal, Array], at: Parameters, hoped: float | None, settled: float) -> Iterator[DualPoint]:
     channel, first, sampled = weighted_channel(design, weights, at), next(iter(weights)), design.plant.dt is not None
     # Points at the poles into which rounding splits an integrator would add nothing to the bound but their own error.
     system, T = tidied(channel.system, *map(range, channel.system.D.shape))
@@ -61,7 +65,7 @@ def _points(design: Design, weights: dict[Goal, Array], at: Parameters, hoped: f
     level = np.sqrt(hoped) if worst_case and hoped else np.inf
     for attempt in range(_LEVELS if worst_case else 1):
         regular = [_by_riccati(side, level * (1 + CLOSE / 10), sampled) for side in sides]
-        if any(regular):
+        if any(regular) and (all(regular) or not settled or len(channel.A) > _POINTS_UP_TO or not worst_case):
             yield (point := point_of(*(side or Side() for side in regular)))
             lean = [_essential(side or Side()) for side in regular]
             if any(side is not None and thin is not side for thin, side in zip(lean, regular)):
@@ -76,7 +80,7 @@ def _points(design: Design, weights: dict[Goal, Array], at: Parameters, hoped: f
             return
         # The Hamiltonian at the bound itself has better points, as in the level-set iteration for a norm.
         bound = np.sqrt(least_square(design, point))
-        if not bound or (attempt and bound <= level):
+        if not bound or (attempt and bound <= level * (1 + settled)):
             return
         level = bound * (1 + CLOSE / 10)
 
@@ -153,16 +157,17 @@ class _Recursion:
         self.channel, self.n = channel, len(channel.A)
         self.directions = Directions(np.zeros((0, 0)), np.zeros((0, self.n)), np.zeros((0, channel.nz)))
         self._C = channel.Cz.astype(complex)
+        self._matrix = np.block([[channel.A, channel.Bu], [self._C, channel.Dzu]])
+        self._states = np.eye(len(self._matrix), self.n) @ np.eye(self.n, self._matrix.shape[1])
         speeds = np.abs(np.linalg.eigvals(channel.A))
         self.rate = float(np.median(speeds) or speeds.max() or np.linalg.norm(channel.A) or 1.0)
         ordinary = [self._decomposed(s * (0.8 + 0.6j))[1] for s in (self.rate, speeds.max() or 1.0, self.rate / 7)]
         self.rank = max(self.n, *(int((values > _RANK * values[0]).sum()) for values in ordinary))
 
     def _decomposed(self, s: complex) -> tuple[Array, Array]:
-        channel = self.channel
-        M, rows = _equilibrated(
-            np.block([[channel.A - s * np.eye(self.n), channel.Bu], [self._C, channel.Dzu]]), self.n
-        )
+        M = self._matrix - s * self._states
+        M[self.n :, : self.n] = self._C
+        M, rows = _equilibrated(M, self.n)
         left, values, _ = np.linalg.svd(M)
         return left.conj().T * rows, values
 
@@ -179,7 +184,8 @@ class _Recursion:
     def add(self, s: complex, most: int, zero: float = 0.0) -> None:
         L, U = (np.sqrt(2 * s.real) * M[:most] for M in self.null(s, zero))
         before = self.directions
-        Λ = np.block([[before.Λ, np.zeros((len(before.Λ), len(L)))], [U @ before.U.conj().T, s * np.eye(len(L))]])
+        Λ, old = s * np.eye(len(before.Λ) + len(L), dtype=complex), len(before.Λ)
+        Λ[:old, :old], Λ[old:, :old] = before.Λ, U @ before.U.conj().T
         self.directions = Directions(Λ, np.vstack([before.L, L]), np.vstack([before.U, U]))
         self._C = self._C - U.conj().T @ L
 
