@@ -9,13 +9,14 @@ import numpy as np
 
 from designer.controllers.base import Form
 from designer.design import Design
-from designer.synthesis import central, lagrange
+from designer.synthesis import central, lagrange, mixed
 from designer.synthesis.formulation import by_inequalities
 from designer.synthesis.regularisation import Regularisation
 from designer.synthesis.scaling import EFFORT, Scaled, scale
 from designer.synthesis.speed import rough_speed
 from designer.synthesis.trail import Engine, Synthesis, Trail, plain_design
 from designer.tolerances import ALLOWANCE, CLOSE, GAP
+from designer.verdict.evaluation import Verified
 from designer.verdict.evidence import ConvexDual, Evidence, Findings, Yardstick
 from plants.plant import Parameters
 from solver.monitor import monitor
@@ -23,10 +24,12 @@ from solver.monitor import monitor
 Strategy = Callable[[Trail], Synthesis]
 _FAST = 30.0  # a unique optimum is left as it is, unless a pole is this many times faster than the rough design's
 _ONCE_FROM = 1000  # coordinates from which the inequalities are not solved again merely for a gentler controller
+_INEQUALITIES_UP_TO = 10_000  # coordinates; beyond, they take many minutes and gigabytes
 _TRUSTED_FROM = 20_000  # coordinates from which a regular design is not sought again where only its bound is weak
 # Of the rough design's speed. Behind a chain of integrators, only a narrow range is both cheap and clear of rounding.
 _SHIFTS = 10.0 ** -np.array([2, 3, 3.5, 4, 4.5, 5, 6, 7, 8])
 _CUTOFFS = 10.0 ** np.arange(0, 14.1, 0.5)  # likewise
+_SKETCHY = 0.1  # of the level
 _MISSES = 3
 _WORTHWHILE = 0.8  # of the fastest pole
 _AIM = 0.7  # of the allowance; the rest is left for simplifying the controller
@@ -209,12 +212,38 @@ def with_inequalities(trail: Trail) -> Synthesis:
     return trail.gentlest(comfortable if design.objective is None or not scaled.exact else _own_speed(trail))
 
 
+def with_natural_gradient(trail: Trail) -> Synthesis | None:
+    """None where the inequalities are within reach and may do better: with no start, or with a gap that stays open."""
+    scaled, engine = trail.scaled, mixed.by_natural_gradient
+    first = trail.attempt(engine, scaled, Regularisation())
+    if (first.verified is not None and first.attempt.converged) or monitor().expired:
+        return first
+    if coordinates(scaled) <= _INEQUALITIES_UP_TO:
+        return None
+    for exponent in range(1, 4) if first.verified is None and scaled.singular else ():
+        trail.attempt(engine, scaled, Regularisation(_pace(scaled) * 10.0**exponent), CLOSE)
+    return trail.best
+
+
 def synthesise(design: Design, values: Parameters, form: Form, accuracy: float = ALLOWANCE) -> Synthesis:
     """By the quickest engine that applies: for a start, or for one step of a search."""
     trail = Trail(design, values, scaled := scale(design, values, form), accuracy)
     if lagrange.applies(scaled):
         return with_multipliers(trail, proof=False)
+    if mixed.applies(scaled) and (found := with_natural_gradient(trail)) is not None:
+        return found
+    trail.tried.clear()
     return with_bisection(trail) if central.applies(scaled) else with_inequalities(trail)
+
+
+def sketch(design: Design, scaled: Scaled) -> Verified | None:
+    """For one H∞ objective under state feedback: a design near the optimum, with no proof, that is merely a start."""
+    if scaled.form != "state" or design.objective is None or not central.applies(scaled):
+        return None
+    Ω = _FAST * _pace(scaled) if scaled.singular else np.inf
+    return (
+        Trail(design, design.start, scaled).attempt(central.by_bisection, scaled, Regularisation(Ω), _SKETCHY).verified
+    )
 
 
 def findings_of(strategy: Strategy, design: Design, scaled: Scaled) -> Findings:
