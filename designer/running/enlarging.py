@@ -99,6 +99,8 @@ def _converged(source: Source, design: Design, judged: Verified) -> _Checked:
 
 def solve_large(source: Source, design: Design, workers: Workers) -> Answer:
     """Nothing is kept on the way, since no figure is known to be the full model's until the end."""
+    if design.freedoms and (start := verify(design, design.idle())).finite:
+        design = _converged(source, design, start).design
     for attempt in range(_DESIGNS):
         outcome = solve_reduced(design, workers) if wants_reduction(design) else solve_design(design, workers)
         judged = outcome.verdict.verified
@@ -110,13 +112,13 @@ def solve_large(source: Source, design: Design, workers: Workers) -> Answer:
         checked = _converged(source, design, judged)
         if checked.design is design:
             break
-        design, again = checked.design, verify(checked.design, judged.candidate, list(judged.points))
-        moved = reduction.difference(design, judged, again)
+        before, design, again = design, checked.design, verify(checked.design, judged.candidate, list(judged.points))
+        agrees = again.acceptable and reduction.difference(design, judged, again) <= 2 * AGREEMENT
         last = attempt == _DESIGNS - 1 or monitor().expired
         if not design.freedoms:
             outcome = solve_design(design, workers)
             break
-        if last or (moved <= 2 * AGREEMENT and again.acceptable):
+        if last or (agrees and not reduction.has_false_peak(before, judged, design, again)):
             outcome = _heard_again(design, outcome, again, workers)
             break
     return Answer(source, design, _on_the_whole(source.memory.large, checked, outcome))

@@ -5,11 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from designer.design import Design
+from designer.goals import HInfinity
+from designer.loop import true_loop
 from designer.tolerances import GAP
 from designer.verdict import wording
 from designer.verdict.evaluation import Verified
 from designer.verdict.judge import Verdict
+from plants.exact import rational
 
+_NEAR, _FALSE = 0.9, 0.02  # of a limit or a peak: a gain that may bind, and an excess that is not rounding
 BROKEN = Verdict("not-found", "A computation broke down.")
 
 
@@ -42,6 +46,24 @@ def difference(design: Design, one: Verified, other: Verified) -> float:
             size = np.maximum(np.abs(b.achieved), 0 if goal.limit is None else np.abs(goal.limit))
             shares.append(float((np.abs(a.achieved - b.achieved) / np.maximum(size, 1e-300)).max()))
     return max(shares)
+
+
+def has_false_peak(small: Design, believed: Verified, design: Design, true: Verified) -> bool:
+    """Whether a gain that holds the design back on the small model is not there on the larger one.
+
+    The two may then agree on every figure, and yet the design is not the best.
+    """
+    loops = true_loop(small, believed.candidate), true_loop(design, true.candidate)
+    for goal, own, assessment in zip(design.goals, small.goals, believed.assessments):
+        if isinstance(goal, HInfinity) and goal.rows:
+            poles = rational(loops[0]).poles()
+            ω = np.unique(np.append(np.abs(poles), np.abs(poles.imag)).clip(*goal.band))
+            ω = ω[np.isfinite(ω) & (ω > 0)]
+            seen, real = (np.linalg.norm(g.channel(s).response(ω), 2, axis=(1, 2)) for g, s in zip((own, goal), loops))
+            level = assessment.achieved[0] if goal.limit is None or design.is_yardstick(goal) else goal.limit[0]
+            if ((seen > _NEAR * level) & (seen > real + _FALSE * level)).any():
+                return True
+    return False
 
 
 def between(design: Design, small: Design, believed: Verified, true: Verified) -> Reduction:
