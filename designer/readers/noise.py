@@ -14,6 +14,7 @@ from designer.files.units import in_decibels, parsed, physical, split, unit_of
 from designer.readers.schema import inputs as schema
 from designer.readers.signals import named
 from designer.readers.source import Place
+from designer.readers.spectra import formula_of, sizes_of
 from designer.readers.tables import entries, read
 from designer.readers.transfers import Transfers, system_of
 from plants.plant import Plant
@@ -77,6 +78,11 @@ def read_noise(raw: Any, plant: Plant, transfers: Transfers, place: Place) -> No
             columns = named(plant.inputs, name)
             if not isinstance(value, dict):
                 found |= dict(zip(columns, intensities(value, columns, plant, place / name)))
+            elif "spectrum" in value:
+                before, spectrum = len(place.mistakes), read(schema.Spectrum, value, place / name)
+                if spectrum is not None and len(place.mistakes) == before:
+                    sizes, ratio = _spectrum(spectrum, columns, plant, transfers, place / name)
+                    found, filters = found | dict(zip(columns, sizes)), filters | dict.fromkeys(columns, ratio)
             elif value.keys() & {"intensity", "filter"}:
                 if coloured := read(schema.FilteredNoise, value, place / name):
                     found |= dict(zip(columns, intensities(coloured.intensity, columns, plant, place / name)))
@@ -84,11 +90,23 @@ def read_noise(raw: Any, plant: Plant, transfers: Transfers, place: Place) -> No
                         filters |= dict.fromkeys(columns, _filter(coloured.filter, transfers))
             elif name != "road" or not plant.wheels:
                 raise ReadError(
-                    "give an intensity, or { intensity, filter }; only a vehicle's road has a class and a speed"
+                    "give an intensity, { intensity, filter } or { spectrum, … }; only a vehicle's road has a class and a speed"
                 )
             elif table := read(schema.RoadNoise, value, place / name):
                 road = Road(table.roughness, table.speed)
     return Noise(found, filters, road)
+
+
+def _spectrum(
+    table: schema.Spectrum, columns: Sequence[int], plant: Plant, transfers: Transfers, place: Place
+) -> tuple[list[float], Ratio]:
+    if plant.dt is not None:
+        raise ReadError("the named spectra are for continuous time; give a filter in z")
+    formula, variance = formula_of(table, place)
+    if table.rms is None:
+        return intensities(table.intensity, columns, plant, place), _filter(formula, transfers)
+    sizes = sizes_of(table, [plant.inputs.units[column] for column in columns])
+    return [size**2 / variance for size in sizes], _filter(formula, transfers)
 
 
 def _filter(raw: Any, transfers: Transfers) -> Ratio:

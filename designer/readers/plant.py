@@ -133,16 +133,21 @@ def _from_matrices(
     mechanical = isinstance(table, schema.SecondOrder)
     reader, fit = MatrixReader(place.source.folder, stated, sparse=mechanical), None
     given, dt = in_file(table, place) if isinstance(table, schema.StateSpace) and table.file else ({}, None)
+    known = place.source.memory.matrices if mechanical else {}
     for key in table.given(*matrices.STATE_SPACE, *matrices.SECOND_ORDER, *WHOLE):
         value = getattr(table, key)
         with (place / key).trying():
             if key == "K" and isinstance(value, dict) and value.keys() & {"forces", "displacements"}:
                 if fit := _fitted(value, place / key):
                     given[key] = AffineMatrix(fit.passive)
+            elif isinstance(value, dict) and repr(value) in known:
+                given[key] = known[repr(value)]
             elif len((matrix := reader.affine(entries_in_si(value, key, stated) if mechanical else value)).shape) == 3:
                 raise ReadError("this is a list of matrices; give one")
             else:
                 given[key] = matrix
+                if mechanical and isinstance(value, dict):
+                    known[repr(value)] = matrix
     parameters, units = parameter_values(stated, given if mechanical else {}, place.root / "parameters")
     if len(place.mistakes) > before:
         return None

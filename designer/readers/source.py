@@ -29,8 +29,9 @@ class Memory:
     While `probed` is set, the plant that is read has stand-ins for the modes left out.
     """
 
-    key, probed = "", False
-    large: Any = None
+    def __init__(self) -> None:
+        self.key, self.probed, self.matrices = "", False, dict[str, Any]()
+        self.large: Any = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Memory, ()

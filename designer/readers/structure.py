@@ -119,7 +119,8 @@ def _large(
         raise ModelError("M", message)
     driven = (number - 1 for key in _SHORT for number in getattr(table, key) or ())
     shown = range(size) if demands.whole_groups or size <= _DENSE else sorted({*used, *driven}) or [size - 1]
-    key = repr((place.written, used, shown, demands.accelerations, demands.whole_groups, sorted(demands.attached)))
+    stated = {key: id(value) if hasattr(value, "toarray") else value for key, value in place.written.items()}
+    key = repr((stated, used, shown, demands.accelerations, demands.whole_groups, sorted(demands.attached)))
     if memory.key != key:
         frame = Frame(found["M"], found.get("D"), found["K"], read_damping(table, place))
         if bare := [number for number in sorted(demands.attached) if number - 1 in frame.massless]:

@@ -5,6 +5,7 @@ import textwrap
 from designer.design import Design
 from designer.results.plain import Record
 from designer.running.designing import Outcome
+from designer.verdict.reduction import percent
 from reports.text import number
 
 _WIDTH = 100
@@ -49,10 +50,8 @@ def structure_lines(record: Record) -> list[str]:
     if found := record.get("reduction"):
         parts = [f"{found['full_order']:,} states"]
         if "design_order" in found:
-            parts.append(
-                f"designed on {found['design_order']} (differs by {number(100 * float(found['difference']), 2)}%)"
-            )
+            parts.append(f"designed on {found['design_order']} (differs by {percent(float(found['difference']))})")
         if "check_order" in found:
-            parts.append(f"figures from {found['check_order']} (within {number(100 * float(found['error']), 2)}%)")
+            parts.append(f"figures from {found['check_order']} (off by {percent(float(found['error']))})")
         lines.append("model: " + ", ".join(parts))
     return [part for line in lines for part in textwrap.wrap(line, _WIDTH, max_lines=2, subsequent_indent="  ")]

@@ -78,7 +78,9 @@ def solve_reduced(design: Design, workers: Workers, keep: Callable[[Outcome], No
                 before is not None and abs(true.cost - before) <= _SETTLED * abs(before) and found.difference <= GAP
             )
             fixed = isinstance(design.order, int)
-            agrees = found.difference <= AGREEMENT and not reduction.has_false_peak(model.design, believed, design, true)
+            agrees = found.difference <= AGREEMENT and not reduction.has_false_peak(
+                model.design, believed, design, true
+            )
             if true.acceptable and (agrees or settled or fixed or design.objective is None):
                 break
             if fixed and not true.finite:

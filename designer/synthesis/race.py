@@ -34,7 +34,9 @@ def race(design: Design, starts: Sequence[Candidate], enough: float, workers: Wo
         if not rivals:
             break
         running = rivals + field[:1] * (field[0].momentum > _MARGIN)
-        ahead = (workers if len(running) > _FEW else Workers()).gather(partial(advanced, design, enough=enough), running)
+        ahead = (workers if len(running) > _FEW else Workers()).gather(
+            partial(advanced, design, enough=enough), running
+        )
         if len(ahead) < len(running):  # one broke down, or the time is up
             field += ahead
             break

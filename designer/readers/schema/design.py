@@ -9,7 +9,7 @@ from designer.actuators import ACTUATORS
 from designer.controllers import STRUCTURES
 from designer.devices import DEVICES
 from designer.goals import GOALS
-from designer.readers.schema.inputs import FilteredNoise, RoadNoise, Simulation
+from designer.readers.schema.inputs import FilteredNoise, RoadNoise, Simulation, Spectrum
 from designer.readers.schema.plant import Chain, FullCar, HalfCar, QuarterCar, SecondOrder, StateSpace, TransferFunction
 from designer.readers.schema.settings import Solver
 from designer.readers.tables import Formula, Measured, Node, Numbers, OneOf, Table
@@ -77,7 +77,7 @@ class DesignFile(Table):
     place: SkipValidation[Placing | None] = None
     minimize: SkipValidation[Goal | None] = None
     require: SkipValidation[list[Goal]] = Field(default_factory=list)
-    noise: SkipValidation[dict[str, Numbers | RoadNoise | FilteredNoise]] = Field(default_factory=dict)
+    noise: SkipValidation[dict[str, Numbers | RoadNoise | FilteredNoise | Spectrum]] = Field(default_factory=dict)
     tune: SkipValidation[dict[str, Range]] = Field(default_factory=dict)
     uncertain: SkipValidation[dict[str, Range]] = Field(default_factory=dict)
     simulate: SkipValidation[list[Simulation]] = Field(default_factory=list)

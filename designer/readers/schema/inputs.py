@@ -8,6 +8,7 @@ from designer.errors import ReadError, quoted
 from designer.readers.schema.values import Roughness, Seed, Size, Speed
 from designer.readers.tables import Formula, Measured, Numbers, OneOf, Seconds, Table
 from plants.roads import ROUGHNESS
+from plants.spectra import WIND
 
 
 def _channels(value: Any) -> Any:
@@ -27,6 +28,18 @@ class RoadNoise(Table):
 class FilteredNoise(Table):
     intensity: Numbers = 1.0
     filter: Formula
+
+
+class Spectrum(Table):
+    spectrum: Annotated[str, OneOf("kanai-tajimi", "clough-penzien", *WIND)]
+    intensity: Numbers = None
+    rms: Numbers = None
+    frequency: Annotated[float, Measured("rad/s", "positive")] = 0.0
+    damping: Annotated[float, Measured("", "positive")] = 0.0
+    low_frequency: Annotated[float, Measured("rad/s", "positive")] = 0.0
+    low_damping: Annotated[float, Measured("", "positive")] = 0.0
+    speed: Annotated[float, Measured("m/s", "positive")] = 0.0
+    length: Annotated[float, Measured("m", "positive")] = 0.0
 
 
 class Bump(Table):
