@@ -6,6 +6,8 @@ The names in `__all__` are the public API, which docs/python.md describes. Every
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from designer import namesakes
+
 if TYPE_CHECKING:
     from designer.api.fits import lmi_ls, ns_sdls, sdls
     from designer.api.jobs import load, run
@@ -76,6 +78,7 @@ __all__ = [
     "zeros",
 ]
 _HOMES = ("matrix", "jobs", "loops", "problems", "fits", "symbolic", "sympy_bridge")
+namesakes.look_out()
 
 
 def __getattr__(name: str) -> Any:

@@ -82,31 +82,59 @@ def run(
     jobs: Jobs = None,
     scheduler: Scheduler = None,
     as_json: AsJson = False,
+    again: Annotated[bool, Option("--watch", help="Solve again whenever the file or its data are saved.")] = False,
 ) -> None:
     """Solve a file, and write result.json with its reports."""
-    formats, watch = publishing.report_formats(report), _monitor(time_limit)
-    with terminal.stopped_by_ctrl_c(watch), terminal.progress() as show:
-        from designer.readers.source import open_source
-        from designer.results import record
-        from designer.results.result import Result
-        from designer.running import job
-        from designer.running.workers import Workers, cores
+    formats = publishing.report_formats(report)
 
-        watch.listener = lambda text: show(text, 0)
-        source = open_source(file).with_changes(_changes(changes))
-        folder = out or Path(f"{source.stem}-report")
+    def solve() -> int:
+        watch = _monitor(time_limit)
+        with terminal.stopped_by_ctrl_c(watch), terminal.progress() as show:
+            from designer.readers.source import open_source
+            from designer.results import record
+            from designer.results.result import Result
+            from designer.running import job
+            from designer.running.workers import Workers, cores
+
+            watch.listener = lambda text: show(text, 0)
+            source = open_source(file).with_changes(_changes(changes))
+            publishing.require_writable(folder)
+            if formats and time_limit:
+                publishing.prepare()
+            watch.deadline = _monitor(time_limit).deadline  # the imports are not the user's time
+            done = job.execute(source, Workers(jobs or cores(), scheduler))
+            result = Result(record.record_of(done), done)
+            watch.begin("writing")
+            paths = result.save(folder, formats)
+        for warning in done.warnings:
+            say(f"warning: {warning}", error=True)
+        say(record.as_json(result.to_dict()).rstrip() if as_json else f"{result!r}\nwrote {', '.join(map(str, paths))}")
+        if watch.interrupted:
+            raise typer.Exit(INTERRUPTED)
+        return 0 if result.ok else NOT_SOLVED
+
+    folder = out or Path(f"{Path(file).stem}-report")
+    if again:
+        from designer.commands.watching import on_every_save
+
+        _monitor(time_limit)  # no edit to the file could mend a mistake in the options
         publishing.require_writable(folder)
-        if formats and time_limit:
-            publishing.prepare()
-        watch.deadline = _monitor(time_limit).deadline  # the imports are not the user's time
-        done = job.execute(source, Workers(jobs or cores(), scheduler))
-        result = Result(record.record_of(done), done)
-        watch.begin("writing")
-        paths = result.save(folder, formats)
-    for warning in done.warnings:
-        say(f"warning: {warning}", error=True)
-    say(record.as_json(result.to_dict()).rstrip() if as_json else f"{result!r}\nwrote {', '.join(map(str, paths))}")
-    raise typer.Exit(INTERRUPTED if watch.interrupted else 0 if result.ok else NOT_SOLVED)
+        on_every_save(file, _changes(changes), folder / "result.json", solve)
+    raise typer.Exit(solve())
+
+
+@app.command()
+def compare(
+    results: Annotated[
+        list[str], Argument(metavar="RESULT...", help="Each a result.json, or the folder that holds it.")
+    ],
+    out: Annotated[Path, Option(metavar="DIR", help="Where to write the reports.")] = Path("comparison"),
+    report: Reports = "html,pdf",
+) -> None:
+    """Put results side by side: a table, and their responses overlaid."""
+    from designer.commands.compare import compare_results
+
+    say(compare_results(results, out, publishing.report_formats(report)))
 
 
 @app.command(context_settings={"ignore_unknown_options": True})  # an expression may begin with a minus sign
@@ -219,7 +247,7 @@ def main() -> None:
     try:
         app(prog_name="designer")
     except InputError as error:
-        say("\n".join(f"error: {mistake}" for mistake in error.mistakes), error=True)
+        terminal.complain(error)
         sys.exit(BAD_INPUT)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)

@@ -37,6 +37,13 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Facts:
+    """Short answers, each beside its topic. A topic with no answer is left out."""
+
+    answers: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
 class Formula:
     """`mathml` is the content of a `math` element, and `text` says the same in the expression syntax."""
 
@@ -76,19 +83,23 @@ class Panel:
 
 @dataclass(frozen=True)
 class Figure:
+    """`name` is what a program calls it; by default the title of its section."""
+
     caption: str
     panels: Sequence[Panel]
+    name: str = ""
 
 
-Block = Paragraph | Listing | Table | Formula | Figure
+Block = Paragraph | Listing | Table | Facts | Formula | Figure
 
 
 @dataclass(frozen=True)
 class Section:
-    """It is left out if it has no blocks."""
+    """It is left out if it has no blocks. Those of the `appendix` come after all others."""
 
     title: str
     blocks: Sequence[Block]
+    appendix: bool = False
 
 
 @dataclass(frozen=True)

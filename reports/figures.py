@@ -1,28 +1,32 @@
-"""Figures as SVG, drawn once for both formats."""
+"""Figures: as one SVG for each panel, which lets a page end inside a figure; or whole, as matplotlib's."""
 
 import io
 import math
 import re
 import warnings
-from typing import Any
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
-from numpy.typing import NDArray
 
+from reports.axes import colour_of, draw, dress, marker_of, shade_of, short
 from reports.content import Figure, Panel, Series
-from reports.text import number, printable
+from reports.readout import readout
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers, with a grey for whatever is passive.
-_COLOURS = ("#0072b2", "#8a8f98", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#222222", "#a6761d")
-_LIMIT_COLOUR = "#c0392b"
-_WIDTH, _ROW = 7.0, 2.15  # inches
-_MOST_POINTS = 2400
-_LARGEST = 1e100
-_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_WIDTH, _ROW, _KEY_ROW = 7.0, 1.8, 0.17  # inches
+_LONGEST_LABEL = 42
+_MARKS = {
+    "x": "M8 2l6 6m0-6l-6 6",
+    "o": "M8 5a3 3 0 1 0 6 0a3 3 0 1 0-6 0",
+    "+": "M7.5 5h7M11 1.5v7",
+    "s": "M8 2h6v6h-6z",
+    "d": "M11 1l2.5 4l-2.5 4l-2.5-4z",
+    "^": "M11 2l3.5 6h-7z",
+}
 _STYLE: Any = {
     "svg.fonttype": "none",
     "svg.hashsalt": "designer",
@@ -46,136 +50,118 @@ _STYLE: Any = {
 }
 
 
-def as_svg(figure: Figure, prefix: str) -> str:
-    """`prefix` keeps the identifiers apart from those of other figures on the page."""
+class _Frame(NamedTuple):
+    """The room for a panel with its labels, in inches from the top left of its figure."""
+
+    left: float
+    top: float
+    width: float
+    height: float
+
+
+class _ShownCanvas(Canvas):
+    """A notebook shows it even if pyplot has never been used."""
+
+    def _repr_png_(self) -> bytes:
+        stream = io.BytesIO()
+        with _style():
+            self.savefig(stream, format="png")
+        return stream.getvalue()
+
+
+@contextmanager
+def _style() -> Iterator[None]:
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings(), np.errstate(all="ignore"):
         warnings.simplefilter("ignore")  # of glyphs that only the viewer's fonts have, and of empty axes
-        stream = io.StringIO()
-        _canvas(figure).savefig(stream, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    svg = stream.getvalue()
-    # A "<" in any text is escaped, so this touches tags alone.
-    return re.sub(
-        r"<[^>]*>", lambda tag: re.sub(r'( id="|href="#|url\(#)', rf"\1{prefix}", tag[0]), svg[svg.index("<svg") :]
-    )
+        yield
 
 
-def _layout(figure: Figure) -> tuple[list[tuple[float, float, float, float]], float]:
-    """In inches: each panel's left, bottom, width and height; and the height of all. Those with rows lie full width."""
-    if all(panel.rows for panel in figure.panels):
-        heights = [0.17 * len(panel.rows) + 0.1 for panel in figure.panels]
-        bottoms = [sum(heights[i + 1 :]) + 0.5 * (len(heights) - i) for i in range(len(heights))]
-        return [(1.7, bottom, _WIDTH - 1.9, high) for bottom, high in zip(bottoms, heights)], bottoms[0] + heights[0]
-    columns = min(len(figure.panels), 2)
-    rows, row, wide = math.ceil(len(figure.panels) / columns), _ROW if columns > 1 else 1.25 * _ROW, _WIDTH / columns
-    places = (divmod(index, columns) for index in range(len(figure.panels)))
-    return [(j * wide + 0.68, (rows - 1 - i) * row + 0.42, wide - 0.84, row - 0.66) for i, j in places], rows * row
+def _labelled(figure: Figure) -> dict[str, Series]:
+    """The first series of each label."""
+    found: dict[str, Series] = {}
+    for series in (series for panel in figure.panels for series in panel.series if series.label):
+        found.setdefault(series.label, series)
+    return found
 
 
-def _canvas(figure: Figure) -> Canvas:
-    labels = list(dict.fromkeys(series.label for panel in figure.panels for series in panel.series if series.label))
-    across = max(1, min(len(labels), 120 // (8 + min(max(map(len, labels), default=0), 42))))
-    boxes, room = _layout(figure)
-    height = room + 0.08 + 0.17 * math.ceil(len(labels) / across)
-    # The layout is fixed: an automatic one draws everything twice.
-    canvas, handles = Canvas(figsize=(_WIDTH, height)), {}
-    for panel, (left, bottom, wide, high) in zip(figure.panels, boxes):
-        axes = canvas.add_axes((left / _WIDTH, bottom / height, wide / _WIDTH, high / height))
-        for position, series in enumerate(panel.series):
-            shade = series.colour if series.colour is not None else labels.index(series.label) if series.label else 0
-            handles[series.label] = _draw(axes, panel, position, shade)
-        _dress(axes, panel, 110 // min(len(figure.panels), 2))
-    if labels:
-        names = [_short(label, 42) for label in labels]
-        key = canvas.legend(
-            [handles[label] for label in labels],
-            ["-"] * len(names),
-            loc="upper center",
-            ncols=across,
-            frameon=False,
-            borderaxespad=0,
-        )
-        for text, name in zip(key.get_texts(), names):  # set afterwards, or a name like "_a" would be dropped
-            text.set_text(name)
-    return canvas
-
-
-def _short(text: str, length: int) -> str:
-    return printable(text if len(text) <= length else text[: length - 1] + "…")
-
-
-def _thinned(x: NDArray, y: NDArray) -> tuple[NDArray, NDArray]:
-    """The lowest and highest point of each stretch, so that no peak is lost."""
-    if len(x) <= _MOST_POINTS:
-        return x, y
-    width = math.ceil(2 * len(x) / _MOST_POINTS)
-    stretches = np.nan_to_num(np.pad(y, (0, -len(y) % width), "edge")).reshape(-1, width)
-    starts = width * np.arange(len(stretches))
-    kept = np.unique(np.minimum([starts + stretches.argmin(axis=1), starts + stretches.argmax(axis=1)], len(x) - 1))
-    return x[kept], y[kept]
-
-
-def _drawable(values: object, log: bool) -> NDArray:
-    array = np.asarray(values, float)
-    return np.where((np.abs(array) < _LARGEST) & ((array > 1 / _LARGEST) | (not log)), array, np.nan)
-
-
-def _draw(axes: Axes, panel: Panel, position: int, shade: int) -> matplotlib.artist.Artist:
-    series: Series = panel.series[position]
-    x, y = _drawable(series.x, panel.log_x), _drawable(series.y, panel.log_y)
-    colour, depth = _COLOURS[shade % len(_COLOURS)], 3 - position / 100  # the first series lies on top
-    if series.style == "bars":
-        bars = [i for i, other in enumerate(panel.series) if other.style == "bars" and np.isin(other.x, x).any()]
-        width = 0.76 / len(bars)
-        return axes.bar(x + width * (bars.index(position) - (len(bars) - 1) / 2), y, width, color=colour)[0]
-    if series.style == "spans":
-        return axes.barh(y[::2], x[1::2] - x[::2], 0.6, x[::2], color=colour, zorder=depth)[0]
-    if series.style == "marks":
-        marker = "xo+sd^"[shade % 6]
-        return axes.plot(x, y, marker, color=colour, markersize=5, markerfacecolor="none", zorder=depth)[0]
-    if series.style == "joined":
-        return axes.plot(x, y, "o-", color=colour, markersize=3 if len(x) < 80 else 0, zorder=depth)[0]
-    if series.style == "limit":
-        return axes.plot(x, y, color=_LIMIT_COLOUR, linestyle=(0, (4, 2)), linewidth=1, zorder=4)[0]
-    return axes.plot(*_thinned(x, y), "--" if series.style == "dashed" else "-", color=colour, zorder=depth)[0]
-
-
-def _tick(value: float, span: float) -> str:
-    if abs(value) < 1e-9 * span:
-        return "0"
-    digits = int(np.clip(3 + math.log10(abs(value) / span), 3, 7)) if span else 3
-    return number(value, digits).replace("-", "−")
-
-
-def _decade(value: float, _: object) -> str:
-    exponent = round(math.log10(value))
-    plain = abs(exponent) < 3 or not math.isclose(value, 10.0**exponent)
-    return number(value, 3) if plain else "10" + str(exponent).translate(_SUPERSCRIPTS)
-
-
-def _dress(axes: Axes, panel: Panel, room: int) -> None:
-    axes.set(title=_short(panel.title, room), xlabel=_short(panel.x_label, room), ylabel=_short(panel.y_label, 32))
-    if panel.equal:
-        axes.set_aspect("equal", "datalim")
-        axes.apply_aspect()
-    for name, log in (("x", panel.log_x), ("y", panel.log_y)):
-        axis, values = getattr(axes, f"{name}axis"), [_drawable(getattr(s, name), log) for s in panel.series]
-        shown = np.concatenate([v[np.isfinite(v)] for v in values] or [np.zeros(0)])
-        if log and len(shown) and shown.max() > 5 * shown.min():
-            axes.set(**{f"{name}scale": "log"})
-            axis.set_major_locator(LogLocator(subs=(1,) if shown.max() > 100 * shown.min() else (1, 2, 5), numticks=7))
-            axis.set_minor_locator(NullLocator())
-            axis.set_major_formatter(FuncFormatter(_decade))
+def _frames(panels: Sequence[Panel]) -> list[_Frame]:
+    """In pairs. A panel with rows, and one that is left over, lie full width."""
+    frames: list[_Frame] = []
+    while rest := panels[len(frames) :]:
+        top = frames[-1].top + frames[-1].height if frames else 0.0
+        if rest[0].rows:
+            frames.append(_Frame(0, top, _WIDTH, 0.15 * len(rest[0].rows) + 0.55 + 0.16 * bool(rest[0].title)))
+        elif len(rest) == 1 or rest[1].rows:
+            frames.append(_Frame(0, top, _WIDTH, _ROW * (1.4 if rest[0].equal else 1.15 if len(panels) == 1 else 1)))
         else:
-            span = float(np.ptp(axis.get_view_interval() if not len(shown) else getattr(axes, f"get_{name}lim")()))
-            axis.set_major_locator(
-                MaxNLocator(5, steps=[1, 2, 5, 10], integer=name == "x" and bool((shown % 1 == 0).all()))
-            )
-            axis.set_major_formatter(FuncFormatter(lambda value, _, span=span: _tick(value, span)))
-    if panel.rows:
-        axes.set_yticks(range(len(panel.rows)), [_short(row, 30) for row in panel.rows])
-        axes.set_ylim(len(panel.rows) - 0.5, -0.5)
-        axes.grid(False, axis="y")
-    if panel.ticks:
-        every = math.ceil(len(panel.ticks) * (min(max(map(len, panel.ticks)), 18) + 1) / room)
-        axes.set_xticks(range(0, len(panel.ticks), every), [_short(tick, 18) for tick in panel.ticks[::every]])
-        axes.grid(False, axis="x")
+            frames += [_Frame(left, top, _WIDTH / 2, _ROW) for left in (0, _WIDTH / 2)]
+    return frames
+
+
+def _add_panel(canvas: Canvas, panel: Panel, frame: _Frame, labels: Sequence[str]) -> Axes:
+    """The layout is fixed: an automatic one draws everything twice."""
+    left, above = (1.7, 0.04 + 0.16 * bool(panel.title)) if panel.rows else (0.62, 0.2)
+    box = frame.left + left, canvas.get_figheight() - frame.top - frame.height + 0.4
+    size = frame.width - left - 0.16, frame.height - 0.4 - above
+    axes = canvas.add_axes(tuple(np.ravel(np.array([box, size]) / canvas.get_size_inches())))
+    for position, series in enumerate(panel.series):
+        for artist in draw(axes, panel, position, shade_of(series, labels)):
+            artist.set(gid=f"curve-{position}", label=series.label)
+    dress(axes, panel, round(110 * frame.width / _WIDTH))
+    return axes
+
+
+def in_panels(figure: Figure, prefix: str) -> dict[str, Any]:
+    """The key and the panels. `prefix` keeps the identifiers apart from those of other figures on the page."""
+    named, panels = _labelled(figure), []
+    labels = list(named)
+    with _style():
+        for index, (panel, frame) in enumerate(zip(figure.panels, _frames(figure.panels))):
+            canvas = Canvas(figsize=(frame.width, frame.height))
+            axes = _add_panel(canvas, panel, frame._replace(left=0, top=0), labels)
+            svg = _svg(canvas, f"{prefix}{index}-")
+            panels.append({"svg": svg, "wide": frame.width == _WIDTH, "readout": readout(axes, panel, labels)})
+    key = [{"label": short(k, _LONGEST_LABEL), "svg": _sample(s, shade_of(s, labels))} for k, s in named.items()]
+    return {"key": key, "panels": panels}
+
+
+def _svg(canvas: Canvas, prefix: str) -> str:
+    def tidied(tag: re.Match[str]) -> str:
+        text = re.sub(r"(\.\d\d)\d+", r"\1", tag[0]) if tag[0].startswith("<path") else tag[0]
+        return re.sub(r'( id="|href="#|url\(#)', rf"\1{prefix}", text.replace(' id="curve-', ' data-curve="'))
+
+    stream = io.StringIO()
+    canvas.savefig(stream, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    svg = stream.getvalue()
+    return re.sub(r"<[^>]*>", tidied, svg[svg.index("<svg") :])  # a "<" in any text is escaped
+
+
+def _sample(series: Series, shade: int) -> str:
+    """How a series looks, for the key."""
+    if series.style in ("bars", "spans"):
+        path = 'd="M2 5h18" stroke-width="7"'
+    elif series.style == "marks":
+        path = f'd="{_MARKS[marker_of(shade)]}" stroke-width="1.2"'
+    else:
+        path = 'd="M0 5h22" stroke-width="1.8"' + ' stroke-dasharray="6 2"' * (series.style in ("dashed", "limit"))
+    stroke = f'fill="none" stroke="{colour_of(series, shade)}"'
+    return f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 22 10"><path {path} {stroke}/></svg>'
+
+
+def as_matplotlib(figure: Figure) -> Canvas:
+    """It has axes for each panel, and its caption as its label."""
+    labels, frames = list(_labelled(figure)), _frames(figure.panels)
+    across = max(1, min(len(labels), 120 // (8 + min(max(map(len, labels), default=0), _LONGEST_LABEL))))
+    above = 0.08 + _KEY_ROW * math.ceil(len(labels) / across)
+    with _style():
+        canvas = _ShownCanvas(figsize=(_WIDTH, above + frames[-1].top + frames[-1].height), dpi=130)
+        canvas.set_label(figure.caption)
+        for panel, frame in zip(figure.panels, frames):
+            _add_panel(canvas, panel, frame._replace(top=frame.top + above), labels)
+        handles = {a.get_label(): a for axes in canvas.axes for a in (*axes.lines, *axes.patches)}
+        if shown := [label for label in labels if label in handles]:
+            place: Any = {"loc": "upper center", "ncols": across, "frameon": False, "borderaxespad": 0}
+            key = canvas.legend([handles[label] for label in shown], ["-"] * len(shown), **place)
+            for text, label in zip(key.get_texts(), shown):  # set afterwards, or a name like "_a" would be dropped
+                text.set_text(short(label, _LONGEST_LABEL))
+    return canvas

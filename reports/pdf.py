@@ -15,7 +15,7 @@ _COVERED = 0x2BFF  # the bundled fonts reach about this far into Unicode; lookin
 def as_pdf(document: Document) -> bytes:
     data = json.dumps(document, ensure_ascii=False)
     return typst.compile(  # type: ignore[misc]
-        files("reports").joinpath("templates", "report.typ").read_bytes(),
+        files(__package__).joinpath("templates", "report.typ").read_bytes(),
         font_paths=[str(Path(matplotlib.get_data_path()) / "fonts" / "ttf")],
         ignore_system_fonts=not any(ord(char) > _COVERED or 0x700 <= ord(char) < 0x1D00 for char in set(data)),
         sys_inputs={"document": data},

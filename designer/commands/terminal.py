@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from designer.errors import InputError
 from reports.text import printable
 from solver.monitor import Monitor
 
@@ -16,6 +17,10 @@ def say(text: str, error: bool = False) -> None:
     if isinstance(stream, io.TextIOWrapper):
         stream.reconfigure(errors="backslashreplace")
     print(printable(text, keep="\n"), file=stream, flush=True)
+
+
+def complain(error: InputError) -> None:
+    say("\n".join(f"error: {mistake}" for mistake in error.mistakes), error=True)
 
 
 @contextmanager

@@ -56,11 +56,16 @@ class Source:
     def bundled(self) -> "Source":
         """With copies of the files that it names, for a machine that cannot see them."""
         files = {}
+        for name in self.named_files():
+            with suppress(ReadError):
+                files[name] = self.folder.read(name)
+        return replace(self, folder=Folder(None, files))
+
+    def named_files(self) -> Iterator[str]:
+        """Whether they exist or not. A pattern stands for those that fit it now."""
         for key, given in _file_names(self.data):
             with suppress(ReadError):
-                for name in self.folder.matching(given) if key != "file" and self.folder.is_pattern(given) else [given]:
-                    files[name] = self.folder.read(name)
-        return replace(self, folder=Folder(None, files))
+                yield from self.folder.matching(given) if key != "file" and self.folder.is_pattern(given) else [given]
 
 
 def _file_names(value: Any) -> Iterator[tuple[str, str]]:

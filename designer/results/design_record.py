@@ -7,6 +7,7 @@ import numpy as np
 from designer.analysis import discs
 from designer.controllers.estimator import Estimator
 from designer.design import Candidate, Design
+from designer.goals import Goal
 from designer.loop import loop_of
 from designer.results.actuator import controller_keys, damper_record
 from designer.results.factors import factored_form
@@ -25,6 +26,7 @@ def design_record(run: DesignRun) -> Record:
     record["evidence"] = verdict.evidence or None
     if verified is not None and design.objective is not None:
         record["objective"] = {
+            **_what_it_is(design.objective),
             "achieved": verified.objective,
             "bound": verdict.bound,
             "lower_bound": verdict.lower_bound,
@@ -83,6 +85,10 @@ def _estimator(design: Design, candidate: Candidate) -> Record | None:
     return design.controller.figures(candidate.controller, design.plant, loop_of(design, candidate), noise)
 
 
+def _what_it_is(goal: Goal) -> Record:
+    return {"name": goal.name, "kind": goal.kind, "measure": goal.description or None, "unit": goal.unit or None}
+
+
 def _requirement(standing: Standing, sensitivity: Array | None) -> Record:
     goal, found = standing.goal, standing.assessment
 
@@ -90,8 +96,7 @@ def _requirement(standing: Standing, sensitivity: Array | None) -> Record:
         return None if values is None else goal.recorded(goal.shown(values))
 
     return {
-        "name": goal.name,
-        "kind": goal.kind,
+        **_what_it_is(goal),
         "limit": goal.recorded_limit(),
         "achieved": shaped(found.achieved if found else None),
         "met": standing.met,

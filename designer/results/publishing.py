@@ -1,6 +1,5 @@
 """Writing into an output folder, so that a failure at any point leaves whole files that belong together."""
 
-import importlib
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -76,8 +75,10 @@ def write(files: Mapping[Path, bytes], outdated: Sequence[Path] = ()) -> None:
 
 def prepare() -> None:
     """Load what the reports need, which takes a second."""
-    for module in ("designer.results.content", "reports.document", "reports.html", "reports.pdf"):
-        importlib.import_module(module)
+    import designer.results.content  # noqa: F401
+    import reports.figures
+    import reports.html
+    import reports.pdf  # noqa: F401
 
 
 def publish(folder: Path, name: str, text: str, formats: Sequence[str], content: Callable[[], "Report"]) -> list[Path]:

@@ -28,6 +28,7 @@ from solver.monitor import monitor
 
 if TYPE_CHECKING:
     import control
+    import matplotlib.figure
 
     from reports.content import Report
 
@@ -60,6 +61,25 @@ class Result:
 
     def __repr__(self) -> str:
         return summary(self._record)
+
+    def _repr_html_(self) -> str:
+        from designer.results.content.glance import glance
+        from reports.html import as_fragment
+
+        return as_fragment(glance(self._record))
+
+    def figures(self) -> "dict[str, matplotlib.figure.Figure]":
+        """The report's figures by name, such as "bode", "step", "poles" or a simulation's, as matplotlib's objects.
+
+        A repeated name gets a number, as in "step 2". A design that was loaded from a file has "bode" and "step".
+        """
+        from designer.results.content import report_of
+        from designer.results.content.comparison import overlaid
+        from reports import figures_of
+
+        if self._run is not None:
+            return figures_of(report_of(self._run, self._record).sections)
+        return figures_of([overlaid({"designed": self._record})])
 
     def to_dict(self) -> dict[str, Any]:
         """The content of ``result.json``."""

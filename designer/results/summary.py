@@ -7,6 +7,8 @@ from typing import Any
 
 from designer.results.actuator import summary_lines
 from designer.results.plain import Record
+from designer.results.problem_summary import unknown_lines
+from designer.results.quantities import Line, lines_of
 from reports.text import number, printable
 
 _WIDTH = 100
@@ -25,26 +27,20 @@ def summary(record: Record) -> str:
             for part in textwrap.wrap(line, _WIDTH)
         ),
     ]
-    for part in (
-        _objective,
-        _requirements,
-        _parameters,
-        _controller,
-        _margins,
-        _unknowns,
-        _simulations,
-        summary_lines,
-        _warnings,
-    ):
-        lines += part(record)
-    counts = record.get("iterations", {})
-    spent = [
-        f"{counts[key]} {word}"
-        for key, word in (("newton", "Newton steps"), ("convexifying", "convex subproblems"))
-        if counts.get(key)
-    ]
-    lines.append(", ".join([*spent, f"{record.get('seconds', {}).get('solve', 0):.2f} s"]))
+    lines += [*_objective(record), *_requirements(record), *details(record), *_warnings(record)]
+    lines.append(", ".join([*spent(record), f"{record.get('seconds', {}).get('solve', 0):.2f} s"]))
     return "\n".join(printable(line).rstrip() for line in lines if line)
+
+
+def details(record: Record) -> list[str]:
+    """What was found, apart from the goals."""
+    parts = (_parameters, _controller, _margins, unknown_lines, _simulations, summary_lines)
+    return [line.rstrip() for part in parts for line in part(record)]
+
+
+def spent(record: Record) -> list[str]:
+    counts, words = record.get("iterations", {}), {"newton": "Newton steps", "convexifying": "convex subproblems"}
+    return [f"{counts[key]} {word}" for key, word in words.items() if counts.get(key)]
 
 
 def table(rows: Sequence[Sequence[str]], most: int = _ROWS) -> list[str]:
@@ -69,7 +65,18 @@ def _objective(record: Record) -> list[str]:
         return []
     words = {"bound": "guaranteed", "lower_bound": "lower bound", "upper_bound": "upper bound", "passive": "passive"}
     beside = ", ".join(f"{word} {_values(objective[key])}" for key, word in words.items() if key in objective)
-    return [f"objective {_values(objective['achieved'])}" + f"  ({beside})" * bool(beside)]
+    return [
+        f"objective {_values(objective['achieved'])}"
+        + f"  ({beside})" * bool(beside)
+        + _as_rms(lines_of(record)[0], "  ")
+    ]
+
+
+def _as_rms(line: Line, gap: str = "") -> str:
+    """Beside a variance, which is shown as the file states it."""
+    if not line.quantity.rooted or not line.is_known:
+        return ""
+    return f"{gap}{line.quantity.scale(line.achieved).amount(line.achieved)} RMS"
 
 
 def _requirements(record: Record) -> list[str]:
@@ -84,9 +91,10 @@ def _requirements(record: Record) -> list[str]:
                 _values(achieved),
                 _values(limit),
                 "met" if r["met"] else "NOT MET" if achieved is not None else "-",
+                _as_rms(lines_of({"requirements": [r]})[0]),
             ]
         )
-    return table([["requirement", "achieved", "limit", ""], *rows]) if rows else []
+    return table([["requirement", "achieved", "limit", "", ""], *rows]) if rows else []
 
 
 def _parameters(record: Record) -> list[str]:
@@ -132,17 +140,6 @@ def _margins(record: Record) -> list[str]:
     return [
         f"disc margin {number(float(found['disc']), 3)}: gain {low} to {high}, or phase {number(found['phase'], 3)}°"
     ]
-
-
-def _unknowns(record: Record) -> list[str]:
-    rows = []
-    for name, value in record.get("unknowns", {}).items():
-        if isinstance(value, list):
-            text = "[" + "; ".join(" ".join(number(float(x), 4) for x in row[:13]) for row in value[:13]) + "]"
-            rows.append(f"  {name} = {text}" if len(text) < 80 else f"  {name}: {len(value)} by {len(value[0])}")
-        else:
-            rows.append(f"  {name} = {_values(value)}")
-    return rows[:_ROWS] + ["  …"] * (len(rows) > _ROWS)
 
 
 def reading_cells(read: Mapping[str, Any]) -> list[str]:

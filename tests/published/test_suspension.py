@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import designer
-from designer.synthesis.baseline import quarter_car_gain
+from designer.analysis.riccati import regulator
 from tests.support import oracles
 from tests.support.inputs import design_of, example
 
@@ -47,9 +47,11 @@ def test_the_printed_weights_give_another_design():
 
 
 def test_the_lqr_gain():
-    assert quarter_car_gain(design_of(example("suspension")))[0] == approx(
-        [52478.40, -20640.51, 396.23, -2631.24], rel=1e-5
-    )
+    """Section 2.6 weights the squares of tire deflection, stroke and force by 10, 1 and 8e-10."""
+    plant = design_of(example("suspension")).plant
+    A, Bu = plant.at().A[:4, :4], plant.at().B[:4, plant.controls]
+    C, D = np.array([[10**0.5, 0, 0, 0], [1, -1, 0, 0], [0, 0, 0, 0]]), np.array([[0], [0], [8e-10**0.5]])
+    assert regulator(A, Bu, C, D)[1][0] == approx([52478.40, -20640.51, 396.23, -2631.24], rel=1e-5)
 
 
 def test_refinement_reaches_the_true_optimum():

@@ -4,10 +4,10 @@ import numpy as np
 
 from designer.actuators import Active, Damper
 from designer.design import Design
-from designer.results.content.common import COLOURS, labelled, matrix_tables
+from designer.results.content.common import labelled, matrix_tables
 from designer.running.dampers import Comparison
 from designer.running.practice import Practice
-from reports.content import Block, Cell, Figure, Panel, Paragraph, Series, Table
+from reports.content import Block, Cell, Paragraph, Table
 from reports.text import number
 
 _MOST_STATES = 12
@@ -74,7 +74,4 @@ def _comparison(damper: Damper, comparison: Comparison) -> list[Block]:
         if comparison.within is not None:
             rows[-1].append("within bounds" if comparison.within[label] else Cell("larger", "caution"))
     header = ["Damper", "Law", "Simulated", *["Required signals"] * (comparison.within is not None)]
-    shown = [label for label in values if label not in ("softest", "hardest") and np.isfinite(values[label])]
-    bars = Series("", np.arange(len(shown)), [values[label] for label in shown], "bars", COLOURS["designed"])
-    caption = f"The simulated {comparison.measure}, over all the simulations"
-    return [Table(caption, header, rows, 2), Figure(f"{caption}.", [Panel("", "simulated", [bars], ticks=shown)])]
+    return [Table(f"The simulated {comparison.measure}, over all the simulations", header, rows, 2)]

@@ -3,6 +3,7 @@
 import hashlib
 import platform
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import scipy
@@ -11,11 +12,13 @@ from designer import __version__
 from designer.readers.source import Source
 from designer.results.plain import Record
 from designer.results.record import SOLVED, succeeded
+from designer.results.summary import spent
 from plants.system import Array
-from reports.content import Block, Cell, Listing, Paragraph, Report, Section, Table, Tone
+from reports.content import Block, Cell, Figure, Listing, Paragraph, Report, Section, Table, Tone
 from reports.text import number
+from reports.units import scale_for, with_handy_units
 
-COLOURS = {"designed": 0, "passive": 1, "LQR": 2, "redesigned passive": 3, "control only": 4}
+COLOURS = {"designed": 0, "passive": 1, "LQR": 2, "redesigned passive": 3}
 COLOURS |= {"linear": 5, "no anti-windup": 4, "best passive": 2}
 NO_TIME = "The time limit left no time for the rest of this report. result.json has the whole result."
 _MOST_LISTED = 30_000  # characters of the input
@@ -31,9 +34,9 @@ _HEADLINES = {
 }
 
 
-def report(record: Record, subtitle: str, sections: Sequence[Section]) -> Report:
+def headline(record: Record) -> tuple[str, Tone]:
     status, met = record["status"], [requirement["met"] for requirement in record.get("requirements", ())]
-    verdict = _HEADLINES[status]
+    verdict = _HEADLINES.get(status, str(status))
     if met and (status in SOLVED or all(met)):
         verdict += (
             ": every requirement is met" if all(met) else f": {met.count(False)} of {len(met)} requirements not met"
@@ -41,7 +44,30 @@ def report(record: Record, subtitle: str, sections: Sequence[Section]) -> Report
     tone: Tone = "good" if succeeded(record) else "caution" if status == "stopped" else "bad"
     if record.get("margins", {}).get("fragile"):
         verdict, tone = f"{verdict}, but fragile", "caution" if tone == "good" else tone
-    return Report(record["title"], subtitle, verdict, tone, record["message"], sections)
+    return verdict, tone
+
+
+def report(record: Record, subtitle: str, sections: Sequence[Section]) -> Report:
+    return Report(record["title"], subtitle, *headline(record), record["message"], sections)
+
+
+def in_handy_units(sections: Sequence[Section]) -> list[Section]:
+    return [
+        replace(section, blocks=[with_handy_units(b) if isinstance(b, Figure) else b for b in section.blocks])
+        for section in sections
+    ]
+
+
+def in_words(parts: Sequence[str], most: int = 6) -> str:
+    """As a sentence lists them."""
+    shown = [*parts[: most - 1], f"{len(parts) - most + 1} more"] if len(parts) > most else parts
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def scaled_row(name: str, unit: str, values: Sequence[float], digits: int = 4, like: Sequence[float] = ()) -> list[str]:
+    """Its name with the multiple of the unit that suits the values and those `like` them, and then the values."""
+    scale = scale_for([*values, *like], unit)
+    return [labelled(name, scale.unit), *(scale.number(value, digits) for value in values)]
 
 
 def judged(met: bool) -> Cell:
@@ -70,9 +96,8 @@ def matrix_tables(caption: str, M: Array, rows: Sequence[str] = (), columns: Seq
 
 
 def effort(record: Record) -> str:
-    counts = record["iterations"]
-    subproblems = f" and {counts['convexifying']} convex subproblems" * bool(counts["convexifying"])
-    return f"The run took {counts['newton']} Newton steps{subproblems}, in {record['seconds']['solve']:.2f} s."
+    steps = in_words(spent(record))
+    return f"The run took {steps}{', in ' * bool(steps)}{record['seconds']['solve']:.2f} s."
 
 
 def provenance(source: Source | None, warnings: Sequence[str] = ()) -> Section:
@@ -89,4 +114,4 @@ def provenance(source: Source | None, warnings: Sequence[str] = ()) -> Section:
         text = "\n".join(source.listing[:_MOST_LISTED].splitlines()[: 400 if source.data else 30])
         cut = len(source.listing) > _MOST_LISTED or len(source.listing.splitlines()) > len(text.splitlines()) + 1
         blocks.append(Listing(text + "\n… (the rest is left out)" * cut))
-    return Section("Repeating this run", blocks)
+    return Section("Repeating this run", blocks, appendix=True)

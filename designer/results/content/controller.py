@@ -13,6 +13,7 @@ from designer.verdict.evaluation import Verified
 from plants.exact import Exact, Linear
 from reports.content import Block, Listing, Paragraph, Table
 from reports.text import number
+from reports.units import amount
 
 _MOST_LOOPS = 8
 _MOST_ORDER = 8  # of a controller whose matrices are printed
@@ -44,9 +45,15 @@ def controller_blocks(design: Design, verified: Verified, record: Record) -> lis
         ]
         if "zpk" in table:
             blocks += _factors(table["zpk"])
-        elif K.order <= _MOST_ORDER:
-            blocks += [part for name in "ABCD" for part in matrix_tables(name, getattr(K, name))]
     return blocks + _sampling(design) + (_margins(design, verified, record) if has_margins(design, verified) else [])
+
+
+def matrices(design: Design, verified: Verified, record: Record) -> list[Block]:
+    """Of a small controller that has no plainer form."""
+    if not design.controlled or "estimator" in record or record["controller"].keys() & {"pid", "zpk"}:
+        return []
+    K = design.controller.delivered(verified.candidate.controller, design.plant).system
+    return [part for name in "ABCD" * (0 < K.order <= _MOST_ORDER) for part in matrix_tables(name, getattr(K, name))]
 
 
 def _pid(pid: Record, sensors: list[str], controls: list[str], dt: float | None) -> list[Block]:
@@ -101,10 +108,10 @@ def broken_at(design: Design, loop: Linear, column: int) -> Linear:
 def _sampling(design: Design) -> list[Block]:
     if (sampling := design.sampling) is None:
         return []
-    late = f", which acts {number(sampling.delay)} s later" * bool(sampling.delay)
+    late = f", which acts {amount(sampling.delay, 's')} later" * bool(sampling.delay)
     return [
         Paragraph(
-            f"It samples every {number(sampling.period)} s and holds its output{late}. The goals are those of the "
+            f"It samples every {amount(sampling.period, 's')} and holds its output{late}. The goals are those of the "
             "continuous plant, between the samples too, and a variance is averaged over the period. The margins are "
             "those of the loop at its samples."
         )
@@ -116,13 +123,13 @@ def _margins(design: Design, verified: Verified, record: Record) -> list[Block]:
     for column in plant.controls[:_MOST_LOOPS]:
         name = plant.inputs.components[column]
         m = margins(broken_at(design, loop, column))
-        gain = " to ".join(number(factor, 3) for factor in m.gain)
-        rows.append([name, gain, number(m.phase, 3), number(m.delay, 3), number(m.modulus, 3)])
-    header = ["Loop broken at", "Gain margin (factor)", "Phase margin (°)", "Delay margin (s)", "Distance from −1"]
+        gain = " to ".join(amount(factor, "", 3) for factor in m.gain)
+        rows.append([name, gain, amount(m.phase, "°", 3), amount(m.delay, "s", 3), number(m.modulus, 3)])
+    header = ["Loop broken at", "Gain margin (factor)", "Phase margin", "Delay margin", "Distance from −1"]
     table = Table("Loop margins, one control at a time, at the nominal parameters", header, rows)
     if (disc := record.get("margins")) is None:
         return [table]
-    low, high = (number(float(factor), 3) for factor in disc["gain"])
+    low, high = (amount(float(factor), "", 3) for factor in disc["gain"])
     words = (
         f"The disc margin is {number(float(disc['disc']), 3)}. The loop stays stable when every control's "
         f"gain changes at once by any factor from {low} to {high}, or its phase by up to {number(disc['phase'], 3)}°."

@@ -1,17 +1,28 @@
-"""The report on a design: its verdict first, then its responses, then how it was found."""
+"""The report on a design: a first page that answers alone, then the details, and how it was found in an appendix."""
 
 from pathlib import Path
 
 import numpy as np
 
 from designer.analysis.histories import compared
-from designer.results.content import actuator, hardware, histories, loops, method, requirements, responses, structure
-from designer.results.content.common import NO_TIME, provenance, report
-from designer.results.content.controller import controller_blocks, has_margins
+from designer.results.content import (
+    actuator,
+    hardware,
+    histories,
+    loops,
+    method,
+    overview,
+    requirements,
+    responses,
+    structure,
+)
+from designer.results.content.common import NO_TIME, in_handy_units, provenance, report
+from designer.results.content.controller import controller_blocks, has_margins, matrices
 from designer.results.plain import Record
 from designer.results.standings import standings
 from designer.running.job import DesignRun
 from designer.synthesis.baseline import baseline
+from plants.exact import rational
 from reports.content import Paragraph, Report, Section
 from solver.threads import one_thread
 
@@ -25,7 +36,7 @@ def design_report(run: DesignRun, record: Record, brief: bool = False) -> Report
         sections = [Section("Goals", [*requirements.blocks(design, run.verdict, goals), Paragraph(NO_TIME)])]
     else:
         with one_thread(), np.errstate(all="ignore"):
-            sections = [*_findings(run, record), *method.sections(run, record)]
+            sections = [*in_handy_units(_findings(run, record)), *method.sections(run, record)]
     sections.append(provenance(run.source, run.warnings))
     return report(record, f"{design.model} · {structure_words} · {Path(run.source.name).name}", sections)
 
@@ -35,14 +46,14 @@ def _findings(run: DesignRun, record: Record) -> list[Section]:
     goals = standings(design, verified, run.passive)
     verdict = Section("Goals", requirements.blocks(design, run.verdict, goals))
     if verified is None:
-        return [verdict, Section("Plant", structure.parameter_blocks(design, design.plant.parameters))]
-    systems, weighted, notes = *(compared(design, verified.candidate, flag) for flag in (False, True)), []
+        plant = Section("Plant", structure.parameter_blocks(design, design.plant.parameters))
+        return [Section("In brief", [overview.facts(run, record)]), verdict, plant]
+    systems, weighted = (compared(design, verified.candidate, flag) for flag in (False, True))
     if not design.controlled and not design.tuned:
         del systems["designed"], weighted["designed"]
-    if (regulator := baseline(design)) is not None:
+    regulator = baseline(design, rational(systems["designed"])) if design.controlled and verified.stable else None
+    if regulator is not None:
         systems["LQR"] = weighted["LQR"] = regulator.loop
-        notes.append(Paragraph(f"“Passive” is the nominal plant without control. “LQR” is {regulator.description}."))
-    frequency = [*notes, *responses.bode(design, weighted, list(systems.values())), responses.variances(goals)]
     loop = loops.against_weights(design, verified) if design.controlled and verified.stable else []
     if has_margins(design, verified) and design.controller.has_sensors:
         loop += loops.open_loops(design, verified)
@@ -53,19 +64,25 @@ def _findings(run: DesignRun, record: Record) -> list[Section]:
             *structure.control_effort(design, outcome),
         ],
     )
+    bare = {label: responses.without_filters(design, system) for label, system in systems.items()}
+    stress = hardware.stressed(design, verified)
     return [
+        Section("In brief", [overview.facts(run, record, stress)]),
         verdict,
+        Section("Each component", [requirements.components(design, goals)]),
         Section("Controller", [*controller_blocks(design, verified, record), *hardware.orders(design, record)]),
-        Section("Stress test", hardware.stress(design, verified)),
         *[plant] * bool(design.tuned),
+        Section("Stress test", hardware.stress(design, verified, stress)),
         Section("Uncertainty", requirements.uncertainty(design, verified)),
         Section("Actuator", actuator.blocks(design, run.practice)),
         Section("The loop", [*loop, *loops.step_envelopes(design, verified)]),
-        Section("Frequency response", frequency),
+        Section("Beside an LQR", responses.beside_regulator(design, systems, regulator)),
+        Section("Frequency response", responses.bode(design, weighted, list(systems.values()))),
         Section(
             "Time response",
             [*histories.steps(design, verified.candidate, systems), *histories.simulations(design, run.histories)],
         ),
-        Section("Poles and modes", [responses.poles(design, systems), *structure.modes(design, systems)]),
+        Section("Poles and modes", [responses.poles(design, bare), *structure.modes(design, bare)]),
         *[plant] * (not design.tuned),
+        Section("The controller's matrices", matrices(design, verified, record), appendix=True),
     ]

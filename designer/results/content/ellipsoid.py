@@ -40,7 +40,7 @@ def ellipsoids(run: ProblemRun) -> Figure:
     pairs = list(combinations(range(len(Q)), 2))[:_MOST_PANELS]
     caption = f"The ellipsoid x′ inv({drawing.shape}) x ≤ 1" + ", as its shadow on each plane" * (len(Q) > 2)
     caption += f", with paths from its boundary under the dynamics {drawing.dynamics}" * bool(paths)
-    return Figure(f"{caption}.", [_panel(drawing, Q, paths, list(pair)) for pair in pairs])
+    return Figure(f"{caption}.", [_panel(drawing, Q, paths, list(pair)) for pair in pairs], "ellipsoid")
 
 
 def _paths(Q: Array, A: Array) -> list[Array]:

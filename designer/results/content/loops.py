@@ -13,6 +13,7 @@ from plants.exact import Exact, Linear
 from plants.system import Array
 from reports.content import Block, Figure, Panel, Series
 from reports.text import number
+from reports.units import amount
 
 _CLASSICS = {"error": "S", "y": "T", "u": "KS"}  # from the reference
 _MOST_PANELS, _MOST_LOOPS = 8, 3
@@ -82,7 +83,7 @@ def against_weights(design: Design, verified: Verified) -> list[Block]:
         "The loop before any weight, against each H∞ goal's limit, or the objective's value, divided by the weights. "
         "Where a path has several signals, its largest singular value."
     )
-    return [Figure(caption, panels)]
+    return [Figure(caption, panels, "weights")]
 
 
 def open_loops(design: Design, verified: Verified) -> list[Block]:
@@ -100,7 +101,7 @@ def open_loops(design: Design, verified: Verified) -> list[Block]:
     caption = (
         f"The open loop L, broken at the control{others}. The circle about −1 has the least distance as its radius."
     )
-    return [Figure(caption, panels)]
+    return [Figure(caption, panels, "open loop")]
 
 
 def _open_loop(grid: Array, L: Array, found: Margins, name: str) -> list[Panel]:
@@ -130,10 +131,10 @@ def _open_loop(grid: Array, L: Array, found: Margins, name: str) -> list[Panel]:
         return Panel("real part", "imaginary part", series, title, equal=True)
 
     marks = np.array([w for w in found.frequencies if ends[0] <= w <= ends[1]])
-    factors = " to ".join(number(factor, 3) for factor in found.gain)
+    factors = " to ".join(amount(factor, "", 3) for factor in found.gain)
     return [
         bode(gains, "magnitude (dB)", 0, f"L at {name}: gain margin {factors}", marks),
-        bode(phases, "phase (°)", -180, f"phase margin {number(found.phase, 3)}°", marks),
+        bode(phases, "phase (°)", -180, f"phase margin {amount(found.phase, '°', 3)}", marks),
         nyquist(10 * _NYQUIST_RADIUS, f"Nyquist plot at {name}"),
         nyquist(_NYQUIST_RADIUS / 2, f"near −1: distance {number(found.modulus, 3)}"),
     ]
@@ -156,4 +157,4 @@ def step_envelopes(design: Design, verified: Verified) -> list[Block]:
             title = goal.name + f": {outputs.components[row]}" * (len(goal.rows) > goal.width)
             panels.append(Panel("time (s)", outputs.units[row] or outputs.components[row], series, title))
     caption = "The required step responses. An upright line is the time by which the response must have risen to 90%."
-    return [Figure(caption, panels[:_MOST_PANELS])]
+    return [Figure(caption, panels[:_MOST_PANELS], "required steps")]

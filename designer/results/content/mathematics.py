@@ -1,6 +1,6 @@
 """Inequalities, their convexity certificate, and the solver's convergence."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -15,27 +15,27 @@ _MOST_FORMULAS = 30
 _LONGEST = 2000  # characters of a formula's text
 
 
-def _formula(problem: Problem, note: str, *parts: Expr | str) -> Block:
-    text = as_text(*parts, names=problem.names)
-    return _unless_long(Formula(as_mathml(*parts, names=problem.names), text, note))
+def _formula(names: Mapping[Expr, str], note: str, expression: Expr) -> Block:
+    return _unless_long(Formula(as_mathml(expression, names=names), as_text(expression, names=names), note))
 
 
 def _unless_long(formula: Formula) -> Block:
     return formula if len(formula.text) <= _LONGEST else Paragraph(f"{formula.text[:300]}… ({formula.note})")
 
 
-def relation(problem: Problem, constraint: Constraint, note: str) -> Block:
-    return _unless_long(Formula(constraint.mathml(problem.names), constraint.text(problem.names), note))
+def _relation(names: Mapping[Expr, str], constraint: Constraint, note: str) -> Block:
+    return _unless_long(Formula(constraint.mathml(names), constraint.text(names), note))
 
 
-def inequalities(problem: Problem, notes: Sequence[str]) -> list[Block]:
-    blocks = []
+def inequalities(problem: Problem, notes: Sequence[str], explained: Mapping[Expr, str] | None = None) -> list[Block]:
+    """The problem's own names are defined below them. Those that are `explained` elsewhere are not."""
+    blocks, names = [], {**problem.names, **(explained or {})}
     if (objective := problem.objective) is not None:
         measure = {"scalar": "", "max_eig": " its largest eigenvalue", "norm": " its Frobenius norm"}[objective.kind]
         blocks.append(
-            _formula(problem, ("maximize" if objective.maximize else "minimize") + measure, objective.expression)
+            _formula(names, ("maximize" if objective.maximize else "minimize") + measure, objective.expression)
         )
-    blocks += [relation(problem, c, note) for c, note in zip(problem.constraints[:_MOST_FORMULAS], notes)]
+    blocks += [_relation(names, c, note) for c, note in zip(problem.constraints[:_MOST_FORMULAS], notes)]
     if (hidden := len(problem.constraints) - _MOST_FORMULAS) > 0:
         blocks.append(Paragraph(f"… and {hidden} more."))
     for meaning, name in list(problem.names.items())[:_MOST_FORMULAS]:
@@ -45,9 +45,9 @@ def inequalities(problem: Problem, notes: Sequence[str]) -> list[Block]:
     return blocks
 
 
-def certificate_blocks(problem: Problem, certificate: Certificate) -> list[Block]:
-    blocks: list[Block] = [Paragraph(f"Verdict: {certificate.verdict}. {VERDICTS[certificate.verdict]}")]
-    blocks += [relation(problem, condition, "added") for condition in certificate.added]
+def certificate_blocks(problem: Problem, certificate: Certificate, words: Mapping[str, str] = VERDICTS) -> list[Block]:
+    blocks: list[Block] = [Paragraph(f"The checker's verdict: {certificate.verdict}. {words[certificate.verdict]}")]
+    blocks += [_relation(problem.names, condition, "added") for condition in certificate.added]
     findings = [*certificate.findings, *filter(None, [certificate.objective])]
     curved = [finding for finding in findings if finding.shape != "affine"]
     if not curved:
@@ -76,7 +76,7 @@ def _finding(problem: Problem, finding: Finding, is_objective: bool) -> list[Blo
     needs = " and ".join(need.text(problem.names) for need in finding.needs)
     claim = f"{subject} {shape}" + f" wherever {needs}" * bool(needs and finding.shape == "convex")
     # The pivots are those of the slack, which is the function's negative.
-    return [Paragraph(f"{claim}."), *(_formula(problem, "pivot", -pivot) for pivot in finding.pivots[:6])]
+    return [Paragraph(f"{claim}."), *(_formula(problem.names, "pivot", -pivot) for pivot in finding.pivots[:6])]
 
 
 def convergence(log: Sequence[Step], objective: str) -> Figure:
@@ -90,4 +90,4 @@ def convergence(log: Sequence[Step], objective: str) -> Figure:
     panels = [Panel("Newton step", "gap and residual", errors, log_y=True)] if errors else []
     if objective and log:
         panels.append(Panel("Newton step", objective, [Series("", steps, values, "joined", 6)]))
-    return Figure("Convergence of the solver.", panels if len(log) > 1 else [])
+    return Figure("Convergence of the solver.", panels if len(log) > 1 else [], "convergence")

@@ -1,10 +1,14 @@
 """How a design was found: its inequalities, their certificate, and the iterations."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from designer.design import Design
-from designer.results.content.common import effort
+from designer.results.content import letters
+from designer.results.content.common import effort, in_words
 from designer.results.content.mathematics import certificate_blocks, convergence, inequalities
+from designer.results.content.requirements import name_of
 from designer.results.plain import Record
 from designer.running.job import DesignRun, formulation_of
 from designer.synthesis import subproblem
@@ -13,12 +17,12 @@ from designer.verdict.evaluation import Verified
 from reports.content import Block, Figure, Panel, Paragraph, Section, Series
 from solver.problem import Problem
 
-_VARIABLES = {
-    "state": "X is the Lyapunov matrix, and the gain is K = Y X⁻¹.",
-    "output": (
-        "The unknowns are those of Scherer, Gahinet and Chilali's change of variables, from which the "
-        "controller follows."
-    ),
+_SHAPES = {
+    "convex": "These inequalities are convex in their unknowns.",
+    "convex-on-region": "These inequalities are convex in their unknowns where the added conditions hold.",
+    "quasiconvex": "These inequalities are a generalized eigenvalue problem, which is quasiconvex.",
+    "nonconvex": "These inequalities are not convex.",
+    "unknown": "These inequalities could not be shown to be convex.",
 }
 _SEARCH = (
     "The problem as stated is not convex: each goal has its own Lyapunov matrix, which multiplies the unknown gain or "
@@ -30,37 +34,50 @@ _GRADIENTS = "The problem is not convex. The search took gradient steps on the l
 
 
 def sections(run: DesignRun, record: Record) -> list[Section]:
-    outcome, stated, proof = run.outcome, list[Block](), list[Block]()
+    outcome, stated = run.outcome, list[Block]()
     progress: list[Block] = [Paragraph(effort(record))]
     if (formulation := formulation_of(outcome)) is not None and outcome.convex is not None:
-        problem, scaled = formulation.problem, outcome.convex.scaled
-        role = "The convex design" + " for the nominal structure" * bool(run.design.tuned)
-        role += ", with a Padé delay, which gives only a start" * run.design.plant.has_delay
-        scope = "Its data are scaled so that every limit is one; each goal is shown for its first component and vertex."
-        stated += [Paragraph(f"{role}. {_VARIABLES[scaled.form]} {scope}"), *_listed(problem)]
-        proof += certificate_blocks(problem, formulation.certificate)
+        problem = formulation.problem
+        meanings = letters.STATE_FEEDBACK if outcome.convex.scaled.form == "state" else letters.OUTPUT_FEEDBACK
+        scope = "The data are scaled so that every limit is one; each goal is shown for its first component and vertex."
+        stated += [Paragraph(f"{_role(run)} {scope}"), *_listed(run.design, problem, meanings)]
+        stated += certificate_blocks(problem, formulation.certificate, _SHAPES)
         progress += [
             Paragraph(f"The convex design's method: {outcome.convex.attempt.method}."),
             convergence(outcome.convex.attempt.log, "scaled objective"),
         ]
+    searched = list[Block]()
     if outcome.search is not None and outcome.search.path:
         if record["iterations"]["convexifying"]:
-            stated += [Paragraph(_SEARCH), *_bilinear(run.design, outcome.search.path[-1])]
+            searched += [Paragraph(_SEARCH), *_bilinear(run.design, outcome.search.path[-1])]
         else:
-            progress.append(Paragraph(_GRADIENTS))
-        proof += [Paragraph("This holds for the convex design alone. The search that follows it is local.")] * bool(
-            proof
-        )
+            searched.append(Paragraph(_GRADIENTS))
         progress.append(_descent(run.design, outcome.search))
     return [
-        Section("Inequalities solved", stated),
-        Section("Convexity certificate", proof),
-        Section("Convergence", progress),
+        Section("The convex start" if searched else "The convex design", stated, appendix=True),
+        Section("The local search", searched, appendix=True),
+        Section("Convergence", progress, appendix=True),
     ]
 
 
-def _listed(problem: Problem) -> list[Block]:
-    return inequalities(problem, [constraint.name[:60] for constraint in problem.constraints])
+def _role(run: DesignRun) -> str:
+    """What the inequalities have to do with the result, before anything is said of their convexity."""
+    design = run.design
+    simpler = [
+        *["one Lyapunov matrix for all the goals"] * (len(design.goals) > 1 or bool(design.uncertain)),
+        *["the structure held at its nominal values"] * bool(design.tuned),
+        *["a Padé approximant in place of the delay"] * design.plant.has_delay,
+    ]
+    words = f", with {in_words(simpler)}" * bool(simpler)
+    if run.outcome.search is None:
+        return f"The design as matrix inequalities{words}. The first page says what was proved of the result."
+    return f"The result comes from a local search. These inequalities{words}{',' * bool(words)} gave only its start."
+
+
+def _listed(design: Design, problem: Problem, meanings: Mapping[str, str]) -> list[Block]:
+    names = {goal.name: name_of(design, goal) for goal in design.goals}
+    notes = [names.get(constraint.name, constraint.name)[:60] for constraint in problem.constraints]
+    return [*inequalities(problem, notes, letters.short_names(problem)), *letters.key(problem, meanings)]
 
 
 def _bilinear(design: Design, verified: Verified) -> list[Block]:
@@ -71,7 +88,8 @@ def _bilinear(design: Design, verified: Verified) -> list[Block]:
     except np.linalg.LinAlgError:
         return []
     # Components and corners repeat one form: the first of each name stands for them.
-    return _listed(Problem(tuple({constraint.name: constraint for constraint in reversed(constraints)}.values())[::-1]))
+    problem = Problem(tuple({constraint.name: constraint for constraint in reversed(constraints)}.values())[::-1])
+    return _listed(design, problem, letters.SEARCH)
 
 
 def _descent(design: Design, search: Search) -> Figure:
@@ -88,4 +106,4 @@ def _descent(design: Design, search: Search) -> Figure:
     ]
     panels += [Panel("iteration", "place in its range (%)", moves)] * bool(moves)
     caption = "Cost and parameters by iteration." if moves else "Cost by iteration of the local search."
-    return Figure(caption, panels if len(steps) > 1 else [])
+    return Figure(caption, panels if len(steps) > 1 else [], "search")

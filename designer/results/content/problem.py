@@ -1,19 +1,22 @@
 """The report on a problem in matrix inequalities."""
 
+from collections.abc import Sequence
 from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 
-from designer.results.content.common import effort, judged, matrix_tables, provenance, report
+from designer.results.content.common import effort, in_words, judged, matrix_tables, provenance, report
 from designer.results.content.ellipsoid import ellipsoids
+from designer.results.content.letters import nodes_of
 from designer.results.content.mathematics import certificate_blocks, convergence, inequalities
 from designer.results.plain import Record
 from designer.results.problem_record import with_all_names
 from designer.running.job import ProblemRun
-from reports.content import Block, Cell, Figure, Panel, Paragraph, Report, Section, Series, Table
+from reports.content import Block, Cell, Facts, Figure, Panel, Paragraph, Report, Section, Series, Table
 from reports.text import number
 from solver.algebra import Array, Symbol
+from solver.problem import Problem
 
 _MOST_ROWS = 200
 _MOST_CENTERS = 60
@@ -23,24 +26,37 @@ def problem_report(run: ProblemRun, record: Record) -> Report:
     problem, outcome = run.stated.problem, run.outcome
     kind = f"{outcome.analysis.kind.capitalize()} problem"
     notes = [f"({index + 1})" for index in range(len(problem.constraints))]
-    sizes = ", ".join(f"{symbol.name} ({_kind(symbol)})" for symbol in problem.unknowns[:40])
     named = with_all_names(problem, outcome.analysis)
+    progress: list[Block] = [
+        Paragraph(effort(record)),
+        convergence(outcome.solution.log, "objective" * bool(problem.objective)),
+    ]
     sections = [
-        Section("Result", [*_objective(record), *_margins(run)]),
+        Section("Result", [*_objective(record), *_margins(run), *_evidence(record)]),
+        Section("Inequalities", [*inequalities(problem, notes), _letters(problem)]),
         Section("Solution", [*_solution(run), ellipsoids(run), _spectra(run)]),
-        Section("Inequalities", [Paragraph(f"The unknowns are {sizes}."), *inequalities(problem, notes)]),
-        Section("Convexity certificate", certificate_blocks(named, outcome.analysis.certificate)),
-        Section(
-            "Convergence",
-            [
-                Paragraph(effort(record)),
-                convergence(outcome.solution.log, "objective" * bool(problem.objective)),
-                *_centers(run),
-            ],
-        ),
+        Section("Convexity certificate", certificate_blocks(named, outcome.analysis.certificate), appendix=True),
+        Section("Convergence", [*progress, *_centers(run)], appendix=True),
         provenance(run.source, run.warnings),
     ]
     return report(record, f"{kind} · {Path(run.source.name).name}" if run.source else kind, sections)
+
+
+def _evidence(record: Record) -> list[Block]:
+    return [Paragraph(f"Evidence: {record['evidence']}")] if "evidence" in record else []
+
+
+def _letters(problem: Problem) -> Block:
+    nodes = nodes_of(problem)
+    data = [node for node in nodes if isinstance(node, Symbol) and node.value is not None and node.name.isidentifier()]
+
+    def listed(symbols: Sequence[Symbol]) -> str:
+        kinds: dict[str, list[str]] = {}
+        for symbol in symbols:
+            kinds.setdefault(_kind(symbol), []).append(symbol.name)
+        return "; ".join(f"{in_words([*dict.fromkeys(names)], 20)} ({kind})" for kind, names in [*kinds.items()][:20])
+
+    return Facts([("Unknown", listed(problem.unknowns)), ("Given", listed(data))])
 
 
 def _kind(symbol: Symbol) -> str:
@@ -91,7 +107,7 @@ def _spectra(run: ProblemRun) -> Figure:
         for label, spectrum in zip(("relaxation", "at the end"), run.outcome.solution.spectra)
     ]
     caption = "Eigenvalues of the relaxed matrix, before and after it is brought to rank one."
-    return Figure(caption, [Panel("index", "eigenvalue", series)] if series else [])
+    return Figure(caption, [Panel("index", "eigenvalue", series)] if series else [], "spectra")
 
 
 def _centers(run: ProblemRun) -> list[Block]:

@@ -49,4 +49,4 @@ def response_spectra(name: str, members: Sequence[History]) -> list[Block]:
     caption = f"Response spectrum of {name}, at {_DAMPING:.0%} damping."
     caption += f" The dashed lines are the structure's longest periods, without control: {listing}." * bool(listing)
     panel = Panel("period (s)", f"pseudo-acceleration ({ACCELERATION})", [series[0], *marks, *series[1:]], log_x=True)
-    return [Figure(caption, [panel])]
+    return [Figure(caption, [panel], "spectrum")]

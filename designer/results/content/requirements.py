@@ -3,95 +3,139 @@
 import numpy as np
 
 from designer.design import Design
-from designer.results.content.common import judged, labelled
+from designer.goals import Goal
+from designer.goals.base import Figure as GoalFigure
+from designer.results.content.common import COLOURS, in_words, judged, labelled, scaled_row
+from designer.results.quantities import Quantity
 from designer.results.standings import Standing
 from designer.verdict.evaluation import Verified
 from designer.verdict.judge import Verdict
-from plants.system import Array
 from reports.content import Block, Cell, Figure, Panel, Paragraph, Series, Table
 from reports.text import number
 
-_MOST_COMPONENTS = 12
+_MOST_ROWS = 12  # with more, the first page has only each requirement's worst component
+_MOST_PANELS = 8
 _NONE = "–"
 
 
-def _shown(values: Array | None, index: int = 0) -> str:
-    return _NONE if values is None else number(float(values[index]), 5)
+def quantity_of(goal: Goal, figure: GoalFigure | None = None) -> Quantity:
+    return Quantity.of(goal.kind, figure.label if figure else goal.description, goal.unit, figure.key if figure else "")
+
+
+def name_of(design: Design, goal: Goal) -> str:
+    if goal.name != goal.description:
+        return goal.name
+    return "objective" if goal is design.objective else quantity_of(goal).label
+
+
+def _required(design: Design, goals: list[Standing]) -> list[Standing]:
+    return goals[len(goals) - len(design.requirements) :]
+
+
+def _is_crowded(design: Design) -> bool:
+    return sum(len(goal.figures(design.plant.outputs.components)) for goal in design.requirements) > _MOST_ROWS
 
 
 def blocks(design: Design, verdict: Verdict, goals: list[Standing]) -> list[Block]:
-    required = goals[len(goals) - len(design.requirements) :]
     parts: list[Block] = []
-    if required:
+    if required := _required(design, goals):
         guaranteed = ["Guaranteed"] * bool(design.uncertain)
         header = ["Requirement", "Measure", "Limit", "Achieved", *guaranteed, "Passive", "Margin", ""]
         rows = [row for standing in required for row in _rows(design, verdict, standing)]
         parts.append(Table("Requirements" + ", recomputed on the true loop" * bool(verdict.verified), header, rows, 2))
     if design.objective is not None and verdict.verified is not None:
         parts += _objective(design, verdict, None if design.minimises_ratio else goals[0])
-    parts += [Paragraph(f"Evidence: {verdict.evidence}")] * bool(verdict.evidence)
-    return parts + _sensitivities(design, verdict)
+    notes = [f"Evidence: {verdict.evidence}"] * bool(verdict.evidence)
+    if verdict.verified is not None and verdict.bound is not None and _differs(verdict.bound, verdict.verified.cost):
+        notes.append("The guaranteed bound is what the inequalities prove; the achieved value is the true loop's.")
+    if any(quantity_of(goal).rooted for goal in design.goals):
+        notes.append("The tables give a variance by its root, the RMS; the verdict and result.json give the variance.")
+    return parts + [Paragraph(" ".join(notes))] * bool(notes) + _sensitivities(design, verdict)
+
+
+def _differs(bound: float, achieved: float) -> bool:
+    return bound > achieved + 1e-3 * abs(achieved)
 
 
 def _rows(design: Design, verdict: Verdict, standing: Standing) -> list[list[str | Cell]]:
     goal, found = standing.goal, standing.assessment
-    figures = goal.figures(design.plant.outputs.components)
-    shown = sorted(sorted(figures, key=standing.margin)[:_MOST_COMPONENTS], key=lambda figure: figure.index)
+    achieved, guaranteed = (found.achieved, found.guaranteed) if found else (None, None)
+    every = goal.figures(design.plant.outputs.components)
+    shortened = _is_crowded(design) and len(every) > 1 and not every[0].key
     rows: list[list[str | Cell]] = []
-    for figure in shown:
-        i, room = figure.index, standing.margin(figure)
-        values = [
-            found.achieved if found else None,
-            *[found.guaranteed if found else None] * bool(design.uncertain),
-            standing.passive,
+    for figure in [min(every, key=standing.margin)] if shortened else every:
+        quantity = quantity_of(goal, figure)
+        silent = figure.key and standing.passive is not None and not standing.passive.any()  # it has no response
+        passive = None if silent else standing.passive
+        columns = [achieved, *[guaranteed] * bool(design.uncertain), passive]
+        limit = quantity.value(figure.limit)
+        values = [quantity.value(None if one is None else goal.shown(one)[figure.index]) for one in columns]
+        scale, room = quantity.scale(limit, values[0]), standing.margin(figure)
+        room = 1 - np.sqrt(1 - room) if quantity.rooted else room
+        cells = [
+            quantity.label + f", the worst of {len(every)}" * shortened,
+            f"{'≤' if figure.sign > 0 else '≥'} {scale.amount(limit)}",
+            *map(scale.amount, values),
+            f"{100 * room:.1f}%" if np.isfinite(room) else _NONE,
         ]
-        margin = _NONE if np.isnan(room) else f"{100 * room:.1f}%"
         mark: str | Cell = (
             judged(standing.met) if found else Cell("in conflict", "bad") if goal in verdict.conflict else ""
         )
-        limit = f"{'≤' if figure.sign > 0 else '≥'} {number(figure.limit, 5)}"
-        cells = [
-            labelled(figure.label, goal.unit),
-            limit,
-            *(_shown(v if v is None else goal.shown(v), i) for v in values),
-            margin,
-        ]
-        rows.append(["", *cells, ""] if rows else [goal.name, *cells, mark])
-    if hidden := len(figures) - len(shown):
-        rows.append(["", f"and {hidden} more", *[""] * (len(rows[0]) - 2)])
+        name = f"({design.requirements.index(goal) + 1})" if goal.name == goal.description else goal.name
+        rows.append(["", *cells, ""] if rows else [name, *cells, mark])
     return rows
 
 
 def _objective(design: Design, verdict: Verdict, standing: Standing | None) -> list[Block]:
     assert design.objective is not None and verdict.verified is not None
+    quantity, achieved, bound = quantity_of(design.objective), verdict.verified.objective, verdict.bound
     values = {
-        "Achieved": verdict.verified.objective,
-        "Guaranteed bound": verdict.bound,
+        "Achieved": achieved,
+        "Guaranteed bound": bound if bound is None or design.uncertain or _differs(bound, achieved or 0.0) else None,
         "Lower bound": verdict.lower_bound,
         "Passive": standing.passive[0] if standing and standing.passive is not None else None,
     }
-    known = {name: number(value) for name, value in values.items() if value is not None}
-    measure = labelled(design.objective.description, design.objective.unit)
-    parts: list[Block] = [Table("Objective", ["Minimized", *known], [[measure, *known.values()]])]
-    achieved, notes = verdict.verified.cost, []
-    if verdict.bound is not None and verdict.bound > achieved + 1e-3 * abs(achieved):
-        notes.append(
-            "The guaranteed bound is what the inequalities prove; the achieved value is that of the true loop."
-        )
-    return parts + [Paragraph(" ".join(notes))] * bool(notes)
+    scale = quantity.scale(quantity.value(achieved))
+    known = {name: scale.amount(quantity.value(value), 5) for name, value in values.items() if value is not None}
+    signals = len(design.objective.rows) // design.objective.width
+    summed = design.objective.stochastic and signals > 1 and quantity.label.startswith("RMS")
+    measure = quantity.label + f", as the root of {signals} squares summed" * summed
+    return [Table("Objective", ["Minimized", *known], [[measure, *known.values()]])]
+
+
+def components(design: Design, goals: list[Standing]) -> Figure:
+    """Those for which the table had no room."""
+    panels = []
+    for standing in _required(design, goals) if _is_crowded(design) else ():
+        goal, quantity = standing.goal, quantity_of(standing.goal)
+        if goal.components == 1 or not goal.scalable or standing.assessment is None or goal.limit is None:
+            continue
+        index = np.arange(goal.components)
+        bars = {"designed": standing.assessment.achieved, "passive": standing.passive}
+        series = [
+            Series(label, index, [*map(quantity.value, values)], "bars", COLOURS[label])
+            for label, values in bars.items()
+            if values is not None
+        ]
+        edges = np.column_stack([index - 0.5, index + 0.5]).ravel()
+        series.append(Series("limit", edges, np.repeat([*map(quantity.value, goal.limit)], 2), "limit"))
+        measure = labelled("RMS" if quantity.rooted else goal.title, quantity.unit)
+        panels.append(Panel("component", measure, series, name_of(design, goal), ticks=[str(i + 1) for i in index]))
+    return Figure("Each component against its limit.", panels[:_MOST_PANELS], "components")
 
 
 def _sensitivities(design: Design, verdict: Verdict) -> list[Block]:
-    rows = [
-        [goal.name, f"{number(float(np.sum(shares)), 3)}%"]
+    """In the terms of the tables: a root moves by half as much as its variance."""
+
+    def power(goal: Goal | None) -> int:
+        return 2 if goal is not None and quantity_of(goal).rooted else 1
+
+    gains = [
+        f"by {number(float(np.sum(shares)) * power(goal) / power(design.objective), 3)}% for “{name_of(design, goal)}”"
         for goal, shares in verdict.sensitivities.items()
         if goal in design.requirements and np.sum(shares) > 1e-4
     ]
-    return (
-        [Table("What relaxing an active limit would buy", ["Relaxed by 1%", "The objective falls by"], rows)]
-        if rows
-        else []
-    )
+    return [Paragraph(f"Relaxing a limit by 1% would lower the objective {in_words(gains)}.")] * bool(gains)
 
 
 def uncertainty(design: Design, verified: Verified) -> list[Block]:
@@ -99,7 +143,7 @@ def uncertainty(design: Design, verified: Verified) -> list[Block]:
         return []
     units = design.plant.parameter_units
     ranges = [
-        [labelled(name, units.get(name, "")), *map(number, (low, design.plant.parameters[name], high))]
+        scaled_row(name, units.get(name, ""), (low, design.plant.parameters[name], high), 5)
         for name, (low, high) in design.uncertain.items()
     ]
     spread, panels = [], []
@@ -108,17 +152,21 @@ def uncertainty(design: Design, verified: Verified) -> list[Block]:
     for a in verified.assessments:
         goal = a.goal
         worst = int(np.argmax(a.achieved / goal.limit)) if goal.components > 1 and goal.limit is not None else 0
-        values, name = goal.shown(a.samples)[:, worst], goal.name if goal in design.requirements else "objective"
+        quantity, name = quantity_of(goal), name_of(design, goal)
+        values = np.array([*map(quantity.value, goal.shown(a.samples)[:, worst])])
+        scale = quantity.scale(*values)
         where = ", ".join(f"{key} = {number(value, 5)}" for key, value in a.where.items())
-        spread.append([name, where, number(values.min(), 5), number(values.max(), 5)])
+        spread.append([name, where, scale.amount(values.min()), scale.amount(values.max())])
         if goal.scalable:
             series = [Series("sampled", along, values, "marks", 0)]
             if goal.limit is not None:
-                series.append(Series("limit", design.uncertain[first], [goal.shown(goal.limit)[worst]] * 2, "limit"))
-            panels.append(Panel(labelled(first, units.get(first, "")), labelled(goal.kind, goal.unit), series, name))
+                limit = quantity.value(goal.shown(goal.limit)[worst])
+                series.append(Series("limit", design.uncertain[first], [limit] * 2, "limit"))
+            measure = labelled("RMS" if quantity.rooted else goal.title, quantity.unit)
+            panels.append(Panel(labelled(first, units.get(first, "")), measure, series, name))
     caption = f"The spread over {len(along)} sampled plants, corners included (for poles, of the slowest decay)"
     return [
-        Table("The goals are guaranteed over this whole box", ["Parameter", "From", "Nominal", "To"], ranges),
+        Table("The box of uncertain parameters", ["Parameter", "From", "Nominal", "To"], ranges),
         Table(caption, ["Goal", "Worst case", "Least", "Greatest"], spread, 2),
-        Figure("Each goal across the uncertain parameters.", panels[:8]),
+        Figure("Each goal across the uncertain parameters.", panels[:_MOST_PANELS]),
     ]

@@ -7,15 +7,17 @@ from designer.analysis.margins import frequency_grid
 from designer.design import Design
 from designer.goals import H2, Goal
 from designer.goals.norm import Norm
-from designer.results.content.common import COLOURS, labelled
-from designer.results.standings import Standing
+from designer.results.content.common import COLOURS, judged, scaled_row
+from designer.results.content.requirements import name_of, quantity_of
+from designer.synthesis.baseline import Baseline
 from plants.exact import Exact, Linear, rational
 from plants.system import Array
-from reports.content import Block, Figure, Panel, Series
+from reports.content import Block, Cell, Figure, Panel, Paragraph, Series, Table
 
 Systems = dict[str, Linear]
 _MOST_GOALS, MOST_PANELS = 6, 6
 _GONE = -10.0  # the logarithm of a sampled pole
+_MATCHED = 3e-3  # a limit on the control itself is met only as closely as the efforts are matched
 _HERTZ = "frequency (Hz)"
 
 
@@ -25,7 +27,7 @@ def curve(label: str, x: Array, y: Array) -> Series:
 
 def bode(design: Design, systems: Systems, unweighted: list[Linear]) -> list[Block]:
     grid = frequency_grid(unweighted)
-    goals = [goal for goal in (*design.requirements, *design.goals) if isinstance(goal, Norm)]
+    goals = [goal for goal in (*design.requirements, *design.goals) if isinstance(goal, Norm) and not goal.restrains]
     if not goals and design.plant.disturbances and (rows := shown_rows(design)[:1]):
         name, column = design.plant.outputs.components[rows[0][0]], design.plant.disturbances[:1]
         goals = [H2(name=name, columns=column, amplitudes=np.ones(1), rows=rows[0][:1], weights=np.ones(1))]
@@ -37,13 +39,13 @@ def bode(design: Design, systems: Systems, unweighted: list[Linear]) -> list[Blo
             for label, channel in channels.items()
             if rational(channel).C.any() or rational(channel).D.any()
         }
-        title = "objective" if goal is design.objective else goal.name
+        title = name_of(design, goal)
         if channels:
             panels = _bode_panels(goal, channels, grid, title)
             pairs += panels[: len(panels) // 2 * 2]
             singles += panels[len(panels) // 2 * 2 :]
     caption = "Bode plots of the goals' channels. Where a channel has several signals, its largest singular value."
-    return [Figure(caption, pairs + singles)]
+    return [Figure(caption, pairs + singles, "bode")]
 
 
 def _bode_panels(goal: Goal, channels: Systems, grid: Array, title: str) -> list[Panel]:
@@ -66,24 +68,29 @@ def _bode_panels(goal: Goal, channels: Systems, grid: Array, title: str) -> list
     return whole + [magnitude(min(level, reached) - 3, f"{title}, near the limit") for level in limit]
 
 
-def variances(goals: list[Standing]) -> Figure:
-    panels = []
-    for standing in (s for s in goals if s.goal.components > 1 and s.assessment and s.passive is not None):
-        assert standing.assessment is not None and standing.goal.limit is not None and standing.passive is not None
-        index = np.arange(len(standing.passive))
-        edges = np.column_stack([index - 0.5, index + 0.5]).ravel()
-        series = [
-            Series("designed", index, standing.assessment.achieved, "bars", COLOURS["designed"]),
-            Series("passive", index, standing.passive, "bars", COLOURS["passive"]),
-            Series("limit", edges, np.repeat(standing.goal.limit, 2), "limit"),
-        ]
-        ticks = [str(i + 1) for i in index]
-        panels.append(
-            Panel(
-                "component", labelled(standing.goal.title, standing.goal.unit), series, standing.goal.name, ticks=ticks
-            )
-        )
-    return Figure("Each component against its limit.", panels[:MOST_PANELS])
+def beside_regulator(design: Design, systems: Systems, regulator: Baseline | None) -> list[Block]:
+    if regulator is None:
+        return []
+    loops, rows = [systems["designed"], regulator.loop, systems["passive"]], list[list[str | Cell]]()
+    for goal in regulator.goals:
+        values = [goal.value(loop, hidden_modes=True) for loop in loops]
+        worst = [float(value[int(np.argmax(value / (1 if goal.limit is None else goal.limit)))]) for value in values]
+        quantity = quantity_of(goal)
+        cells: list[str | Cell] = [*scaled_row(name_of(design, goal), quantity.unit, [*map(quantity.value, worst)])]
+        judges = goal.limit is not None and not design.is_yardstick(goal)
+        rows.append([*cells, judged(goal.meets(values[1] / (1 + _MATCHED))) if judges else ""])
+    efforts = [float(regulator.effort.value(loop)[0]) for loop in loops[:2]]
+    measure = "RMS of the control" if regulator.effort.unit else "H2 norm of the control"
+    rows.append([*scaled_row(measure, regulator.effort.unit, [*efforts, 0.0], 3), ""])
+    words = (
+        "The figures below compare the design with “passive”, the nominal plant without control, and with a "
+        "linear-quadratic regulator on that plant. The regulator weights the goals' signals by their limits, or the "
+        "objective's by its value, and its weight on the control is set so that it uses as much as the design does. It "
+        "reads every state without noise, those of any road and weight too, which real sensors cannot."
+    )
+    caption = "At the nominal parameters; of several components, the nearest to its limit"
+    header = ["Goal", "Designed", "LQR", "Passive", "By the LQR" * any(row[-1] for row in rows)]
+    return [Paragraph(words), Table(caption, header, rows)]
 
 
 def shown_rows(design: Design) -> list[tuple[int, ...]]:
@@ -92,6 +99,16 @@ def shown_rows(design: Design) -> list[tuple[int, ...]]:
     groups = [rows for name in design.plant.shown if (rows := outputs.find(name))]
     groups = [rows for rows in groups if design.controlled or outputs.components[rows[0]] not in controls]
     return [(row,) for rows in groups for row in rows] if sum(map(len, groups)) <= MOST_PANELS else groups
+
+
+def without_filters(design: Design, system: Linear) -> Linear:
+    """The modes of a road model or a weight are not the plant's."""
+    if isinstance(system, Exact):
+        return system
+    plant = design.plant
+    fed = system.part([*plant.states, *design.sensors, *plant.commands], [*plant.disturbances, *plant.controls])
+    filters = np.setdiff1d(np.arange(plant.built_order), plant.own_states(plant.built_order))
+    return system.keeping(np.setdiff1d(np.arange(system.order), np.setdiff1d(filters, fed.connected())))
 
 
 def poles(design: Design, systems: Systems) -> Figure:
@@ -114,4 +131,4 @@ def poles(design: Design, systems: Systems) -> Figure:
     mapped += " A dead time makes infinitely many; these are the slowest." * any(
         isinstance(s, Exact) for s in systems.values()
     )
-    return Figure(f"Poles in the complex plane, and by frequency and damping.{mapped}", panels)
+    return Figure(f"Poles in the complex plane, and by frequency and damping.{mapped}", panels, "poles")

@@ -3,43 +3,36 @@
 import numpy as np
 
 from designer.design import Design, StiffnessFit
-from designer.results.content.common import COLOURS, labelled, matrix_tables
+from designer.results.content.common import COLOURS, matrix_tables, scaled_row
+from designer.results.content.requirements import quantity_of
 from designer.running.designing import Outcome
 from plants.exact import Linear, rational
 from plants.plant import Parameters
 from plants.system import Array, continuous
-from reports.content import Block, Cell, Figure, Panel, Series, Table
+from reports.content import Block, Cell, Figure, Panel, Paragraph, Series, Table
 from reports.text import number
+from reports.units import amount
 
 _MOST_MODES, _MOST_SHAPES, _MOST_FIXED = 10, 4, 40
 
 
 def parameter_blocks(design: Design, values: Parameters) -> list[Block]:
     plant, blocks = design.plant, list[Block]()
-    names = {name: labelled(name, plant.parameter_units.get(name, "")) for name in plant.parameters}
-    tuned: list[list[str | Cell]] = []
+    units, tuned = plant.parameter_units, list[list[str | Cell]]()
     for name, (low, high) in design.tuned.items():
         before, after = plant.parameters[name], values[name]
-        reached = [
-            word for word, bound in (("lower", low), ("upper", high)) if abs(after - bound) <= 1e-4 * (high - low)
-        ]
+        ends = [word for word, end in (("lower", low), ("upper", high)) if abs(after - end) <= 1e-4 * (high - low)]
+        cells = scaled_row(name, units.get(name, ""), (before, after, low, high), 5)
         change = f"{100 * (after / before - 1):+.1f}%" if before else "–"
-        tuned.append(
-            [
-                names[name],
-                *map(number, (before, after)),
-                change,
-                *map(number, (low, high)),
-                Cell("".join(reached[:1]), "caution"),
-            ]
-        )
+        tuned.append([*cells[:3], change, *cells[3:], Cell("".join(ends[:1]), "caution")])
     if tuned:
         blocks.append(
             Table("Tuned parameters", ["Parameter", "Before", "After", "Change", "From", "To", "Active bound"], tuned)
         )
-    fixed = [[names[name], number(value)] for name, value in values.items() if name not in design.tuned]
+    fixed = [(name, amount(x, units.get(name, ""), 6)) for name, x in values.items() if name not in design.tuned]
     if 0 < len(fixed) <= _MOST_FIXED:
-        blocks.append(Table("Other parameters" if tuned else "", ["Parameter", "Value"], fixed))
+        listing = ", ".join(f"{name} = {value}".replace(" ", "\N{NO-BREAK SPACE}") for name, value in fixed)
+        blocks.append(Paragraph(f"The {'other ' * bool(tuned)}parameters: {listing}."))
     return blocks + (_fit(design.fit) if design.fit else [])
 
 
@@ -67,18 +60,11 @@ def control_effort(design: Design, outcome: Outcome) -> list[Block]:
     ):
         return []
     assert design.objective is not None
-    values = {"control only": alone.objective, "designed": together.objective}
-    names = ["Control only, on the nominal structure", "Structure and control together"]
-    rows = [
-        [name, number(value), f"{100 * value / alone.objective:.1f}%"] for name, value in zip(names, values.values())
-    ]
-    measure = labelled(design.objective.description, design.objective.unit)
-    bars = [Series("", [i], [value], "bars", COLOURS[label]) for i, (label, value) in enumerate(values.items())]
-    panel = Panel("", design.objective.unit, bars, design.objective.description, ticks=["control only", "together"])
-    return [
-        Table("What the redesign saves", ["Design", measure, "Share"], rows),
-        Figure("The objective against that of the control-only design.", [panel]),
-    ]
+    quantity = quantity_of(design.objective)
+    values = [quantity.value(alone.objective), quantity.value(together.objective)]
+    names, scale = ["Control only, on the nominal structure", "Structure and control together"], quantity.scale(*values)
+    rows = [[name, scale.amount(value), f"{100 * value / values[0]:.1f}%"] for name, value in zip(names, values)]
+    return [Table("What the redesign saves", ["Design", "Objective", "Share"], rows)]
 
 
 def _vibrations(exact: Linear) -> tuple[Array, Array]:
@@ -126,4 +112,4 @@ def modes(design: Design, systems: dict[str, Linear]) -> list[Block]:
                 "floor" if design.model == "shear-building" else "coordinate", "displacement", series, f"mode {i + 1}"
             )
         )
-    return [*blocks, Figure("Mode shapes, each scaled to a largest displacement of one.", panels)]
+    return [*blocks, Figure("Mode shapes, each scaled to a largest displacement of one.", panels, "modes")]
