@@ -14,3 +14,10 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def solved(tmp_path_factory):
+    from tests.support.solved import Solved
+
+    return Solved(tmp_path_factory)

@@ -3,21 +3,22 @@
 import json
 import os
 import re
+import shlex
 import subprocess
-import sys
 import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
 from pytest import approx
-from scipy.linalg import expm
+from scipy.linalg import expm, solve_continuous_are
 
 import designer
 from tests.support.compiled import Compiled
-from tests.support.inputs import ENVIRONMENT, ROOT
+from tests.support.inputs import ROOT, command
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+REFERENCE = [page for page in PAGES if page.parent.name != "guides" and page.name != "tutorial.md"]
 
 
 def blocks(page, *languages):
@@ -26,27 +27,72 @@ def blocks(page, *languages):
 
 
 def shell(text):
-    Path("bin").mkdir(exist_ok=True)
-    Path("bin/designer").write_text(f'#!/bin/sh\nexec "{sys.executable}" -m designer "$@"\n')
-    Path("bin/designer").chmod(0o755)
-    environment = ENVIRONMENT | {"PATH": f"{Path('bin').resolve()}{os.pathsep}{os.environ['PATH']}"}
-    done = subprocess.run(["sh", "-ec", text], capture_output=True, text=True, env=environment)
-    assert done.returncode == 0 and "Traceback" not in done.stderr, done.stdout + done.stderr
+    """What it prints. `designer` runs in this process, which saves starting Python for each line."""
+    printed = ""
+    for line in text.splitlines():
+        line, may_fail, _ = line.partition(" || ")
+        program, *arguments = shlex.split(line)
+        if program == "designer":
+            done = command(*arguments)
+            assert done.exit_code == bool(may_fail), done.output
+            printed += done.output
+        else:
+            subprocess.run([program, *arguments], check=True)
+    return printed
+
+
+def follow(page):
+    """A TOML block is added to the file that its first line names."""
+    printed = ""
+    for language, text in blocks(page, "sh", "toml", "python"):
+        if language == "sh":
+            printed += shell(text)
+        elif language == "python":
+            exec(text, {})
+        else:
+            with open(re.match(r"# (\S+\.toml)\n", text)[1], "a", encoding="utf-8") as file:
+                file.write(f"\n{text}")
+    return printed
 
 
 def test_the_tutorial():
-    for language, text in blocks("docs/tutorial.md", "sh", "toml"):
-        if language == "sh":
-            shell(text)
-        else:
-            named = re.match(r"# (\S+\.toml)\n", text)
-            with open(named[1] if named else "car.toml", "a", encoding="utf-8") as file:
-                file.write(f"\n{text}")
-    first, refined, refused, car, both = map(
-        designer.load, ["suspension-report", "refined", "too-much", "car-report", "co-design"]
-    )
+    follow("docs/tutorial.md")
+    first, refined, refused = map(designer.load, ["suspension-report", "refined", "too-much"])
     assert (first.status, refined.status, refused.status) == ("optimal", "local", "infeasible")
     assert refined["objective"]["lower_bound"] < refined.objective < first.objective
+
+
+def test_the_guide_to_a_building():
+    follow("docs/guides/building.md")
+    bare, dampers, active = map(designer.load, ["bare", "dampers-report", "tower-report"])
+    assert min(bare["requirements"][0]["achieved"]) > 5e-3
+    assert (dampers.status, active.status) == ("local", "optimal") and dampers.ok and active.ok
+    assert [dampers.parameters["d1"], dampers.parameters["d2"]] == approx([4e6, 4e6])
+    page = Path("tower-report/report.html").read_text("utf-8")
+    assert all(words in page for words in ("Mode shapes", "Peaks: earthquake", "Beside an LQR"))
+    assert "not drawn" not in Path("comparison/comparison.html").read_text("utf-8")
+
+
+def test_the_guide_to_a_loop():
+    follow("docs/guides/loop.md")
+    today, pi, best = map(designer.load, ["today", "pi", "best"])
+    assert pi.status == "local" and pi["objective"]["lower_bound"] <= best.objective
+    assert 0.8 * pi.objective < best.objective < pi.objective < today.objective / 2
+    page = Path("pi/report.html").read_text("utf-8")
+    assert all(words in page for words in ("Ti = kp/ki", "Nyquist plot", "KS: reference", "at load"))
+    assert Path("pi/controller.c").exists()
+
+
+def test_the_guide_to_inequalities():
+    assert "R > 0" in follow("docs/guides/inequalities.md")
+    cost = solve_continuous_are([[0, 1], [-2, -3]], [[0], [1]], np.diag([4, 1]), 0.5)
+    assert designer.load("riccati-report").unknowns["P"] == approx(cost, abs=1e-6)
+    assert designer.load("lyapunov-report").status == "infeasible"
+
+
+def test_the_guide_to_a_suspension():
+    follow("docs/guides/suspension.md")
+    car, both = map(designer.load, ["car-report", "co-design"])
     assert car.ok and both.ok and both.objective < 0.9 * car.objective
     assert "misses the requirement" in Path("car-report/controller.c").read_text()
     built = designer.load("hardware-report")
@@ -56,7 +102,7 @@ def test_the_tutorial():
     assert code.self_test() == 0 and code.sample_time == 0.005
     comfort, holding, force = car_on_the_road(code)
     assert comfort == approx(built.objective, rel=0.01)
-    assert [holding, force] == approx([one["achieved"] for one in built["requirements"][:2]], rel=0.01)
+    assert [holding, force**0.5] == approx([one["achieved"] for one in built["requirements"][:2]], rel=0.01)
 
 
 def car_on_the_road(code, parts=4):
@@ -98,7 +144,7 @@ def test_files_shown_in_full_are_solved(page):
     assert shown and all(designer.run(tomllib.loads(text)).ok for _, text in shown)
 
 
-@pytest.mark.parametrize("code", [text for _, text in blocks("docs/python.md", "python")], ids=lambda code: len(code))
+@pytest.mark.parametrize("code", [text for page in REFERENCE for _, text in blocks(page, "python")], ids=len)
 def test_python_blocks(code):
     assert "assert" in code
     exec(code, {})

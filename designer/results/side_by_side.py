@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import Any
 
 from designer.errors import ReadError
+from designer.files.units import quantity
 from designer.results.inputs import source_in
 from designer.results.plain import Record
 from designer.results.quantities import Line, lines_of
@@ -110,14 +111,27 @@ def _differences(records: Records) -> list[Row]:
             source = source_in(record)
             digests = {f"file {name}": f"{zlib.crc32(data):08x} (CRC)" for name, data in source.folder.files.items()}
             inputs[label] = dict(_flattened(source.data)) | digests
-    keys = dict.fromkeys(key for one in inputs.values() for key in one if key != "title")
+    keys = list(dict.fromkeys(key for one in inputs.values() for key in one if key != "title"))
+    order = list(dict.fromkeys(key.partition(".")[0] for key in keys))
+    keys.sort(key=lambda key: order.index(key.partition(".")[0]))
 
     def cell(label: str, key: str) -> str:
         text = inputs[label].get(key, _ABSENT) if label in inputs else "not known"
         return text if len(text) <= _LONGEST else text[: _LONGEST - 1] + "…"
 
-    differing = (key for key in keys if len({one.get(key) for one in inputs.values()}) > 1)
+    differing = (key for key in keys if _differ({one.get(key, _ABSENT) for one in inputs.values()}))
     return [[key, *(cell(label, key) for label in records)] for key in differing]
+
+
+def _differ(texts: set[str]) -> bool:
+    """20 kN/m is 20000."""
+    if len(texts) < 2:
+        return False
+    try:
+        first, *others = map(quantity, texts)
+    except ReadError:
+        return True
+    return not all(math.isclose(first, other, rel_tol=1e-12) for other in others)
 
 
 def _flattened(value: Any, key: str = "") -> Iterator[tuple[str, str]]:

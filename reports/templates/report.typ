@@ -46,7 +46,7 @@
 }
 
 #let bare-table(item, narrow: false) = {
-  set text(size: 8.2pt)
+  set text(size: if narrow { 7.8pt } else { 8.2pt })
   let headed = item.header.any(cell => cell != "")
   table(
     columns: item.header.len(),
@@ -66,7 +66,7 @@
 
 // Two narrow ones stand side by side.
 #let show-tables(items) = context {
-  let (rest, gap) = (items, 7mm)
+  let (rest, gap) = (items, 5mm)
   while rest.len() > 0 {
     let widths = rest.slice(0, calc.min(2, rest.len())).map(item => calc.max(measure(bare-table(item, narrow: true)).width, 40mm))
     let spare = text-width - gap - widths.sum()
@@ -111,7 +111,7 @@
   // With blocks, a line may break only between two terms, and needs the height of each.
   if item.terms.flatten().any(has-blocks) {
     let tall(term) = { show math.equation: set text(top-edge: "bounds", bottom-edge: "bounds"); set-out(term) }
-    formula = item.terms.map(term => box(baseline: 50%, fitted(box(tall(term)), room))).join([ ])
+    formula = item.terms.map(term => fitted(box(tall(term)), room)).join([ ])
   }
   grid(columns: (room, 1fr), column-gutter: gap, align: (left + horizon, right + horizon), formula, faint(item.note))
 })

@@ -10,7 +10,7 @@ from pytest import approx
 
 import designer
 from tests.support import oracles
-from tests.support.inputs import example, random_plant
+from tests.support.inputs import EXAMPLES, example, random_plant
 
 H2, HINF = ({"kind": kind, "to": "z"} for kind in ("h2", "hinf"))
 FULL_ORDER = {"structure": "output-feedback"}
@@ -161,9 +161,8 @@ def test_the_growth_rate_of_boyd_and_el_ghaouis_springs():
     assert result.objective == approx(0.66056, rel=1e-4)
 
 
-def test_a_robust_design_holds_across_the_box():
-    data = example("suspension-robust")
-    result = designer.run(data)
+def test_a_robust_design_holds_across_the_box(solved):
+    data, result = example("suspension-robust"), solved.result(EXAMPLES / "suspension-robust.toml")
     [(name, box)], [requirement] = data["uncertain"].items(), result["requirements"]
     assert result.ok and requirement["achieved"] <= requirement["guaranteed"] <= requirement["limit"]
     nominal = {key: result.parameters[key] for key in data["plant"] if key != "model"}

@@ -5,7 +5,7 @@ import pytest
 import scipy.optimize
 
 import designer
-from tests.support.inputs import design_of, example
+from tests.support.inputs import EXAMPLES, design_of, example
 from tests.support.loops import delayed_step, given, hinf, loop, pid
 
 
@@ -95,12 +95,12 @@ def test_the_pi_with_most_integral_action():
     assert result["controller"]["pid"]["ki"] == [[pytest.approx(0.026624, rel=1e-4)]]
 
 
-def test_the_heat_exchanger(tmp_path):
-    result = designer.run(example("pid-dead-time", solver={"starts": 1}), out=tmp_path, report="html")
+def test_the_heat_exchanger(solved):
+    result = solved.result(path := EXAMPLES / "pid-dead-time.toml")
     [[kp]], [[ki]], [[kd]] = (result["controller"]["pid"][key] for key in ("kp", "ki", "kd"))
     t, y = delayed_step([kp + kd, kp + ki, ki], np.polymul([21.3, 1], [1, 1, 0]), 14.7, 300, 0.02)
     assert result.status == "local" and y.max() < 1.05 and t[np.abs(y - 1) > 0.02][-1] < 90
-    page = (tmp_path / "report.html").read_text("utf-8")
+    page = (solved.folder(path) / "report.html").read_text("utf-8")
     assert all(words in page for words in ("PID gains", "KS: reference", "Nyquist plot", "required envelope"))
 
 

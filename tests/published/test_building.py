@@ -9,7 +9,7 @@ from pytest import approx
 
 import designer
 from tests.support import oracles
-from tests.support.inputs import carts, design_of, example
+from tests.support.inputs import EXAMPLES, carts, design_of, example
 
 LIMITS = np.repeat([2e-4, 0.3], 3)
 NINE = "m1 m2 m3 k1 k2 k3 d1 d2 d3"
@@ -44,8 +44,8 @@ def test_state_feedback(tuned, factor, cost, subproblems, kilonewtons):
     assert ("No control is needed" in result.message) == (cost == 0) == (not result.gain.any())
 
 
-def test_the_quietest_passive_structure():
-    result = designer.run(example("building-passive", simulate=None))
+def test_the_quietest_passive_structure(solved):
+    result = solved.result(EXAMPLES / "building-passive.toml")
     variances = oracles.building_variances(result.parameters, np.zeros((3, 6)), 16)[1]
     assert result.objective == approx(0.64802, rel=5e-4)
     assert (variances / LIMITS).max() == approx(result.objective, rel=1e-7)

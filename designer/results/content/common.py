@@ -34,10 +34,10 @@ _HEADLINES = {
 }
 
 
-def headline(record: Record) -> tuple[str, Tone]:
+def _headline(record: Record, analysed: bool) -> tuple[str, Tone]:
     status, met = record["status"], [requirement["met"] for requirement in record.get("requirements", ())]
-    verdict = _HEADLINES.get(status, str(status))
-    if met and (status in SOLVED or all(met)):
+    verdict = "Analysis" if analysed else _HEADLINES.get(status, str(status))
+    if met and (status in SOLVED or all(met) or analysed):
         verdict += (
             ": every requirement is met" if all(met) else f": {met.count(False)} of {len(met)} requirements not met"
         )
@@ -47,8 +47,9 @@ def headline(record: Record) -> tuple[str, Tone]:
     return verdict, tone
 
 
-def report(record: Record, subtitle: str, sections: Sequence[Section]) -> Report:
-    return Report(record["title"], subtitle, *headline(record), record["message"], sections)
+def report(record: Record, subtitle: str, sections: Sequence[Section], analysed: bool = False) -> Report:
+    """Where something was only `analysed`, there is no optimum to speak of."""
+    return Report(record["title"], subtitle, *_headline(record, analysed), record["message"], sections)
 
 
 def in_handy_units(sections: Sequence[Section]) -> list[Section]:

@@ -45,10 +45,12 @@ def comparison_report(records: Records) -> Report:
     solved = sum(map(succeeded, records.values()))
     titles = [f"{label}: {record.get('title', '')}" for label, record in records.items()]
     loops, notes = _loops(records)
+    outcome, *differences = tables(records)
     sections = [
-        Section("Side by side", tables(records)),
+        Section("Side by side", [outcome]),
         _responses(loops, notes),
         Section("Simulations", _peaks(records, loops)),
+        Section("Inputs", differences),
     ]
     verdict = f"{solved} of {len(records)} solved with every requirement met"
     tone: Tone = "good" if solved == len(records) else "caution"

@@ -38,7 +38,8 @@ def design_report(run: DesignRun, record: Record, brief: bool = False) -> Report
         with one_thread(), np.errstate(all="ignore"):
             sections = [*in_handy_units(_findings(run, record)), *method.sections(run, record)]
     sections.append(provenance(run.source, run.warnings))
-    return report(record, f"{design.model} · {structure_words} · {Path(run.source.name).name}", sections)
+    analysed = not design.freedoms and run.verdict.verified is not None and run.verdict.verified.finite
+    return report(record, f"{design.model} · {structure_words} · {Path(run.source.name).name}", sections, analysed)
 
 
 def _findings(run: DesignRun, record: Record) -> list[Section]:

@@ -103,7 +103,7 @@ def shown_rows(design: Design) -> list[tuple[int, ...]]:
 
 def without_filters(design: Design, system: Linear) -> Linear:
     """The modes of a road model or a weight are not the plant's."""
-    if isinstance(system, Exact):
+    if isinstance(system, Exact) or not design.controller.closes_loop:
         return system
     plant = design.plant
     fed = system.part([*plant.states, *design.sensors, *plant.commands], [*plant.disturbances, *plant.controls])
