@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from designer.budgets import affordable
 from designer.controllers.base import Form, Model
 from designer.design import Candidate, Design
 from designer.loop import loop_of
 from designer.sensitivity.neighbourhood import Neighbourhood
 from designer.synthesis import placement
-from designer.synthesis.convex import synthesise
+from designer.synthesis.convex import sketch, synthesise
 from designer.synthesis.scaling import scale
 from designer.synthesis.trail import plain_design
 from designer.verdict.evaluation import verify
@@ -39,7 +40,8 @@ def models(design: Design) -> list[Model]:
             candidates = [plain_design(design.start, scaled)]
             if len(scaled.T) <= _QUICK_UP_TO or len(wide.goals) == 1 or all(g.needs_gramian for g in wide.goals):
                 rough = replace(wide, settings=replace(wide.settings, tolerance=2e-2, method="auto"))
-                verified = synthesise(rough, design.start, form, accuracy=2e-2).verified or placement.placed(wide, form)
+                verified = sketch(rough, scaled) or synthesise(rough, design.start, form, accuracy=2e-2).verified
+                verified = verified or placement.placed(wide, form)
                 candidates = [verified.candidate, *candidates] if verified else candidates
             found += [model_of(design, wide, candidate, form) for candidate in candidates]
     return found
@@ -100,7 +102,7 @@ def starting_points(
     while len(points) < count:
         base = deliberate[len(points) % len(deliberate)]
         values = {name: float(random.uniform(*bounds)) for name, bounds in design.tuned.items()}
-        moved = replace(base, parameters={**base.parameters, **values})
+        moved = replace(base, parameters=affordable(design.requirements, design.tuned, {**base.parameters, **values}))
         space = Neighbourhood(design, design.idle(moved.parameters) if structure.formula else moved)
         points.append(space.candidate(np.pad(random.standard_normal(space.gains), (0, len(values)))))
     return [coupled(design, point, random) for point in points]

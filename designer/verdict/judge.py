@@ -9,7 +9,7 @@ import numpy as np
 from designer.design import Candidate, Design
 from designer.goals import Goal, Poles, WorstRatio
 from designer.tolerances import ALLOWANCE, CLOSE, FRAGILE, GAP, NEGLIGIBLE, PROOF_MARGIN, ROUNDING
-from designer.verdict import interpolation, lagrangian, modes, wording
+from designer.verdict import budgets, interpolation, lagrangian, mixed, modes, wording
 from designer.verdict.box import guarantee
 from designer.verdict.evaluation import Verified, doubt, verify, yardstick
 from designer.verdict.evidence import (
@@ -20,6 +20,8 @@ from designer.verdict.evidence import (
     Findings,
     FixedMode,
     FreePoles,
+    MixedDual,
+    OverBudget,
     Setback,
     Stationary,
     Yardstick,
@@ -127,6 +129,8 @@ class Judge:
                 self._duals.append((interpolation.lower_bound(design, evidence), evidence))
             case ConvexDual() if not design.tuned and not design.plant.has_delay:
                 self._convex = evidence.candidate, evidence.bound, lagrangian.lower_bound(evidence)
+            case MixedDual() if (ends := mixed.bounds(design, evidence)) is not None:
+                self._convex = evidence.candidate, *ends
             case FixedMode() if (goals := modes.offended(design, evidence)) is not None:
                 self._refutation = self._refutation or (goals, wording.fixed_mode(design, evidence))
             case FreePoles():
@@ -136,6 +140,8 @@ class Judge:
                 self._yardstick = min(
                     filter(None, (self._yardstick, yardstick(design, evidence.candidate))), default=0.0
                 )
+            case OverBudget() if (words := budgets.out_of_reach(design, evidence)) is not None:
+                self._refutation = tuple(evidence.weights), words
             case Conflict():
                 self._weigh(evidence)
 
