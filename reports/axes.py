@@ -93,6 +93,14 @@ def _decade(value: float, _: object) -> str:
 
 def dress(axes: Axes, panel: Panel, room: int) -> None:
     axes.set(title=short(panel.title, room), xlabel=short(panel.x_label, room), ylabel=short(panel.y_label, 32))
+    for note in panel.notes:
+        axes.text(note.x, note.y, short(note.text, 24), ha=note.side, va="center", fontsize=6.5)
+    if panel.is_sketch:
+        axes.update_datalim([(note.x + 0.15 * len(note.text) * (note.side == "left"), note.y) for note in panel.notes])
+        axes.autoscale_view()
+        axes.set_aspect("equal", "datalim")
+        axes.set_axis_off()
+        return
     if panel.equal:
         axes.set_aspect("equal", "datalim")
         axes.apply_aspect()
@@ -107,7 +115,9 @@ def dress(axes: Axes, panel: Panel, room: int) -> None:
         else:
             span = float(np.ptp(axis.get_view_interval() if not len(shown) else getattr(axes, f"get_{name}lim")()))
             axis.set_major_locator(
-                MaxNLocator(5, steps=[1, 2, 5, 10], integer=name == "x" and bool((shown % 1 == 0).all()))
+                MaxNLocator(
+                    5, steps=[1, 2, 5, 10], integer=bool(len(shown) > 1 and (shown % 1 == 0).all() and np.ptp(shown))
+                )
             )
             axis.set_major_formatter(FuncFormatter(lambda value, _, span=span: _tick(value, span)))
     if panel.rows:

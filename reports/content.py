@@ -7,7 +7,7 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 Tone = Literal["plain", "good", "caution", "bad"]
-Style = Literal["line", "dashed", "limit", "marks", "joined", "bars", "spans"]
+Style = Literal["line", "dashed", "limit", "marks", "joined", "bars", "spans", "sketch"]
 
 
 @dataclass(frozen=True)
@@ -64,6 +64,16 @@ class Series:
 
 
 @dataclass(frozen=True)
+class Note:
+    """Words at a point of a panel."""
+
+    x: float
+    y: float
+    text: str
+    side: Literal["left", "center", "right"] = "left"
+
+
+@dataclass(frozen=True)
 class Panel:
     """With `ticks`, the x values 0, 1, … are categories of those names. With `equal`, a circle looks round.
 
@@ -79,6 +89,12 @@ class Panel:
     ticks: Sequence[str] = ()
     equal: bool = False
     rows: Sequence[str] = ()
+    notes: Sequence[Note] = ()
+
+    @property
+    def is_sketch(self) -> bool:
+        """It then has no axes, and no values to read."""
+        return any(series.style == "sketch" for series in self.series)
 
 
 @dataclass(frozen=True)

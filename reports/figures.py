@@ -91,6 +91,9 @@ def _frames(panels: Sequence[Panel]) -> list[_Frame]:
         top = frames[-1].top + frames[-1].height if frames else 0.0
         if rest[0].rows:
             frames.append(_Frame(0, top, _WIDTH, 0.15 * len(rest[0].rows) + 0.55 + 0.16 * bool(rest[0].title)))
+        elif rest[0].is_sketch:
+            tall = max(float(np.nanmax(np.asarray(series.y, float))) for series in rest[0].series)
+            frames.append(_Frame(0, top, _WIDTH, float(np.clip(1.1 + 0.35 * tall, 2.0, 4.2))))
         elif len(rest) == 1 or rest[1].rows:
             frames.append(_Frame(0, top, _WIDTH, _ROW * (1.4 if rest[0].equal else 1.15 if len(panels) == 1 else 1)))
         else:

@@ -31,7 +31,7 @@ def readout(axes: Axes, panel: Panel, labels: Sequence[str]) -> dict[str, Any]:
     }
     curves = []
     for series in panel.series:
-        x, y = points(panel, series)
+        x, y = (part[: 0 if panel.is_sketch else None] for part in points(panel, series))
         graph = series.style != "marks" and len(x) > 1 and bool((np.diff(x) >= 0).all()) and x[-1] > x[0]
         curves.append(
             {

@@ -7,13 +7,16 @@ import numpy as np
 from designer.analysis.histories import compared
 from designer.results.content import (
     actuator,
+    choices,
     hardware,
+    height,
     histories,
     loops,
     method,
     overview,
     requirements,
     responses,
+    sketch,
     structure,
 )
 from designer.results.content.common import NO_TIME, in_handy_units, provenance, report
@@ -71,12 +74,15 @@ def _findings(run: DesignRun, record: Record) -> list[Section]:
         Section("In brief", [overview.facts(run, record, stress)]),
         verdict,
         Section("Each component", [requirements.components(design, goals)]),
+        Section("Layout", [*sketch.sketch(design), *choices.placement(record)]),
+        Section("Models", choices.models(record)),
         Section("Controller", [*controller_blocks(design, verified, record), *hardware.orders(design, record)]),
         *[plant] * bool(design.tuned),
         Section("Stress test", hardware.stress(design, verified, stress)),
         Section("Uncertainty", requirements.uncertainty(design, verified)),
         Section("Actuator", actuator.blocks(design, run.practice)),
         Section("The loop", [*loop, *loops.step_envelopes(design, verified)]),
+        Section("Up the height", height.up_the_height(design, systems, run.histories)),
         Section("Beside an LQR", responses.beside_regulator(design, systems, regulator)),
         Section("Frequency response", responses.bode(design, weighted, list(systems.values()))),
         Section(
