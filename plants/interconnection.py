@@ -34,6 +34,10 @@ def block_of(gain: Array, order: int, dt: float | None) -> System:
     )
 
 
+def _runs(first: int, end: int, second: int, second_end: int) -> Array:
+    return np.concatenate([np.arange(first, end), np.arange(second, second_end)])
+
+
 class Wiring:
     """For a matrix with `states` = (rows, columns) of dynamics, followed by those of its outputs and inputs.
 
@@ -53,24 +57,33 @@ class Wiring:
         (rows, columns), (top, side) = shape, states
         outputs, inputs = gain_shape[0] - order - len(drives), gain_shape[1] - order - len(reads)
         self.shape = (rows + order + outputs, columns + order + inputs)
-        self.rows, self.columns = np.r_[:top, top + order : rows + order], np.r_[:side, side + order : columns + order]
+        self.rows, self.columns = (
+            _runs(0, top, top + order, rows + order),
+            _runs(0, side, side + order, columns + order),
+        )
         self.reads, self.drives = top + np.array(reads, int), side + np.array(drives, int)
-        self._own = np.ix_(self.rows, self.columns)
+        self._own = self.rows[:, None], self.columns
+        self._latest: tuple[Array, tuple[Array, Array, Array, Array | None]] | None = None
         self._drive, self._read = np.zeros((self.shape[0], gain_shape[0])), np.zeros((gain_shape[1], self.shape[1]))
-        self._drive[np.r_[rows + order : self.shape[0], top : top + order], np.arange(len(drives), gain_shape[0])] = 1
-        self._read[
-            np.arange(len(reads), gain_shape[1]), np.r_[columns + order : self.shape[1], side : side + order]
-        ] = 1
+        self._drive[_runs(rows + order, self.shape[0], top, top + order), np.arange(len(drives), gain_shape[0])] = 1
+        self._read[np.arange(len(reads), gain_shape[1]), _runs(columns + order, self.shape[1], side, side + order)] = 1
+
+    def _opened(self, matrix: Array) -> tuple[Array, Array, Array, Array | None]:
+        """What does not depend on the gain. A search joins one matrix to many gains."""
+        if self._latest is None or self._latest[0] is not matrix:
+            whole, drive, read = np.zeros(self.shape), self._drive.copy(), self._read.copy()
+            whole[self._own] = matrix
+            drive[self.rows, : len(self.drives)] = matrix[:, self.drives]
+            read[: len(self.reads), self.columns] = matrix[self.reads]
+            direct = matrix[self.reads][:, self.drives]
+            self._latest = matrix, (whole, drive, read, direct if direct.any() else None)
+        return self._latest[1]
 
     def join(self, matrix: Array, gain: Array) -> Joined:
         """Raises `LinAlgError` if the algebraic loop has no solution."""
-        whole, drive, read = np.zeros(self.shape), self._drive.copy(), self._read.copy()
-        whole[self._own] = matrix
-        drive[self.rows, : len(self.drives)] = matrix[:, self.drives]
-        read[: len(self.reads), self.columns] = matrix[self.reads]
-        left: Array = drive
-        right: Array = read
-        if (direct := matrix[self.reads][:, self.drives]).any():
+        whole, drive, read, direct = self._opened(matrix)
+        left, right = drive, read
+        if direct is not None:
             through = np.zeros(gain.T.shape)
             through[: len(self.reads), : len(self.drives)] = direct
             left = np.linalg.solve((np.eye(len(gain)) - gain @ through).T, drive.T).T

@@ -12,7 +12,8 @@ _SIDES = np.array([[-1], [0], [1]])
 _BRACKETS = (np.arange(len(_SHARES)) + _SIDES).clip(0, len(_SHARES) - 1)
 _ROUNDS = 8
 _NARROWING = 8.0  # of a stencil, in a round whose parabola has its top inside it
-_LEVEL = 1e-8  # a top that is this little above the middle of its stencil has been reached
+_LEVEL = 1e-6  # a top this little above the middle of its stencil is right to about the square of that
+_LOW = 0.5  # of the highest point: a summit below this is only estimated
 
 
 def climbed(
@@ -37,7 +38,9 @@ def climbed_from(function: Callable[[Array], Array], grid: Array, summits: Array
     return peaks[:, 0], found[rows, best]
 
 
-def parabolic_tops(function: Callable[[Array], Array], grid: Array, heights: Array, chosen: Array) -> tuple[Array, Array]:
+def parabolic_tops(
+    function: Callable[[Array], Array], grid: Array, heights: Array, chosen: Array
+) -> tuple[Array, Array]:
     """The tops above these inner points of the grid, and their heights, for a positive function that is smooth there.
 
     Parabolas are fitted to the inverse square, which is exact at a resonance. The climbs are few, so they are kept in
@@ -45,8 +48,9 @@ def parabolic_tops(function: Callable[[Array], Array], grid: Array, heights: Arr
     """
     places, values = grid[chosen + _SIDES].T.tolist(), heights[chosen + _SIDES].T.tolist()
     climbs = going = [_Climb(x, h) for x, h in zip(places, values)]
-    for _ in range(_ROUNDS):
-        if not (going := [climb for climb in going if not climb.done]):
+    low = _LOW * heights.max()
+    for turn in range(_ROUNDS):
+        if not (going := [climb for climb in going if not climb.done and (climb.height > low or not turn)]):
             break
         stencils = [climb.stencil() for climb in going]
         for climb, x, h in zip(going, stencils, function(np.array(stencils)).tolist()):

@@ -28,4 +28,5 @@ Measure = Callable[[System, Dynamics], Pieces]
 def logarithmic(values: Array, reference: Array, gradient: Callable[[int], Array], power: float = 1) -> Pieces:
     reference = np.maximum(reference, 1e-280)
     floored = np.maximum(values, _TINY * reference)
-    return Pieces(np.log(floored / reference) / power, lambda i: gradient(i) / (power * floored[i]))
+    factors = (1 / (power * floored)).tolist()
+    return Pieces(np.log(floored / reference) / power, lambda i: factors[i] * gradient(i))

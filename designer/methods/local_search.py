@@ -42,6 +42,10 @@ def solve(work: Work) -> Findings:
     return Findings(setback=Setback.NOT_STABILISED)
 
 
+def _is_stable(found: Search) -> bool:
+    return bool(found.path) or (found.nearest is not None and found.nearest.stable)
+
+
 class _Ladder:
     def __init__(self, work: Work, top: Design) -> None:
         self._work, self._top, self._enough = work, top, work.standing.enough
@@ -62,7 +66,9 @@ class _Ladder:
         if (key := (design.controller.order, bool(design.tuned))) not in self._solved:
             count = design.settings.starts
             models = self._models if count > len(given) else []
-            searches = self._searched(design, starts.starting_points(design, given, models, count))
+            searches = self._searched(design, points := starts.starting_points(design, given, models, count))
+            if design is self._top and design.controller.gain.size and count > 1 and not any(map(_is_stable, searches)):
+                searches += self._searched(design, starts.steadied(design, points))
             cost = min((one.cost for one in searches), default=np.inf)
             done = cost <= self._enough * (1 + ALLOWANCE / 3) or (np.isfinite(cost) and design.objective is None)
             if not done and not (given and np.isfinite(cost)):

@@ -19,6 +19,10 @@ class Model:
         self.system = descriptor.explicit(dt)
 
     @cached_property
+    def matrix(self) -> Array:
+        return self.system.matrix
+
+    @cached_property
     def inertias(self) -> list[Array]:
         """inv(E) dE."""
         return [np.linalg.solve(self.descriptor.E, slope.E) for slope in self._slopes]

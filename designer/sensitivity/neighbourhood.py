@@ -28,7 +28,7 @@ class Expansion:
 
     def __init__(self, wiring: Wiring, model: Model, K: Array, scale: Array) -> None:
         self.model, self._wiring, self._K, self._scale = model, wiring, K, scale
-        self._joined = wiring.join(model.system.matrix, K)
+        self._joined = wiring.join(model.matrix, K)
         self.loop = System.from_matrix(self._joined.matrix, len(scale), model.system.dt).rescaled(scale)
         self.dynamics = Dynamics(self.loop.A, self.loop.dt)
 

@@ -4,9 +4,10 @@ import numpy as np
 
 from designer.analysis.dynamics import Dynamics, lyapunov
 from designer.design import Candidate, Design
+from designer.goals.base import Vicinity
 from designer.goals.covariance import variance_gradient
 from designer.goals.pieces import Measure, Pieces, logarithmic
-from designer.goals.poles import STABILITY
+from designer.goals.poles import STABILITY, Poles, Region
 from designer.sensitivity.landscape import Landscape, Term, goal_terms, poles_of, speed_terms
 from designer.sensitivity.neighbourhood import Neighbourhood
 from designer.synthesis.descent import ROOM, Descent, Patience, descend
@@ -16,17 +17,19 @@ from plants.system import Array, System
 from solver.monitor import monitor
 
 _RESTRAINT = 0.3  # on the gain while stabilising; on random plants anything from 0.15 to 0.5 does as well
-_ROUND = Patience(150, crawl=4e-5)  # before the metric and the bands are renewed
-_HEAT = Patience(30, 8, 3e-4, 1e-7)  # of a race between starts
+_ROUND = Patience(100, crawl=4e-5)  # before the metric and the bands are renewed
+_HEAT = Patience(20, 6, 1e-3, 1e-6)  # of a race between starts
 _SATISFYING = Patience(150)
-_STABILISING = Patience(75, 6, 1e-2)
+_STABILISING = Patience(50, 5, 2e-2)
+_PUSHING = Patience(60, 10, 1e-3)
+_PUSHES, _PUSHED = 4, 6  # rounds, and poles
 _SLOWING = Patience(50, 10, 5e-2)
 _ROUNDS = 12
 _STALLED = 3e-5  # a round that gains less than this fraction ends the descent
 _WORTH_A_STEP = 1e-5  # so does one that gains less for each of its steps, as when the gains are only growing
 _SMALL = 30  # freedoms. Beyond, a round is dearer, and must gain more in proportion
 _CAUTIOUS = 0.05  # the reach of a second try
-_FURTHER = 0.1  # of what a heat has gained: the least that the next is expected to
+_FURTHER = 0.05  # of what a heat has gained: the least that the next is expected to
 _RECALIBRATIONS = 3
 _HEADROOM = 30.0  # in one round the poles may not run off further than this factor beyond their present speed
 _FAST = 10.0  # times the plant's fastest pole: a local optimum with faster ones is tried for slower
@@ -107,7 +110,9 @@ def heat(design: Design, best: Verified, enough: float) -> tuple[Verified, float
     else:
         return best, 0.0
     # A descent that stops after a long way has more often outgrown its metric than arrived.
-    return current, max(descent.momentum, _FURTHER * (best.cost - current.cost) / max(abs(best.cost), abs(current.cost)))
+    return current, max(
+        descent.momentum, _FURTHER * (best.cost - current.cost) / max(abs(best.cost), abs(current.cost))
+    )
 
 
 def polish(
@@ -206,3 +211,25 @@ def stabilise(design: Design, candidate: Candidate) -> Candidate:
         found = descend(landscape, 0.3, _STABILISING, -np.inf if start is None else start.max() - 2.5)
         candidate, before = space.candidate(found.last), growth
     return candidate
+
+
+def push_poles(design: Design, candidate: Candidate) -> Candidate | None:
+    """A stable loop by lowering the fastest growth itself. That is not smooth, and fails where `stabilise` does not;
+    but it is cheap, and it finds narrow regions that the smooth stand-in passes by."""
+    before, order = np.inf, design.plant.at().order
+    ignored = tuple(np.delete(np.arange(order), design.plant.own_states(order)).tolist())
+    for _ in range(_PUSHES):
+        space = Neighbourhood(design, candidate, deflate=False)
+        loops = [expansion.loop for expansion in space.expansions()]
+        rate = float(np.median(np.abs(loops[0].poles()))) or 1.0
+        goal = Poles(region=Region(), ignored=ignored, followed=_PUSHED)
+        measures = [goal.measure(Vicinity(loop, np.zeros(0), rate, None)) for loop in loops]
+        terms = [Term(STABILITY, corner, measure, True) for corner, measure in enumerate(measures)]
+        found = descend(Landscape(space, terms, needs_stability=False), 1.0, _PUSHING, enough=-1e-2)
+        candidate = space.candidate(found.last)
+        if found.level < -1e-6:
+            return candidate
+        if not found.level * rate < 0.8 * before or monitor().expired:
+            break
+        before = found.level * rate
+    return None

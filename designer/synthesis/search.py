@@ -8,7 +8,7 @@ import numpy as np
 from designer.design import Candidate, Design
 from designer.sensitivity.neighbourhood import Neighbourhood
 from designer.synthesis import polish, redesign, subproblem
-from designer.tolerances import PROBE_GAIN
+from designer.tolerances import NEGLIGIBLE, PROBE_GAIN
 from designer.verdict.evaluation import Verified, verify
 from solver.convexify.iteration import descend
 from solver.monitor import monitor
@@ -18,6 +18,7 @@ from solver.monitor import monitor
 _HANDOVER = 5e-3
 _STRIDES = 4
 _KICKED_UP_TO = 150  # freedoms; a larger design is left to the probes of the judge, which cost less than a search
+_SAME_GAIN = 1.1
 _KICK = 0.05  # in the neighbourhood's units
 
 
@@ -130,10 +131,22 @@ def rested(design: Design, found: Search, enough: float) -> Search:
     return Search((*found.path, *designs), at_rest)
 
 
+def _to_zero(design: Design, found: Search, enough: float) -> Search:
+    """An objective that is as good as zero is driven on, if that is quick and needs no more gain."""
+    best = found.path[-1]
+    if not 0 < best.cost <= enough or not design.controlled or best.cost > NEGLIGIBLE**0.5 * found.path[0].cost:
+        return found
+    lower = polish.heat(design, best, NEGLIGIBLE * best.cost)[0]
+    sizes = [np.linalg.norm(one.candidate.controller.matrix) for one in (best, lower)]
+    worthwhile = lower.cost < best.cost / 10 and sizes[1] <= _SAME_GAIN * sizes[0]
+    return Search((*found.path, lower), found.at_rest) if worthwhile else found
+
+
 def finished(design: Design, found: Search, enough: float, kick: bool = True) -> Search:
     """The best of the searches is knocked off a saddle that it may be resting on, and then has its poles slowed."""
     if not found.path or not design.freedoms or monitor().expired:
         return found
+    found = _to_zero(design, found, enough)
     improvable = design.objective is not None and found.cost > enough
     resting = kick and improvable and found.at_rest and design.freedoms <= _KICKED_UP_TO
     if resting and not redesign.is_separable(design):

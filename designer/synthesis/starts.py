@@ -10,14 +10,17 @@ from designer.controllers.base import Form, Model
 from designer.design import Candidate, Design
 from designer.loop import loop_of
 from designer.sensitivity.neighbourhood import Neighbourhood
-from designer.synthesis import placement
+from designer.synthesis import placement, polish
 from designer.synthesis.convex import sketch, synthesise
 from designer.synthesis.scaling import scale
 from designer.synthesis.trail import plain_design
 from designer.verdict.evaluation import verify
 from plants.system import System
+from solver.monitor import monitor
 
 _QUICK_UP_TO = 14  # states for which an unrestricted design is worth solving by inequalities, merely as a start
+_SIZES = (1.0, 10.0, 100.0, 3.0, 30.0, 0.3) * 2  # of seeded gains, in the neighbourhood's units
+_STEADIED = 2  # stable starts are enough
 _COUPLING = 0.05  # given to a state that nothing feeds or nothing reads, in the neighbourhood's units
 
 
@@ -85,6 +88,19 @@ def _guessed(design: Design) -> list[Candidate]:
         return np.inf, np.inf
 
     return sorted(found, key=rank) if len(found) > 1 else found
+
+
+def steadied(design: Design, tried: Sequence[Candidate]) -> list[Candidate]:
+    """For when no start could be stabilised: stable ones, from these and from seeded gains of many sizes."""
+    random, found = np.random.default_rng([design.settings.seed, 1]), list[Candidate]()
+    space = Neighbourhood(design, held(design, design.idle().controller), deflate=False)
+    gains = (size * random.standard_normal(space.gains) for size in _SIZES)
+    for start in [*tried[:2], *(space.candidate(np.pad(one, (0, len(design.tuned)))) for one in gains)]:
+        with suppress(np.linalg.LinAlgError):
+            found += filter(None, [polish.push_poles(design, start)])
+        if len(found) == _STEADIED or monitor().expired:
+            break
+    return found
 
 
 def starting_points(
