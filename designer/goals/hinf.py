@@ -156,7 +156,9 @@ class _Gains:
 
     def __call__(self, logs: Array) -> Array:
         G = self.response(logs.ravel())
-        return largest_singular_values(discs.scaled(G, discs.balancing(G)) if self._structured else G).reshape(logs.shape)
+        return largest_singular_values(discs.scaled(G, discs.balancing(G)) if self._structured else G).reshape(
+            logs.shape
+        )
 
     def adjoints(self, logs: Array, u: Array, v: Array) -> tuple[Array, Array]:
         """(l, r) for each frequency and each pair of rows: u G v changes by l Δ r when [A B; C D] does by Δ."""

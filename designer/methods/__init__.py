@@ -17,6 +17,7 @@ from designer.methods import (
     lowest_order,
     multipliers,
     natural_gradient,
+    over_budget,
     pole_placement,
     proved_conflict,
     relaxation,
@@ -29,6 +30,7 @@ from designer.methods.base import Method
 
 METHODS: tuple[Method, ...] = (
     as_it_stands,
+    over_budget,
     fixed_modes,
     without_control,
     riccati_filter,

@@ -241,7 +241,9 @@ def sketch(design: Design, scaled: Scaled) -> Verified | None:
     if scaled.form != "state" or design.objective is None or not central.applies(scaled):
         return None
     Ω = _FAST * _pace(scaled) if scaled.singular else np.inf
-    return Trail(design, design.start, scaled).attempt(central.by_bisection, scaled, Regularisation(Ω), _SKETCHY).verified
+    return (
+        Trail(design, design.start, scaled).attempt(central.by_bisection, scaled, Regularisation(Ω), _SKETCHY).verified
+    )
 
 
 def findings_of(strategy: Strategy, design: Design, scaled: Scaled) -> Findings:

@@ -35,7 +35,9 @@ _ROUGH = 5e-3  # the levels converge quadratically, so the next would gain about
 _SLOWEST = (16, 48, 144)
 
 
-def dual_point(design: Design, weights: dict[Goal, Array], at: Parameters, hoped: float | None, rough: bool = False) -> DualPoint:
+def dual_point(
+    design: Design, weights: dict[Goal, Array], at: Parameters, hoped: float | None, rough: bool = False
+) -> DualPoint:
     """`hoped` is the squared norm of the weighted channel under the best controller known.
 
     A `rough` bound is not raised again once it has gained little.
@@ -49,7 +51,9 @@ def dual_point(design: Design, weights: dict[Goal, Array], at: Parameters, hoped
     return best
 
 
-def _points(design: Design, weights: dict[Goal, Array], at: Parameters, hoped: float | None, settled: float) -> Iterator[DualPoint]:
+def _points(
+    design: Design, weights: dict[Goal, Array], at: Parameters, hoped: float | None, settled: float
+) -> Iterator[DualPoint]:
     channel, first, sampled = weighted_channel(design, weights, at), next(iter(weights)), design.plant.dt is not None
     # Points at the poles into which rounding splits an integrator would add nothing to the bound but their own error.
     system, T = tidied(channel.system, *map(range, channel.system.D.shape))
