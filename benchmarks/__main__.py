@@ -11,6 +11,7 @@ NAMES = [
     "newton_step",
     "mixed_feedback",
     "buildings",
+    "large_structures",
     "least_squares",
     "whole_process",
     "decay_rate",

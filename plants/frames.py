@@ -16,6 +16,8 @@ Sparse = Any
 _SYMMETRIC = 1e-9  # of the largest entry
 _DEFINITE = 1e-13  # the least pivot, beside its diagonal entry
 _IN_PLACE = {"permc_spec": "MMD_AT_PLUS_A", "options": {"SymmetricMode": True}}
+_PIVOTED = _IN_PLACE | {"diag_pivot_thresh": 1e-3}
+_INDEFINITE_MASS = "M must be positive definite, apart from whole rows and columns of zeros"
 
 
 class Definite:
@@ -42,15 +44,15 @@ class Definite:
 
 @dataclass(frozen=True)
 class Frequency:
-    """The dynamic stiffness K + `damping` D + `mass` M, with the frame's explicit D, and its least dissipation.
+    """The dynamic stiffness Z = `stiffness` K + `damping` D + `mass` M, with the frame's explicit D.
 
-    For a motion x, the size of x* Z x is at least `dissipation` times x* N x, with the frame's `norm` N.
+    For a motion x and each of the frame's `norms` N, the size of x* Z x is at least a dissipation times x* N x.
     """
 
     stiffness: Array
     damping: Array
     mass: Array
-    dissipation: Array
+    dissipations: tuple[Array, ...]
 
 
 class Frame:
@@ -65,7 +67,7 @@ class Frame:
         self.size, self.massless = M.shape[0], np.flatnonzero(abs(self.M).sum(axis=1) == 0)
         self.massive = np.setdiff1d(np.arange(self.size), self.massless)
         if not (self.M.diagonal()[self.massive] > 0).all() or not len(self.massive):
-            raise ModelError("M", "M must be positive definite, apart from whole rows and columns of zeros")
+            raise ModelError("M", _INDEFINITE_MASS)
         if self.D is not None and self.D[self.massless].nnz:
             raise ModelError("D", "massless degrees of freedom carry damping; give them a mass in M")
         try:
@@ -76,15 +78,27 @@ class Frame:
             ) from None
         if len(damping.ratios) > 1:
             raise ModelError("damping_ratio", "a large model takes one ratio for all modes")
+        self._modes: tuple[Array, Array] = np.zeros(0), np.zeros((self.size, 0))
         self.ratio = damping.ratios[0] if damping.ratios else 0.0
         self.α, self.β = damping.coefficients(lambda count: self.modes(count)[0])
-        self.norm = self.flexibility if self.ratio else self._dissipation()
+        self.norms = (self.flexibility, self._inertia) if self.ratio else (self._dissipation(),)
+
+    def _filled(self, matrix: Sparse) -> Sparse:
+        """Where there is no mass no force is left over, so any entry serves."""
+        idle = np.isin(np.arange(self.size), self.massless) & (matrix.diagonal() == 0)
+        return matrix + sparse.diags_array(idle * matrix.max())
+
+    @cached_property
+    def _inertia(self) -> Definite:
+        try:
+            return Definite(self._filled(self.M))
+        except np.linalg.LinAlgError:
+            raise ModelError("M", _INDEFINITE_MASS) from None
 
     def _dissipation(self) -> Definite:
-        whole = self.α * self.M + self.β * self.K + (0 * self.M if self.D is None else self.D)
-        try:  # where there is no mass no force is left over, so any entry serves
-            idle = sparse.diags_array(np.isin(np.arange(self.size), self.massless) * (self.β == 0) * whole.max())
-            return Definite(whole + idle)
+        whole = self.α * self.M + self.β * self.K
+        try:
+            return Definite(self._filled(whole if self.D is None else whole + self.D))
         except np.linalg.LinAlgError:
             raise ModelError(
                 "rayleigh",
@@ -100,8 +114,6 @@ class Frame:
             squares, shapes = eigsh(self.K, count, self.M, sigma=0.0, OPinv=inverse, v0=start, tol=1e-9)
             self._modes = np.sqrt(np.sort(squares)), shapes[:, np.argsort(squares)]
         return self._modes[0][:count], self._modes[1][:, :count]
-
-    _modes: tuple[Array, Array] = (np.zeros(0), np.zeros((0, 0)))
 
     @cached_property
     def highest(self) -> float:
@@ -130,19 +142,14 @@ class Frame:
 
     def accelerations(self, forces: Array) -> Array:
         """In the first instant."""
-        found = np.zeros(forces.shape)
-        try:
-            found[self.massive] = Definite(self.M[self.massive][:, self.massive]).solve(forces[self.massive])
-        except np.linalg.LinAlgError:
-            raise ModelError("M", "M must be positive definite, apart from whole rows and columns of zeros") from None
-        return found
+        return self._inertia.solve(forces)
 
     def at(self, ω: Array) -> Frequency:
         """Modal damping has no sparse matrix. Its modes resonate where those of a complex mass do, which stands in."""
         s, ζ = 1j * ω, self.ratio
         if ζ:
-            return Frequency(1 + 0 * s, s, (s * (np.sqrt(1 - ζ**2) - 1j * ζ)) ** 2, np.full(len(ω), ζ))
-        return Frequency(1 + self.β * s, s, s**2 + self.α * s, ω)
+            return Frequency(1 + 0 * s, s, (s * (np.sqrt(1 - ζ**2) - 1j * ζ)) ** 2, (np.full(len(ω), ζ), ζ * ω**2))
+        return Frequency(1 + self.β * s, s, s**2 + self.α * s, (ω,))
 
     def vibrations(self, ω: float, forces: Array, moments: int) -> Array:
         """The motions under these forces at this frequency, and their first derivatives in it, by a sparse solve."""
@@ -153,9 +160,6 @@ class Frame:
         while len(found) < moments:
             found.append(lu.solve(self.M @ found[-1]))
         return np.hstack(found)
-
-
-_PIVOTED = _IN_PLACE | {"diag_pivot_thresh": 1e-3}
 
 
 def _symmetric(matrix: Sparse, key: str) -> Sparse:

@@ -11,6 +11,7 @@ import numpy as np
 
 from plants.damping import natural_modes
 from plants.frames import Frame
+from plants.residuals import Residuals
 from plants.system import Array
 
 MAX_SHAPES = 250
@@ -21,11 +22,14 @@ _MOMENTS = 3
 
 @dataclass(frozen=True)
 class Modal:
-    """With unit masses. The modes are the subspace's shapes times `axes`."""
+    """With unit masses. The modes are the subspace's shapes times `axes`. `explicit` is the part of the
+    damping that comes from D.
+    """
 
     frequencies: Array
     damping: Array
     axes: Array
+    explicit: Array | None
 
 
 class Subspace:
@@ -35,7 +39,8 @@ class Subspace:
         """It begins with the lowest modes, the static deflections at the ports and their moments, and the `wanted`."""
         self.frame, self.ports = frame, frame.on_masses(ports)
         self.shapes = np.zeros((frame.size, 0), order="F")
-        self._span, self._triangle, self._measured = np.zeros((frame.size, 0), order="F"), np.zeros((0, 0)), 0
+        matrices = [frame.K, frame.M, *([] if frame.D is None else [frame.D])]
+        self._residuals = [Residuals(norm, self.ports, matrices) for norm in frame.norms]
         self.solves = 0
         self._add(frame.modes(_LOWEST_MODES)[1])
         latest = self._add(frame.flexibility.solve(self.ports))
@@ -79,48 +84,44 @@ class Subspace:
     def modal(self) -> Modal:
         frame, V = self.frame, self.shapes
         ω, axes = natural_modes(np.eye(self.size), V.T @ (frame.K @ V), rigid=False)
-        explicit = 0.0 if frame.D is None else axes.T @ (V.T @ (frame.D @ V)) @ axes
-        return Modal(ω, explicit + np.diag(frame.α + frame.β * ω**2 + 2 * frame.ratio * ω), axes)
+        explicit = None if frame.D is None else axes.T @ (V.T @ (frame.D @ V)) @ axes
+        own = np.diag(frame.α + frame.β * ω**2 + 2 * frame.ratio * ω)
+        return Modal(ω, own if explicit is None else own + explicit, axes, explicit)
 
     def participation(self, forces: Array) -> Array:
         return self.modal.axes.T @ (self.shapes.T @ forces)
 
-    def _measure(self) -> None:
-        """Keep the triangular factor, in the frame's norm, of the ports and of K, M and D times each shape."""
-        frame, new = self.frame, self.shapes[:, self._measured :]
-        matrices = [frame.K, frame.M, *([] if frame.D is None else [frame.D])]
-        forces = np.stack([matrix @ new for matrix in matrices], axis=2).reshape(frame.size, -1)
-        block = frame.norm.whitened(forces if self._measured else np.hstack([self.ports, forces]))
-        shares = np.zeros((self._span.shape[1], block.shape[1]))
-        # Most columns are nearly dependent, so what is left is made orthogonal again once it has unit length.
-        corner = np.eye(block.shape[1])
-        for _ in range(2):
-            known = self._span.T @ block
-            block, factor = np.linalg.qr(block - self._span @ known)
-            shares, corner = shares + known @ corner, factor @ corner
-        below = np.zeros((len(corner), self._triangle.shape[1]))
-        self._triangle = np.block([[self._triangle, shares], [below, corner]])
-        self._span, self._measured = np.hstack([self._span, block]), self.size
-
     def uncertainty(self, ω: Array) -> Array:
-        """For each frequency a matrix L: the flexibility at the ports is wrong by Lᵀ Θ L, where ‖Θ‖ ≤ 1."""
-        if self._measured < self.size:
-            self._measure()
-        frame, modal, count = self.frame, self.modal, self.ports.shape[1]
-        at, loads = frame.at(ω), self.participation(self.ports)
+        """For each frequency a matrix L: the flexibility at the ports is wrong by Lᵀ Θ L, where ‖Θ‖ ≤ 1.
+
+        Any motion y gives the true flexibility but for R(y)ᵀ inv(Z) R(y), and differs from the small model's by a known
+        square. The model's own is the best, except where it resonates in a mode that the structure does not have.
+        """
+        modal, at, loads = self.modal, self.frame.at(ω), self.participation(self.ports)
         diagonal = at.stiffness[:, None] * modal.frequencies**2 + at.mass[:, None]
-        if frame.D is None:
-            motions = loads / diagonal[:, :, None]
+        if modal.explicit is None:
+            motions, root, stiffnesses = loads / diagonal[:, :, None], np.zeros((0, self.size)), np.abs(diagonal)
         else:
-            explicit = modal.damping - np.diag(
-                frame.α + frame.β * modal.frequencies**2 + 2 * frame.ratio * modal.frequencies
+            pencils = (np.diag(own) + s * modal.explicit for own, s in zip(diagonal, at.damping))
+            motions, (sizes, axes) = (
+                np.array([np.linalg.solve(Z, loads) for Z in pencils]),
+                np.linalg.eigh(modal.explicit),
             )
-            motions = np.array(
-                [np.linalg.solve(np.diag(d) + s * explicit, loads) for d, s in zip(diagonal, at.damping)]
-            )
-        factors = [at.stiffness, at.mass, *([] if frame.D is None else [at.damping])]
-        residuals = self._triangle[:, :count] + 0j
-        for i, factor in enumerate(factors):
-            forces = self._triangle[:, count + i :: len(factors)] @ modal.axes
-            residuals = residuals - factor[:, None, None] * (forces @ motions)
-        return np.linalg.qr(residuals, mode="r") / np.sqrt(at.dissipation)[:, None, None]
+            root = np.sqrt(np.abs(sizes))[:, None] * axes.T
+            stiffnesses = np.abs(diagonal + at.damping[:, None] * np.diagonal(modal.explicit))
+        found = []
+        for residuals, dissipation in zip(self._residuals, at.dissipations):
+            ports, forces = residuals.parts(self.shapes, modal.axes)
+            unbalance = ((forces[0] - forces[1] * modal.frequencies**2) ** 2).sum(axis=0) / dissipation[:, None]
+            for dropped in (0 * motions, (unbalance / (unbalance + stiffnesses))[:, :, None] * motions):
+                factors = zip((at.stiffness, at.mass, at.damping), forces)
+                R = ports - sum(factor[:, None, None] * _times(part, motions - dropped) for factor, part in factors)
+                parts = [R / np.sqrt(dissipation)[:, None, None], np.sqrt(np.abs(diagonal))[:, :, None] * dropped]
+                parts.append(np.sqrt(ω)[:, None, None] * _times(root, dropped))
+                found.append(np.linalg.qr(np.concatenate(parts, axis=1), mode="r"))
+        logs = np.log(np.linalg.norm(found, axis=2) + 1e-300).sum(axis=2)
+        return np.array(found)[logs.argmin(axis=0), np.arange(len(ω))]
+
+
+def _times(matrix: Array, stack: Array) -> Array:
+    return np.tensordot(matrix, stack, (1, 1)).transpose(1, 0, 2)

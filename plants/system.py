@@ -17,6 +17,7 @@ _LARGE = 40  # states
 _MODAL_FROM = 24  # states
 # States. Elimination at each frequency keeps the digits of slow modes beside fast ones, which a Schur form loses.
 _ELIMINATION_UP_TO = 64
+_BLOCK = 16  # rows of a triangular system that are solved before the rest is updated
 
 
 @dataclass(frozen=True)
@@ -109,8 +110,21 @@ class System:
             states = [np.linalg.solve(z * np.eye(self.order) - self.A, self.B[None]) for z in batches]
             return self.C @ np.concatenate(states) + self.D
         T, U = scipy.linalg.schur(self.A, output="complex")
-        B, C, I = U.conj().T @ self.B, self.C @ U, np.eye(self.order)
-        return np.array([C @ scipy.linalg.solve_triangular(z * I - T, B, check_finite=False) for z in s]) + self.D
+        B, C = U.conj().T @ self.B, self.C @ U
+        batches = np.array_split(s, 1 + len(s) * B.size // 10**6)
+        return np.concatenate([_substituted(T, B, C, z) for z in batches]) + self.D
+
+
+def _substituted(T: Array, B: Array, C: Array, s: Array) -> Array:
+    """C inv(sI - T) B for a triangular T, at all the points at once."""
+    X = np.tile(B, len(s)).astype(complex)
+    shifts = np.repeat(s, B.shape[1])
+    for end in range(len(T), 0, -_BLOCK):
+        start = max(end - _BLOCK, 0)
+        for i in range(end - 1, start - 1, -1):
+            X[i] = (X[i] + T[i, i + 1 : end] @ X[i + 1 : end]) / (shifts - T[i, i])
+        X[:start] += T[:start, start:end] @ X[start:end]
+    return (C @ X).reshape(len(C), len(s), B.shape[1]).transpose(1, 0, 2)
 
 
 def static(gain: Array, dt: float | None) -> System:

@@ -72,7 +72,9 @@ def draw(axes: Axes, panel: Panel, position: int, shade: int) -> Sequence[Artist
     if series.style == "marks":
         return axes.plot(x, y, marker_of(shade), color=colour, markersize=5, markerfacecolor="none", zorder=depth)
     if series.style == "joined":
-        return axes.plot(x, y, "o-", color=colour, markersize=3 if len(x) < 80 else 0, zorder=depth)
+        if len(x) > 20 and max(np.nansum(np.abs(np.diff(v, 2))) / (np.ptp(v) or 1.0) for v in (x, y)) > len(x) / 20:
+            return axes.plot(x, y, ".", color=colour, markersize=2, zorder=depth)  # a line would only zigzag
+        return axes.plot(x, y, "o-", color=colour, markersize=3 if len(x) < 40 else 0, zorder=depth)
     if series.style == "limit":
         return axes.plot(x, y, color=colour, linestyle=(0, (4, 2)), linewidth=1, zorder=4)
     return axes.plot(x, y, "--" if series.style == "dashed" else "-", color=colour, zorder=depth)
@@ -96,9 +98,13 @@ def dress(axes: Axes, panel: Panel, room: int) -> None:
     for note in panel.notes:
         axes.text(note.x, note.y, short(note.text, 24), ha=note.side, va="center", fontsize=6.5)
     if panel.is_sketch:
-        axes.update_datalim([(note.x + 0.15 * len(note.text) * (note.side == "left"), note.y) for note in panel.notes])
-        axes.autoscale_view()
-        axes.set_aspect("equal", "datalim")
+        words = [
+            (note.x + 0.17 * len(note.text) * {"left": 1, "right": -1}.get(note.side, 0), note.y)
+            for note in panel.notes
+        ]
+        drawn = np.vstack([np.reshape(words, (-1, 2)), *(np.transpose(points(panel, one)) for one in panel.series)])
+        (left, bottom), (right, top) = np.nanmin(drawn, axis=0) - 0.1, np.nanmax(drawn, axis=0) + 0.1
+        axes.set(xlim=(left, right), ylim=(bottom, top), aspect="equal")
         axes.set_axis_off()
         return
     if panel.equal:

@@ -93,7 +93,7 @@ def _frames(panels: Sequence[Panel]) -> list[_Frame]:
             frames.append(_Frame(0, top, _WIDTH, 0.15 * len(rest[0].rows) + 0.55 + 0.16 * bool(rest[0].title)))
         elif rest[0].is_sketch:
             tall = max(float(np.nanmax(np.asarray(series.y, float))) for series in rest[0].series)
-            frames.append(_Frame(0, top, _WIDTH, float(np.clip(1.1 + 0.35 * tall, 2.0, 4.2))))
+            frames.append(_Frame(0, top, _WIDTH, float(np.clip(0.6 + 0.3 * tall, 1.6, 3.8))))
         elif len(rest) == 1 or rest[1].rows:
             frames.append(_Frame(0, top, _WIDTH, _ROW * (1.4 if rest[0].equal else 1.15 if len(panels) == 1 else 1)))
         else:
@@ -106,6 +106,8 @@ def _add_panel(canvas: Canvas, panel: Panel, frame: _Frame, labels: Sequence[str
     left, above = (1.7, 0.04 + 0.16 * bool(panel.title)) if panel.rows else (0.62, 0.2)
     box = frame.left + left, canvas.get_figheight() - frame.top - frame.height + 0.4
     size = frame.width - left - 0.16, frame.height - 0.4 - above
+    if panel.is_sketch:
+        box, size = (frame.left + 0.1, box[1] - 0.35), (frame.width - 0.2, frame.height - 0.1)
     axes = canvas.add_axes(tuple(np.ravel(np.array([box, size]) / canvas.get_size_inches())))
     for position, series in enumerate(panel.series):
         for artist in draw(axes, panel, position, shade_of(series, labels)):

@@ -90,7 +90,8 @@ def read_noise(raw: Any, plant: Plant, transfers: Transfers, place: Place) -> No
                         filters |= dict.fromkeys(columns, _filter(coloured.filter, transfers))
             elif name != "road" or not plant.wheels:
                 raise ReadError(
-                    "give an intensity, { intensity, filter } or { spectrum, … }; only a vehicle's road has a class and a speed"
+                    "give an intensity, { intensity, filter } or { spectrum, … }; "
+                    "only a vehicle's road has a class and a speed"
                 )
             elif table := read(schema.RoadNoise, value, place / name):
                 road = Road(table.roughness, table.speed)

@@ -71,7 +71,7 @@ def between(design: Design, small: Design, believed: Verified, true: Verified) -
 
 
 def percent(share: float) -> str:
-    return "less than 0.001%" if share < 1e-5 else f"{100 * share:.2g}%"
+    return "less than 0.001%" if share < 1e-5 else f"{100 * share:.2g}%" if share < 0.995 else f"{100 * share:.0f}%"
 
 
 def stopped(true: Verified) -> Verdict:

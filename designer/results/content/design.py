@@ -74,7 +74,7 @@ def _findings(run: DesignRun, record: Record) -> list[Section]:
         Section("In brief", [overview.facts(run, record, stress)]),
         verdict,
         Section("Each component", [requirements.components(design, goals)]),
-        Section("Layout", [*sketch.sketch(design), *choices.placement(record)]),
+        Section("Layout", [*sketch.sketch(design, verified.candidate.parameters), *choices.placement(record)]),
         Section("Models", choices.models(record)),
         Section("Controller", [*controller_blocks(design, verified, record), *hardware.orders(design, record)]),
         *[plant] * bool(design.tuned),

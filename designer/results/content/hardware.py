@@ -36,7 +36,11 @@ def orders(design: Design, record: Record) -> list[Block]:
 
 
 def _applies(design: Design, verified: Verified) -> bool:
-    return verified.acceptable and bool(design.controlled or design.requirements) and design.controller.closes_loop
+    return (
+        verified.acceptable
+        and bool(design.controlled or design.without_budgets().requirements)
+        and design.controller.closes_loop
+    )
 
 
 def stressed(design: Design, verified: Verified) -> Stress | None:

@@ -10,6 +10,7 @@ import numpy as np
 from designer.analysis.cancellation import settled
 from designer.analysis.histories import History, by_table
 from designer.analysis.margins import frequency_grid
+from designer.analysis.norms import EVERY_FREQUENCY
 from designer.design import Design
 from designer.goals import RootMeanSquare
 from designer.goals.covariance import Covariance
@@ -59,7 +60,8 @@ def _under(goal: Norm, system: Linear, rows: list[int]) -> Array | None:
         if isinstance(goal, Covariance):
             return None if rational(each.channel(system)).D.any() else each.value(system, True)
         if (channel := settled(each.channel(system), True)) is not None:
-            return np.linalg.norm(channel.response(frequency_grid([rational(channel)])), axis=2).max(axis=0)
+            grid = np.unique(frequency_grid([rational(channel)]).clip(*getattr(goal, "band", EVERY_FREQUENCY)))
+            return np.linalg.norm(channel.response(grid), axis=2).max(axis=0)
     return None
 
 
@@ -79,7 +81,7 @@ def up_the_height(design: Design, systems: Systems, histories: Sequence[History]
         )
     goal = next((g for g in design.goals if isinstance(g, Norm) and g.sources and not g.integrates), None)
     if goal is not None and not design.sampling:
-        what = "RMS" if isinstance(goal, Covariance) else "The highest gain at any frequency"
+        what = "RMS" if isinstance(goal, Covariance) else "The peak gains"
         caption = f"{what}, under the inputs of “{goal.name}”."
         per = "" if goal.stochastic else " per unit input"
         blocks.append(_figure(design, caption, list(systems), lambda k, rows: _under(goal, systems[k], rows), per))

@@ -12,12 +12,14 @@ from designer.results.content import symbols
 from designer.results.content.common import in_words
 from plants.nodes import GROUND
 from plants.parts import DAMPER, SPRING
+from plants.plant import Parameters
 from plants.system import Array
 from reports.content import Block, Figure, Note, Panel, Series
 
 _COLOURS = {"structure": 6, "device": 3, "actuator": 0, "load": 1, "sensor": 2}
 _MOST_LEVELS, _MOST_FLOORS, _MOST_LANES = 12, 120, 8
 _LANE, _WHEELBASE = 0.4, 2.6
+_UNUSED = 1e-4  # of the top of its range: a tuned damper that is not drawn
 _AT_A_NODE = re.compile(r"(?:position|velocity|acceleration|drift|stretch)(?:_rate)?([0-9]+)")
 _ON_A_CAR = re.compile(r"(wheel|tire|stroke|body|pitch|roll)\D*([0-9]*)")
 
@@ -25,7 +27,8 @@ _ON_A_CAR = re.compile(r"(wheel|tire|stroke|body|pitch|roll)\D*([0-9]*)")
 class _Sketch:
     """`nodes` has, for each copy of a node, the point at which devices are joined to it."""
 
-    def __init__(self, design: Design) -> None:
+    def __init__(self, design: Design, values: Parameters) -> None:
+        self.values = values
         self.design, self.plant = design, design.stated_plant
         self.lines: dict[str, list[Array]] = defaultdict(list)
         self.notes: list[Note] = []
@@ -41,7 +44,11 @@ class _Sketch:
         sensed = [int(found[1]) for name in self.sensors if (found := _AT_A_NODE.fullmatch(name))]
         used = {*(int(end) for end in ends if end.isdigit()), *sensed, *(n for own in pushed.values() for n in own)}
         marked = sorted({0, count, *(range(count) if count <= _MOST_LEVELS else used)})
-        steps = np.minimum(np.diff(marked), 3) if len(marked) <= _MOST_LEVELS + 1 else np.diff(marked)
+        steps = (
+            np.minimum(np.diff(marked), max(2, 7 // (len(marked) - 1)))
+            if len(marked) <= _MOST_LEVELS + 1
+            else np.diff(marked)
+        )
         levels = np.append(0, np.cumsum(steps)) * min(1.0, _MOST_LEVELS / steps.sum())
         slab = next((device.parts.slab for device in self.design.devices if device.parts.slab), None)
 
@@ -65,13 +72,17 @@ class _Sketch:
         lines, top = self.lines["structure"], height(count)
         if self.design.model == "mass-spring" and count <= _MOST_LEVELS:
             lines += [symbols.box(0, height(n), 1, 0.12) for n in range(1, count + 1)]
-            for n in range(1 + ("k1" in self.plant.parameters and f"k{count}" not in self.plant.parameters), count + 1):
+            for n in range(1 + (f"k{count}" not in self.plant.parameters), count + 1):
                 ends = height(n - 1) + 0.12 * (n > 1), height(n) - 0.12
                 lines += [symbols.element(kind, x, *ends) for kind, x in ((SPRING, -0.3), (DAMPER, 0.3))]
             return
         floors = range(1, count + 1) if count <= _MOST_FLOORS and self.design.model != "second-order" else marked[1:]
         lines += [symbols.line((x, 0), (x, top)) for x in (-1, 1)]
         lines += [symbols.line((-1, height(n)), (1, height(n))) for n in floors]
+        for n in floors if self.design.model != "second-order" else ():
+            if f"d{n}" in self.design.tuned and self.values[f"d{n}"] > _UNUSED * self.design.tuned[f"d{n}"][1]:
+                self.lines["device"].append(symbols.element(DAMPER, 0.2, height(n - 1), height(n)))
+                self.notes += [Note(0.4, (height(n - 1) + height(n)) / 2, f"d{n}")] * (count <= _MOST_LEVELS)
 
     def car(self) -> None:
         count, lines = len(self.plant.wheels), self.lines["structure"]
@@ -172,16 +183,17 @@ def _pushed(design: Design, columns: tuple[int, ...]) -> list[int]:
     n, numbered = plant.nodes.coordinates, {int(k): rows[0] for k, rows in plant.nodes.places.items() if k.isdigit()}
     forces, rows = plant.build(plant.parameters).B[n : 2 * n], np.array(list(numbered.values()))
     own = n - plant.nodes.added
-    matches = (np.isclose(rows[:, :own], forces[:own, column], 1e-9, 0).all(axis=1) for column in columns)
+    pushes = (forces[:own, column] for column in columns)
+    matches = (np.abs(rows[:, :own] - push).max(axis=1) < 1e-7 * np.abs(push).max() for push in pushes)
     lone = (np.count_nonzero(forces[own:, column]) <= bool(plant.nodes.base) for column in columns)
     return [list(numbered)[match.argmax()] for match, alone in zip(matches, lone) if match.any() and alone]
 
 
-def sketch(design: Design) -> list[Block]:
+def sketch(design: Design, values: Parameters) -> list[Block]:
     plant = design.stated_plant
     if plant.nodes is None or not design.controller.closes_loop:
         return []
-    drawn = _Sketch(design)
+    drawn = _Sketch(design, values)
     if plant.wheels:
         drawn.car()
     else:
