@@ -46,7 +46,7 @@ def read_devices(raws: Any, plant: Plant | None, place: Place) -> tuple[Plant | 
     if len(raws := repeated(raws, place)) > MAX_DEVICES:
         place.error(f"there are {len(raws)} devices, and the limit is {MAX_DEVICES}")
     before = len(place.mistakes)
-    tables = [read(schema.Device, raw, place / index) for index, raw in enumerate(raws[:MAX_DEVICES])]
+    tables: list[Any] = [read(schema.Device, raw, place / index) for index, raw in enumerate(raws[:MAX_DEVICES])]
     if plant is None or not tables or len(place.mistakes) > before:
         return (plant if len(place.mistakes) == before else None), ()
     if plant.nodes is None:

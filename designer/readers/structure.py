@@ -1,7 +1,6 @@
 """A second-order plant: with dense matrices, or as a large model if it has many degrees of freedom."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -41,12 +40,12 @@ def read_structure(
         except ModelError:
             if size > _DENSE:
                 raise
-    dense = {key: replace(M, constant=M.constant.toarray()) if _is_sparse(M) else M for key, M in given.items()}
+    dense = {key: matrix.mapped(_dense) for key, matrix in given.items()}
     return matrices.structure(dense, parameters, damping, influence)
 
 
-def _is_sparse(matrix: AffineMatrix) -> bool:
-    return hasattr(matrix.constant, "toarray")
+def _dense(matrix: Any) -> Array:
+    return matrix.toarray() if hasattr(matrix, "toarray") else matrix
 
 
 def _forces(table: schema.SecondOrder, key: str, size: int) -> AffineMatrix:
@@ -71,7 +70,7 @@ def _influence(table: schema.SecondOrder, size: int, place: Place) -> Array | No
     if max(vector.shape) != size or np.prod(vector.shape) != size or not abs(vector).max():
         advice = f"give true, or for each of the {size} degrees of freedom its motion when the ground moves by one"
         raise ModelError("ground", advice)
-    return np.ravel(vector.toarray() if hasattr(vector, "toarray") else vector)
+    return _dense(vector).ravel()
 
 
 def _obstacle(

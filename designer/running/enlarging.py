@@ -1,5 +1,6 @@
 """A large sparse model: the model that gives the figures grows until the modes left out cannot matter to the design."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -51,7 +52,7 @@ class _Checked:
 
 
 def _checked(
-    source: Source, design: Design, candidate: Candidate, points: list[Parameters]
+    source: Source, design: Design, candidate: Candidate, points: Sequence[Parameters]
 ) -> tuple[_Checked, Spillover]:
     """And the same for the plant without control."""
     model, probed, verified = source.memory.large, _read(source, probed=True), verify(design, candidate, points)
@@ -147,4 +148,6 @@ def _on_the_whole(model: Large, checked: _Checked, outcome: Outcome) -> Outcome:
         verdict = reduction.without_design(outcome.verdict, (outcome.small or outcome).verdict, found.design_order or 0)
     else:
         verdict = large.on_the_whole(design, outcome.verdict, found, checked.errors)
-    return replace(outcome, verdict=verdict, reduction=found, disc_margin=verdict.verified and outcome.disc_margin)
+    return replace(
+        outcome, verdict=verdict, reduction=found, disc_margin=outcome.disc_margin if verdict.verified else None
+    )

@@ -28,7 +28,7 @@ Measure = Callable[[str, list[int]], Array | None]
 
 def _profiles(design: Design) -> dict[str, dict[int, int]]:
     """For each kind of signal, its row at each level. Displacements stand in where there are no drifts."""
-    outputs, found = design.stated_plant.outputs, {}
+    outputs, found = design.stated_plant.outputs, dict[str, dict[int, int]]()
     for stem in ("drift", "stretch", "position", "acceleration"):
         named = ((re.fullmatch(rf"{stem}([0-9]+)", name), row) for row, name in enumerate(outputs.components))
         rows = dict(sorted((int(match[1]), row) for match, row in named if match))

@@ -203,7 +203,7 @@ def sketch(design: Design, values: Parameters) -> list[Block]:
         drawn.tower({"load": loaded, "actuator": _pushed(design, own * design.controlled)})
     drawn.devices()
     series = [
-        Series(label, *np.vstack(drawn.lines[label]).T, "sketch", colour)
+        Series(label, np.vstack(drawn.lines[label])[:, 0], np.vstack(drawn.lines[label])[:, 1], "sketch", colour)
         for label, colour in _COLOURS.items()
         if drawn.lines[label]
     ]
