@@ -129,7 +129,7 @@ class _Sketch:
         right = left + _LANE * max(len(kinds) - 1, 0)
         for end, (x, y) in zip(device.ends, ends):
             if end == device.name and device.hangs:
-                self.lines["device"].append(symbols.box((left + right) / 2, y + 0.15, (right - left) / 2 + 0.2, 0.15))
+                self.lines["device"].append(symbols.box((left + right) / 2, y + 0.1, (right - left) / 2 + 0.2, 0.1))
                 self.nodes[end] = [(right + 0.2, y) if point == (x, y) else point for point in self.nodes[end]]
                 self._inerter(device, right + _LANE, y)
             else:
@@ -162,7 +162,7 @@ class _Sketch:
                 hangs, far = next(d.hangs for d in devices if d.name == name), self._far_end(name, beyond)
                 self.nodes.setdefault(
                     name,
-                    [(x, y + 0.8 if hangs or far is None else (y + far) / 2) for x, y in self.nodes[host]],
+                    [(x, y + 0.55 if hangs or far is None else (y + far) / 2) for x, y in self.nodes[host]],
                 )
         return (device for device in devices if set(device.ends) <= self.nodes.keys())
 
