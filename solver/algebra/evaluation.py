@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
 
+from solver.algebra.lists import gathered
 from solver.algebra.nodes import (
     Array,
     Block,
@@ -22,6 +23,7 @@ from solver.algebra.nodes import (
     Symbol,
     Trace,
     Transposed,
+    nonzeros,
     product,
 )
 
@@ -120,11 +122,17 @@ def _block(at: Point, node: Block) -> Array:
 
 def _combine(at: Point, node: Combine) -> Array:
     weights, matrices = (at(child) for child in node.children)
+    if (listed := nonzeros(node.children[1])) is not None:
+        flat = gathered(weights[..., listed.members, 0] * listed.values, listed.places, matrices[0].size)
+        return flat.reshape(weights.shape[:-2] + node.shape)
     return (weights[..., 0] @ matrices.reshape(len(matrices), -1)).reshape(weights.shape[:-2] + node.shape)
 
 
 def _project(at: Point, node: Project) -> Array:
     matrix, matrices = (at(child) for child in node.children)
+    if (listed := nonzeros(node.children[1])) is not None:
+        terms = matrix.reshape(*matrix.shape[:-2], -1)[..., listed.places] * listed.values
+        return gathered(terms, listed.members, len(matrices))[..., None]
     return (matrix.reshape(*matrix.shape[:-2], -1) @ matrices.reshape(len(matrices), -1).T)[..., None]
 
 

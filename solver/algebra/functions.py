@@ -10,7 +10,7 @@ from solver.algebra.nodes import SCALAR, Call, Expr, Identity, call, size_text
 from solver.algebra.operands import MAX_SIZE, Operand, Unsized, definite, multiply, sized
 from solver.errors import ExpressionError, TooLargeError
 
-MAX_DIAGONAL = 200  # entries of a diagonal that is built or taken
+MAX_DIAGONAL = 300  # entries of a diagonal that is built or taken
 MAX_KRON_BLOCKS = 400  # entries of the known factor
 MAX_ENTRYWISE = 2500  # entries of a matrix that is compared, or whose magnitudes are taken, entry by entry
 NORMS = ("fro", "1", "2", "inf")

@@ -13,6 +13,7 @@ from weakref import WeakValueDictionary
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from solver.algebra.lists import Nonzeros, is_sparse, nonzeros_of
 from solver.errors import ExpressionError
 
 Array = NDArray[Any]
@@ -364,6 +365,10 @@ def is_symmetric(matrix: Array, tolerance: float = SYMMETRY_TOLERANCE) -> bool:
 
 
 def known(name: str, value: ArrayLike) -> Symbol:
+    if isinstance(value, np.ndarray) and (listed := nonzeros_of(value)) is not None:
+        symbol = sparse_list(name, value.shape, listed)
+        if symbol.symmetric or not is_symmetric(value):  # else it is symmetric to rounding, and is made so below
+            return symbol
     matrix = np.array(value, ndmin=2)
     matrix = matrix.astype(complex) if np.iscomplexobj(matrix) and matrix.imag.any() else matrix.real.astype(float)
     symmetric = is_symmetric(matrix)
@@ -371,6 +376,31 @@ def known(name: str, value: ArrayLike) -> Symbol:
         matrix = matrix / 2 + matrix.mT.conj() / 2
     matrix.flags.writeable = False
     return Symbol(name, (matrix.shape[-2], matrix.shape[-1]), symmetric, matrix)
+
+
+def sparse_list(name: str, shape: tuple[int, ...], listed: Nonzeros) -> Symbol:
+    """A known list of matrices, from its nonzero entries."""
+    (matrices := listed.dense(shape)).flags.writeable = False
+    symbol = Symbol(name, (shape[1], shape[2]), listed.is_symmetric(shape), matrices)
+    symbol.cache["nonzeros"] = listed if is_sparse(len(listed.values), matrices.size) else None
+    return symbol
+
+
+def diagonal_units(name: str, size: int) -> Symbol:
+    """The list that `combine` makes a diagonal matrix with, and `project` takes a diagonal with."""
+    return sparse_list(name, (size,) * 3, Nonzeros(np.arange(size), np.arange(size) * (size + 1), np.ones(size)))
+
+
+def nonzeros(matrices: Expr) -> Nonzeros | None:
+    """Of a known list, or of its transpose, if it is large and sparse."""
+    if "nonzeros" not in matrices.cache:
+        if isinstance(matrices, Transposed):
+            listed = nonzeros(matrices.children[0])
+            matrices.cache["nonzeros"] = listed and listed.transposed(matrices.children[0].shape)
+        else:
+            value = matrices.value if isinstance(matrices, Symbol) else None
+            matrices.cache["nonzeros"] = None if value is None else nonzeros_of(value)
+    return matrices.cache["nonzeros"]
 
 
 def unknown(name: str, rows: int = 1, columns: int | None = None) -> Symbol:

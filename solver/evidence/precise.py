@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from solver.algebra import nodes
+from solver.algebra.lists import Nonzeros, gathered
 from solver.algebra.nodes import Array, Exact, Expr, Symbol
 
 DIGITS = 150  # of the decimal arithmetic: a product of two doubles of ordinary size is exact in it
@@ -101,6 +102,8 @@ class Precise:
         return as_decimals(array) if self._kind is Decimal else array.astype(self._kind)
 
     def _number(self, value: Exact) -> Any:
+        if isinstance(value, int) and abs(value) <= 1:
+            return value
         if self._kind is Decimal:
             return Decimal(value.numerator) / value.denominator
         return self._kind(float(value)) + self._kind(float(value - Fraction(float(value))))
@@ -115,6 +118,9 @@ class Precise:
             return self._letter(self._given[node] if node.value is None else node.value, self._sizes.get(node, 0.0))
         if isinstance(node, nodes.Identity | nodes.Selector):
             return self._letter(np.eye(*node.shape, -getattr(node, "offset", 0)))
+        in_floats = isinstance(node, nodes.Combine | nodes.Project) and self._kind is not Decimal
+        if in_floats and (nonzeros := nodes.nonzeros(node.children[1])) is not None:
+            return self._through_list(node, nonzeros)
         parts = [self(child) for child in node.children]
         if isinstance(node, nodes.Sum):
             value, size, sensitivity = self._letter(np.zeros(node.shape))
@@ -140,6 +146,13 @@ class Precise:
             return Sized(*(part.reshape(node.shape) for part in flat))
         return Sized(*(_rearranged(node, list(arrays)) for arrays in zip(*parts)))
 
+    def _through_list(self, node: Expr, listed: Nonzeros) -> Sized:
+        source, target = listed[:2] if isinstance(node, nodes.Combine) else listed[1::-1]
+        value, size, sensitivity = (part.ravel()[source] for part in self(node.children[0]))
+        weights = magnitude(listed.values)
+        terms = value * listed.values, size * weights, (sensitivity + magnitude(value)) * weights
+        return Sized(*(gathered(part, target, math.prod(node.shape)).reshape(node.shape) for part in terms))
+
     def _logdet(self, node: Expr, operand: Sized) -> Sized:
         found = pivots(operand.value)
         if not found[-1] > 0:
@@ -157,7 +170,11 @@ def _times(a: Sized, b: Sized) -> Sized:
         size = a.size @ b.size
         return Sized(a.value[:, used] @ b.value[used], size, size)
     sensitivity = a.sensitivity @ magnitude(b.value) + magnitude(a.value) @ b.sensitivity
-    return Sized(a.value @ b.value, a.size @ b.size, sensitivity)
+    return Sized(
+        np.dot(a.value, b.value) if a.value.ndim == 2 == b.value.ndim else a.value @ b.value,
+        a.size @ b.size,
+        sensitivity,
+    )
 
 
 def _rearranged(node: Expr, arrays: list[Array]) -> Array:
@@ -192,6 +209,8 @@ def inverted(matrix: Array, unit: Array) -> Array:
 def pivots(matrix: Array) -> list[Any]:
     """Those of LDLᵀ, up to the first that is not positive. The last is positive just if the matrix is definite."""
     found = []
+    if matrix.dtype != object and np.count_nonzero(matrix) == np.count_nonzero(diagonal := np.diagonal(matrix)):
+        return list(diagonal[: int(np.argmin(np.append(diagonal > 0, False))) + 1])
     while len(matrix):
         found.append(matrix[0, 0])
         if not found[-1] > 0:

@@ -9,7 +9,8 @@ import numpy as np
 
 from solver.algebra import Array, Expr, Point, Symbol, block, combine, inv, known, parameter, trace, unknown
 from solver.algebra.calculus import degree, derivative
-from solver.algebra.nodes import SCALAR, Call, lift, project, selector
+from solver.algebra.lists import Nonzeros
+from solver.algebra.nodes import SCALAR, Call, diagonal_units, lift, project, selector, sparse_list
 from solver.convexity.words import expand
 from solver.definite import is_semidefinite
 from solver.errors import ExpressionError
@@ -18,6 +19,7 @@ from solver.ncsdp.coordinates import basis
 from solver.problem import Values
 
 _CHUNK = 16  # entries on the diagonal of one inequality: fewer inequalities cost less, and so do smaller ones
+_MANY = 200  # entries in all, from which each inequality takes twice as many
 _LONGEST_ARROW = 80  # rows of a Frobenius norm's block matrix; a longer residual is squared instead
 
 
@@ -27,12 +29,10 @@ def entry_by_entry(E: Expr, symmetric: bool = False) -> list[tuple[Expr, Array]]
     if degree(E) > 1:  # the checker reads one entry at a time
         return [(_entry(E, int(position)), np.array([position])) for position in positions]
     pieces = []
-    for chunk in np.array_split(positions, -(-len(positions) // _CHUNK)):
-        picks = np.zeros((len(chunk), E.shape[0] * E.shape[1]))
-        picks[np.arange(len(chunk)), chunk] = 1
-        units = np.eye(len(chunk))[:, :, None] * np.eye(len(chunk))[:, None, :]
-        column = project(E, known("entries", picks.reshape(-1, *E.shape)))
-        pieces.append((combine(column, known("units", units)), chunk))
+    for chunk in np.array_split(positions, -(-len(positions) // (_CHUNK if len(positions) <= _MANY else 2 * _CHUNK))):
+        picks = Nonzeros(np.arange(len(chunk)), chunk, np.ones(len(chunk)))
+        column = project(E, sparse_list("entries", (len(chunk), *E.shape), picks))
+        pieces.append((combine(column, diagonal_units("units", len(chunk))), chunk))
     return pieces
 
 

@@ -113,7 +113,7 @@ def _diag(node: Call) -> Expr:
     if not E.free:
         value = constant_value(E)
         return meaning(known(str(node), np.diag(value.ravel()) if 1 in E.shape else np.diagonal(value)[:, None]))
-    units = known("units", np.eye(size)[:, :, None] * np.eye(size)[:, None, :])
+    units = nodes.diagonal_units("units", size)
 
     def of(M: Expr) -> Expr:
         return nodes.project(M, units) if 1 not in M.shape else nodes.combine(M if M.shape[1] == 1 else M.T, units)

@@ -6,7 +6,7 @@ import numpy as np
 
 from solver.algebra import Array, Expr, Symbol, combine, known, unknown
 from solver.algebra.functions import MAX_DIAGONAL, diag
-from solver.algebra.nodes import lift
+from solver.algebra.nodes import diagonal_units, lift
 from solver.errors import ExpressionError, TooLargeError
 from solver.language.embedding import embedded
 from solver.language.meaning import meaning
@@ -42,7 +42,7 @@ def diagonal(name: str, size: int) -> Symbol:
     _require(size, MAX_DIAGONAL, "the size of a diagonal unknown")
     if size == 1:
         return unknown(name)
-    return _with_form(name, (size, size), True, _spanned(name, _units((size, size), *np.diag_indices(size))))
+    return _with_form(name, (size, size), True, combine(unknown(name, size, 1), diagonal_units(name, size)))
 
 
 def skew(name: str, size: int) -> Symbol:

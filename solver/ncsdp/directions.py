@@ -72,7 +72,7 @@ class Linearised:
     def __init__(self, program: Program, iterate: Iterate) -> None:
         self.program, self.iterate = program, iterate
         self.slope = program.slope(iterate.at)
-        self._V = [np.diag(scaling.v) for scaling in iterate.scalings]
+        self._V = [scaling.diagonal(scaling.v) for scaling in iterate.scalings]
         self._jacobians = [
             inequality.F.jacobian(iterate.at).congruent(scaling.G)
             for inequality, scaling in zip(program.inequalities, iterate.scalings)
@@ -134,11 +134,10 @@ class Linearised:
         sums, offsets = [], []
         for i, (inequality, scaling) in enumerate(zip(self.program.inequalities, iterate.scalings)):
             v = scaling.v
-            sums.append(np.diag(aim / v - v))
+            sums.append(scaling.diagonal(aim / v - v))
             offsets.append(-relief * self._shifts[i])
             if predictor:
-                cross = predictor.slacks[i] @ predictor.multipliers[i]
-                sums[i] -= (cross + cross.T) / (v + v[:, None])
+                sums[i] -= scaling.second_order(predictor.slacks[i], predictor.multipliers[i])
                 if not inequality.F.is_affine:
                     offsets[i] += scaling.scaled(inequality.F.bend(iterate.at, step)) / max(1 + predictor.tau, 0.5)
         found = self._respond(system, sums, offsets, relief, self._drift(predictor) if predictor else 0.0)

@@ -1,6 +1,8 @@
 """Derivatives at one point, in numbers: the Jacobian of an inequality, and pieces of the Newton matrix."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -94,12 +96,88 @@ class Stack:
 
 
 @dataclass(frozen=True)
+class Dyads:
+    """δ ↦ U' E U, where E has the entry (`weights` δ)ₜ at (iₜ, jₜ) and as much again at its mirror image.
+
+    That is a sparse stack with U = I, or a stack of rank one with a row of U for each matrix. A congruence only changes
+    U, and the Newton matrix is looked up in U U'.
+    """
+
+    symbol: Symbol
+    U: Array
+    i: Array
+    j: Array
+    weights: Any  # a sparse matrix
+    used = None
+
+    @cached_property
+    def D(self) -> Array:
+        return np.array([self.apply(unit) for unit in np.eye(count(self.symbol))])
+
+    def apply(self, coordinates: Array) -> Array:
+        if len(self.i) <= 2 * len(self.U):
+            half = self.U[self.i].T * (self.weights @ coordinates) @ self.U[self.j]
+        else:
+            E = np.zeros((len(self.U),) * 2)
+            E[self.i, self.j] = self.weights @ coordinates
+            half = self.U.T @ E @ self.U
+        return half + half.T
+
+    def adjoint(self, Z: Array) -> Array:
+        if len(self.i) <= 2 * len(self.U):
+            entries = np.vecdot(self.U[self.i] @ Z, self.U[self.j])
+        else:
+            entries = (self.U @ Z @ self.U.T)[..., self.i, self.j]
+        return 2 * (self.weights.T @ entries.T).T
+
+    def congruent(self, G: Array) -> "Dyads":
+        return replace(self, U=self.U @ G)
+
+    def gram(self) -> Array:
+        W = self.U @ self.U.T
+        first, second = W[self.i], W[self.j]
+        between = first[:, self.i] * second[:, self.j] + first[:, self.j] * second[:, self.i]
+        return 2 * (between @ self.weights).T @ self.weights
+
+
+Part = Sandwiches | Stack | Dyads
+
+
+@dataclass(frozen=True)
+class Rows:
+    """The Jacobian of inequalities between numbers: δ ↦ `scale` ∘ (`matrix` δ), with a sparse matrix."""
+
+    matrix: Any
+    transposed: Any
+    scale: Array
+
+    @property
+    def size(self) -> int:
+        return len(self.scale)
+
+    def apply(self, step: Array) -> Array:
+        return self.scale * (self.matrix @ step)
+
+    def adjoint(self, Z: Array) -> Array:
+        return self.transposed @ (self.scale * Z)
+
+    def congruent(self, G: Array) -> "Rows":
+        return replace(self, scale=self.scale * G**2)
+
+    def rows(self) -> Any:
+        """R with ⟨DF[δ], DF[δ]⟩ = |R δ|²."""
+        scaled = self.matrix.copy()
+        scaled.data *= np.repeat(self.scale, np.diff(scaled.indptr))
+        return scaled
+
+
+@dataclass(frozen=True)
 class Jacobian:
     """DF at a point: one part for each unknown that F involves, in the order of the layout."""
 
     layout: Layout
     size: int
-    parts: tuple[Sandwiches | Stack, ...]
+    parts: tuple[Part, ...]
 
     def apply(self, step: Array) -> Array:
         result = np.zeros((self.size, self.size))
@@ -120,6 +198,21 @@ class Jacobian:
             result[self.layout.place[part.symbol]] = [part.apply(unit) for unit in np.eye(count(part.symbol))]
         return result
 
+    def rows(self, diagonal: bool = False) -> Any:
+        """Of stacks, as a sparse matrix: a row for each entry of DF that is not zero, or for each on its diagonal."""
+        import scipy.sparse  # slow to import, and most problems do without it
+
+        found = [(np.zeros(0), np.zeros(0, int), np.zeros(0, int))]
+        for part in self.parts:
+            assert isinstance(part, Stack)
+            flat = np.diagonal(part.D, axis1=1, axis2=2) if diagonal else part.D.reshape(len(part.D), -1)
+            members, entries = flat.nonzero()
+            own = members if part.used is None else part.used[members]
+            found.append((flat[members, entries], entries, self.layout.place[part.symbol].start + own))
+        values, entries, columns = map(np.concatenate, zip(*found))
+        kept, entries = (range(self.size), entries) if diagonal else np.unique(entries, return_inverse=True)
+        return scipy.sparse.csr_array((values, (entries, columns)), (len(kept), self.layout.size))
+
     def congruent(self, G: Array) -> "Jacobian":
         """The Jacobian of G' F G."""
         return Jacobian(self.layout, self.size, tuple(part.congruent(G) for part in self.parts))
@@ -129,11 +222,14 @@ class Jacobian:
         pieces: list[Piece] = []
         for i, a in enumerate(self.parts):
             for b in self.parts[i:]:
-                if isinstance(a, Stack):
+                if isinstance(a, Dyads) and a is b:
+                    pieces.append(Entries(a.symbol, a.symbol, a.gram()))
+                elif isinstance(a, Stack) or (isinstance(a, Dyads) and not isinstance(b, Stack)):
                     pieces.append(Entries(a.symbol, b.symbol, b.adjoint(a.D), (a.used, None)))
-                elif isinstance(b, Stack):
+                elif isinstance(b, Stack | Dyads):
                     pieces.append(Entries(a.symbol, b.symbol, a.adjoint(b.D).T, (None, b.used)))
                 else:
+                    assert isinstance(a, Sandwiches)
                     # ⟨sym P, sym Q⟩ = 2⟨P, Q⟩ + 2⟨P, Q'⟩
                     pieces.append(terms(a.symbol, b.symbol, 2 * _pairs(a.L, b.L), _pairs(a.R, b.R), False))
                     pieces.append(terms(a.symbol, b.symbol, 2 * _pairs(a.L, b.R), _pairs(a.R, b.L), True))

@@ -11,7 +11,9 @@ from solver.algebra.fingerprints import Fingerprints
 from solver.algebra.nodes import SCALAR
 from solver.algebra.sylvester import NotSylvesterError, Sandwich, half, minimise, sylvester_terms
 from solver.ncsdp.coordinates import Layout, as_gradient, basis, count
-from solver.ncsdp.forms import Entries, Jacobian, Piece, Sandwiches, Stack, terms
+from solver.ncsdp.forms import Entries, Jacobian, Part, Piece, Sandwiches, Stack, terms
+from solver.ncsdp.sparsity import sparse_map
+from solver.ncsdp.stacks import of_rank_one, sparse_part
 
 
 class Function:
@@ -26,6 +28,7 @@ class Function:
         self._directions = {symbol: parameter(f"δ{symbol.name}", symbol) for symbol in self.unknowns}
         self._Z = parameter("Z", expression, symmetric=True)
         self._fixed_jacobian: Jacobian | None = None
+        self._fixed_parts: dict[Symbol, Part] = {}
 
     def value(self, at: Point) -> Array:
         value = at(self.expression)
@@ -89,13 +92,25 @@ class Function:
             forms[symbol] = form
         return forms
 
-    def _part(self, symbol: Symbol, at: Point) -> Sandwiches | Stack:
+    def _part(self, symbol: Symbol, at: Point) -> Part:
+        form = self._first[symbol]
+        if not isinstance(form, Expr) or not form.free <= {self._directions[symbol]}:
+            return self._evaluated(symbol, at)
+        if symbol not in self._fixed_parts:
+            self._fixed_parts[symbol] = self._evaluated(symbol, at)
+        return self._fixed_parts[symbol]
+
+    def _evaluated(self, symbol: Symbol, at: Point) -> Part:
         form = self._first[symbol]
         if isinstance(form, list):
             return Sandwiches(symbol, np.array([at(t.left) for t in form]), np.array([at(t.right).T for t in form]))
         if self.size == 1:
             return Stack(symbol, as_gradient(symbol, at(form))[:, None, None])
-        return Stack(symbol, at.given({self._directions[symbol]: basis(symbol)})(form)).thinned()
+        direction = self._directions[symbol]
+        if (found := sparse_map(form, direction)) is not None and len(found.values):
+            return sparse_part(symbol, self.size, found)
+        stack = Stack(symbol, at.given({direction: basis(symbol)})(form))
+        return (form.free == {direction} and of_rank_one(stack)) or stack.thinned()
 
     @cached_property
     def _curvature(self) -> dict[tuple[Symbol, Symbol], list[Sandwich] | Expr]:

@@ -1,13 +1,14 @@
 """The primal-dual interior-point method: one run from one start. `strategy` decides which runs to make."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from solver.algebra import Array, Point
+from solver.algebra import Array, Expr, Point
 from solver.monitor import monitor
+from solver.ncsdp.diagonal import fusion
 from solver.ncsdp.directions import Iterate, Linearised
 from solver.ncsdp.line_search import advance
 from solver.ncsdp.newton import NewtonSystem, Workspace
@@ -58,13 +59,20 @@ class Run:
 
 def row_sizes(program: Program, at: Point) -> list[Array]:
     """For each inequality, the size of the terms in each of its rows."""
-    sizes = []
-    for inequality in program.inequalities:
-        expression = inequality.F.expression
-        magnitude = sum((np.abs(float(c) * at(term)) for c, term in expression.terms), np.zeros(expression.shape))
-        rows = np.sqrt((magnitude**2).sum(axis=1))
-        sizes.append(np.where(rows > 0, rows, rows.max() or 1.0))
-    return sizes
+    return [
+        np.concatenate([_row_sizes(F.expression, at) for F in getattr(inequality.F, "members", [inequality.F])])
+        for inequality in program.inequalities
+    ]
+
+
+def _row_sizes(expression: Expr, at: Point) -> Array:
+    magnitude = sum((np.abs(float(c) * at(term)) for c, term in expression.terms), np.zeros(expression.shape))
+    rows = np.sqrt((magnitude**2).sum(axis=1))
+    return np.where(rows > 0, rows, rows.max() or 1.0)
+
+
+def _diagonal(matrix: Array) -> Array:
+    return matrix if matrix.ndim == 1 else np.diagonal(matrix)
 
 
 def initial(program: Program, x: Array, workspace: Workspace, boldness: float = 1.0) -> Iterate:
@@ -73,11 +81,12 @@ def initial(program: Program, x: Array, workspace: Workspace, boldness: float = 
     slacks, guards = program.slacks(at), program.guards
     shifts: list[Array | None] = []
     for i, (slack, rows) in enumerate(zip(slacks, row_sizes(program, at))):
-        if i in guards or (boldness == 1 and is_positive(slack - np.diag(1e-12 * rows))):
+        unit_shift = rows if slack.ndim == 1 else np.diag(rows)
+        if i in guards or (boldness == 1 and is_positive(slack - 1e-12 * unit_shift)):
             shifts.append(None)
         else:
-            deficit = -np.linalg.eigvalsh(slack / np.sqrt(rows * rows[:, None]))[0]
-            shifts.append(np.diag(boldness * (2 * max(deficit, 0) + 1) * rows))
+            least = slack / rows if slack.ndim == 1 else np.linalg.eigvalsh(slack / np.sqrt(rows * rows[:, None]))[0]
+            shifts.append(boldness * (2 * np.maximum(-least, 0) + 1) * unit_shift)
             slacks[i] = slack + shifts[-1]
     unit = Iterate(x, at, tuple(shifts), tuple(central(slack, 1.0) for slack in slacks), 1.0)
     if not program.objective.unknowns:
@@ -110,7 +119,7 @@ def measure(model: Linearised, system: NewtonSystem, floor: float, sizes: list[A
     forces = max(np.abs(force).max(initial=0.0) for force in (model.slope, *model.forces))
     size = float(np.abs(model.slope) @ np.abs(iterate.x))
     violation = max(
-        (float((np.diagonal(shift) / rows).max()) for shift, rows in zip(iterate.shifts, sizes) if shift is not None),
+        (float((_diagonal(shift) / rows).max()) for shift, rows in zip(iterate.shifts, sizes) if shift is not None),
         default=0.0,
     )
     scale = max(abs(objective), 1e-4 * size, floor)
@@ -130,6 +139,18 @@ def run(
     boldness: float = 1.0,
 ) -> Run:
     """Iterate from x, which must satisfy the guards, until converged or until `enough` says so."""
+    if (fused := fusion(program)) is None:
+        return _run(program, x, settings, enough, boldness)
+
+    def apart(now: Measured) -> Measured:
+        shifts, scalings = fused.shifts(now.iterate.shifts), fused.scalings(now.iterate.scalings)
+        return replace(now, iterate=replace(now.iterate, shifts=shifts, scalings=scalings))
+
+    found = _run(fused.program, x, settings, enough, boldness)
+    return replace(found, best=apart(found.best), last=apart(found.last))
+
+
+def _run(program: Program, x: Array, settings: Settings, enough: Callable[[Measured], bool], boldness: float) -> Run:
     workspace, watch = Workspace(), monitor()
     iterate = initial(program, x, workspace, boldness)
     model = Linearised(program, iterate)

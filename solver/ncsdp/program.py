@@ -10,11 +10,12 @@ import numpy as np
 from solver.algebra import Array, Expr, Point, Symbol, zero
 from solver.algebra.nodes import SCALAR, LogDet, walk
 from solver.errors import ExpressionError, TooLargeError
-from solver.ncsdp.coordinates import Layout, count
+from solver.ncsdp.coordinates import Layout, count, is_folded
 from solver.ncsdp.equalities import Equalities
 from solver.ncsdp.function import Function
 
 _ROUNDING = 1e-15
+_ALONE_UP_TO = 500  # rows
 
 
 @dataclass(frozen=True)
@@ -103,7 +104,7 @@ def build(
 ) -> Program:
     """Each inequality is (F, whether it is strict, the positions of those that it needs)."""
     layout = Layout(unknowns)
-    require_memory(layout.size, copies=5 if equations else 1)
+    require_room(layout.place, copies=5 if equations else 1)
     return Program(
         layout,
         Function(zero(1, 1) if objective is None else objective, layout),
@@ -127,13 +128,21 @@ def available_memory() -> float:
     return min(limit for limit in limits if limit > 0)
 
 
-def require_room(unknowns: Iterable[Symbol]) -> None:
-    require_memory(sum(map(count, unknowns)))
+def require_room(unknowns: Iterable[Symbol], copies: int = 1) -> None:
+    """A symmetric unknown that is alone may need no Newton matrix, and is refused only when it turns out to."""
+    symbols = list(unknowns)
+    if len(symbols) != 1 or not is_folded(symbols[0]) or symbols[0].shape[0] > _ALONE_UP_TO:
+        require_memory(sum(map(count, symbols)), copies)
+
+
+def fits_in_memory(coordinates: int, copies: int = 5) -> bool:
+    needed = 8.0 * copies * coordinates**2
+    return needed <= 1e8 or needed <= 0.8 * available_memory()
 
 
 def require_memory(coordinates: int, copies: int = 1) -> None:
-    needed = 8.0 * copies * coordinates**2
-    if needed > 1e8 and needed > 0.8 * (available := available_memory()):
+    if not fits_in_memory(coordinates, copies):
+        needed, available = 8.0 * copies * coordinates**2, available_memory()
         raise TooLargeError(
             f"the problem has {coordinates:,} scalar unknowns, and its Newton matrix needs about "
             f"{needed / 1e9:,.1f} GB "

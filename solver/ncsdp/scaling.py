@@ -22,6 +22,14 @@ class Scaling:
     def scaled(self, change: Array) -> Array:
         return self.G.T @ change @ self.G
 
+    def diagonal(self, entries: Array) -> Array:
+        return np.diag(entries)
+
+    def second_order(self, slack: Array, multiplier: Array) -> Array:
+        """What these two changes add to the symmetrised product, as a change of their sum."""
+        cross = slack @ multiplier
+        return (cross + cross.T) / (self.v + self.v[:, None])
+
     def longest_step(self, change: Array) -> float:
         """How far diag(v) + α change stays positive."""
         root = 1 / np.sqrt(self.v)
@@ -34,7 +42,35 @@ class Scaling:
         return self.G @ cholesky(np.diag(self.v) + change)
 
 
+class DiagonalScaling(Scaling):
+    """The same where every matrix is diagonal, and is held as a vector."""
+
+    @property
+    def Z(self) -> Array:
+        return self.G**2 * self.v
+
+    def scaled(self, change: Array) -> Array:
+        return self.G**2 * change
+
+    def diagonal(self, entries: Array) -> Array:
+        return entries
+
+    def second_order(self, slack: Array, multiplier: Array) -> Array:
+        return slack * multiplier / self.v
+
+    def longest_step(self, change: Array) -> float:
+        least = float((change / self.v).min())
+        return -1 / least if least < 0 else np.inf
+
+    def multiplier_root(self, change: Array) -> Array:
+        return self.G * cholesky(self.v + change)
+
+
 def cholesky(matrix: Array) -> Array:
+    if matrix.ndim == 1:
+        if not 0 < matrix.min() <= matrix.max() < np.inf:
+            raise np.linalg.LinAlgError("an entry is not positive")
+        return np.sqrt(matrix)
     factor, failed = dpotrf(matrix, lower=1, clean=1)
     if failed or not np.isfinite(factor[-1, -1]):
         raise np.linalg.LinAlgError("the matrix is not positive definite")
@@ -50,6 +86,9 @@ def is_positive(matrix: Array) -> bool:
 
 
 def pair(slack: Array, multiplier_root: Array) -> Scaling:
+    if slack.ndim == 1:
+        v = multiplier_root * cholesky(slack)
+        return DiagonalScaling(multiplier_root / np.sqrt(v), v)
     squares, vectors, failed = dsyevd(multiplier_root.T @ slack @ multiplier_root)
     if failed or not squares[0] > 0:
         raise np.linalg.LinAlgError("the slack is not positive definite")
@@ -59,4 +98,6 @@ def pair(slack: Array, multiplier_root: Array) -> Scaling:
 
 def central(slack: Array, μ: float) -> Scaling:
     """For the multiplier Z = μ S⁻¹."""
+    if slack.ndim == 1:
+        return DiagonalScaling(μ**0.25 / cholesky(slack), np.full(len(slack), np.sqrt(μ)))
     return Scaling(μ**0.25 * dtrtri(cholesky(slack), lower=1)[0].T, np.full(len(slack), np.sqrt(μ)))

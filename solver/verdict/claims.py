@@ -87,10 +87,11 @@ class Claims:
         points, equalities = [values], self._equalities
         if equalities.active:
             x = self.layout.vector(values)
-            lengths = np.linalg.norm(equalities.rows, axis=1)
+            lengths = np.linalg.norm(equalities.held, axis=1)
             lengths[lengths == 0] = 1
-            miss = np.linalg.lstsq(equalities.rows / lengths[:, None], equalities.misses(x) / lengths, 1e-11)[0]
-            points.append(self.layout.values(x - 4 * miss))
+            miss = np.linalg.lstsq(equalities.held / lengths[:, None], equalities.misses(x) / lengths, 1e-11)[0]
+            x[equalities.used] -= 4 * miss
+            points += [self.layout.values(x)] * bool(miss.any())
         try:
             return all(
                 margin(c, values, self._sizes).met

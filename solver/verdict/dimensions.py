@@ -59,6 +59,13 @@ class _Fit:
             located = [side.at(place) for side, place in zip(sides, places)]
             self.equate(located, np.log(np.abs(value[places])) + log, self.importance, below)
 
+    def observe_list(self, matrices: Expr, sides: Sequence[_Side]) -> None:
+        if (listed := nodes.nonzeros(matrices)) is None or not 0 < len(listed.values) <= _MOST_OBSERVED:
+            return self.observe(value_of(matrices), sides, 0.0, 1.0)
+        places = listed.members, *np.divmod(listed.places, matrices.shape[1])
+        located = [side.at(place) for side, place in zip(sides, places)]
+        self.equate(located, np.log(np.abs(listed.values)), self.importance, 1.0)
+
     def visit(self, node: Expr, rows: _Side, columns: _Side, log: float = 0.0) -> None:
         """exp(log) times the node has the sizes of these rows and columns."""
         if not node.free:
@@ -114,10 +121,10 @@ class _Fit:
             self.equate(sides, 0.0, self.importance, _CONSTANT)
         elif isinstance(node, nodes.Combine):
             self.equate([inner[1]], 0.0, _TIE)
-            self.observe(value_of(node.children[1]), (-inner[0], rows, columns), 0.0, 1.0)
+            self.observe_list(node.children[1], (-inner[0], rows, columns))
         elif isinstance(node, nodes.Project):
             self.equate([columns], 0.0, _TIE)
-            self.observe(value_of(node.children[1]), (rows, -inner[0], -inner[1]), 0.0, 1.0)
+            self.observe_list(node.children[1], (rows, -inner[0], -inner[1]))
 
     def solved(self) -> Array:
         """By reweighted least squares. An entry far below the fit is as good as zero, and loses its say."""

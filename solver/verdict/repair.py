@@ -27,6 +27,8 @@ from solver.verdict.factors import factor_step
 
 _CUTS = (0.0, 1e-13, 1e-10, 1e-8, 1e-6, 1e-4, 1e-2)  # eigenvalues and rows, relative to the largest of all multipliers
 _DENSE_WORK = 3e9  # operations for one Gauss-Newton step; a larger problem has the structured Newton step alone
+_LARGE_WORK = 1e7  # from here damped steps are tried first, since cutting and clipping cost more
+_DAMPING = 0.9  # of the way to the cone's boundary
 _STEPS = 60  # where the solution is singular, a step only quarters the residual
 _HARMLESS = 1e-8  # what a residual may be worth, relative to the bound, without further steps
 _SOLVED = 1e-8  # what a Newton step may leave of the residual's square
@@ -65,7 +67,9 @@ class Repair:
             if pattern in tried or monitor().expired:
                 continue
             tried.add(pattern)
-            ways = [self._by_newton] * (not tight) + [self._by_gauss_newton] * (work <= _DENSE_WORK)
+            inside = self._has_cost and not tight and work > _LARGE_WORK and all(V.shape[1] == len(V) for V in roots)
+            ways = [self._by_damped_newton] * (inside and not self.curved) + [self._by_newton] * (not tight)
+            ways += [self._by_gauss_newton] * (work <= _DENSE_WORK)
             for way in ways or [self._by_newton]:
                 with suppress(np.linalg.LinAlgError, ValueError):
                     found = _converged(way(here, roots, tight), aim, tight)
@@ -121,15 +125,16 @@ class Repair:
         state = self.lagrangian(dual)
         if not shapes:
             return dual, state
-        rows, y = self.program.equalities.rows, np.zeros(len(self.program.equalities.rows))
+        rows, used = self.program.equalities.held, self.program.equalities.used
+        y = np.zeros(len(rows))
         noise = _NOISE * self.vector(state.slope_sizes).max()
         for _ in range(2):  # the second pass weighs each entry by terms that include the equalities' own
             sizes = self.vector(state.slope_sizes)
-            weights = 1 / np.maximum(sizes, 1e-6 * sizes.max() or 1.0)
+            weights = 1 / np.maximum(sizes[used], 1e-6 * sizes.max() or 1.0)
             lengths = np.linalg.norm(rows * weights, axis=1)
             lengths[lengths == 0] = 1
             weighted = (rows * weights / lengths[:, None]).T
-            y = y + _least_squares(weighted, weights * self.vector(state.slopes)) / lengths
+            y = y + _least_squares(weighted, weights * self.vector(state.slopes)[used]) / lengths
             y[np.abs(y) * np.abs(rows).max(axis=1) < noise] = 0
             dual = DualPoint(values, (*roots, *self.program.equalities.split(y)))
             state = self.lagrangian(dual)
@@ -176,6 +181,21 @@ class Repair:
             halves = [(U * np.sqrt(values.clip(0)))[:, values > 0] for values, U in spectra]
             middles = [half @ half.T for half in halves]
             yield (found := self.checked(x, [G @ half for G, half in zip(metrics, halves)]))
+
+    def _by_damped_newton(self, x: Array, roots: Sequence[Array], tight: bool) -> Iterator[Checked]:
+        """The least change of each Z in its own metric, and never as far as the boundary of its cone."""
+        yield (found := self.checked(x, roots))
+        while True:
+            at = self.program.point(x)
+            jacobians = [i.F.jacobian(at).congruent(V) for i, V in zip(self.program.inequalities, roots)]
+            system = NewtonSystem(self.program, jacobians, self._curvature(x, roots), Workspace())
+            downhill = -self.vector(found[1].slopes)
+            step = system.solve(downhill, _SOLVED * abs(float(downhill @ system.approximate(downhill))), 4)
+            spectra = [np.linalg.eigh(J.apply(step)) for J in jacobians]
+            length = _DAMPING / max([_DAMPING, *(values[-1] for values, _ in spectra)])
+            x = self._moved(x, length * step)
+            roots = [V @ U * np.sqrt(1 - length * values) for V, (values, U) in zip(roots, spectra)]
+            yield (found := self.checked(x, roots))
 
     def stacks(self, x: Array) -> list[Array]:
         """Each inequality's derivative along each coordinate."""

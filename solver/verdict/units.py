@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from solver.algebra import Array, Expr, Symbol, known
-from solver.algebra.nodes import SCALAR, linear, split_coefficient, substitute, walk
+from solver.algebra.nodes import SCALAR, linear, nonzeros, split_coefficient, substitute, walk
 from solver.evidence.precise import Precise
 from solver.generalized import Generalized
 from solver.methods import Analysis
@@ -132,9 +132,10 @@ def is_large_and_even(analysis: Analysis) -> bool:
     if sum(map(count, analysis.unknowns)) < _LARGE:
         return False
     graph = walk(*(c.slack for c in analysis.constraints), *filter(None, [analysis.cost]))
-    data = [np.abs(node.value) for node in graph if isinstance(node, Symbol) and node.value is not None]
+    letters = [(node.value, nonzeros(node)) for node in graph if isinstance(node, Symbol) and node.value is not None]
+    data = [np.abs(value if listed is None else listed.values[:, None]) for value, listed in letters]
     numbers = [abs(float(c)) for node in graph for c, _ in node.terms]
-    sizes = np.concatenate([numbers, *(M.max(axis=axis).ravel() for M in data for axis in (-1, -2))])
+    sizes = np.concatenate([numbers, *(M.max(axis=axis, initial=0.0).ravel() for M in data for axis in (-1, -2))])
     return bool((np.abs(np.log(sizes[sizes > 0])) <= np.log(_ORDINARY) / 2).all())
 
 

@@ -170,7 +170,7 @@ def test_a_block_that_an_equality_makes_symmetric():
         ("trace(1j*X) > 0", "real"),
         ("0.<=X", "space"),
         ("X > inv(ones(3))", "singular"),
-        ("diag(ones(201,1)) > 0", "limit"),
+        ("diag(ones(301,1)) > 0", "limit"),
     ],
 )
 def test_mistakes_name_their_place_and_cause(text, words):
