@@ -7,7 +7,7 @@ from typing import Literal
 from numpy.typing import ArrayLike
 
 Tone = Literal["plain", "good", "caution", "bad"]
-Style = Literal["line", "dashed", "limit", "marks", "joined", "bars", "spans"]
+Style = Literal["line", "dashed", "limit", "marks", "joined", "bars", "spans", "sketch"]
 
 
 @dataclass(frozen=True)
@@ -37,6 +37,13 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Facts:
+    """Short answers, each beside its topic. A topic with no answer is left out."""
+
+    answers: Sequence[tuple[str, str]]
+
+
+@dataclass(frozen=True)
 class Formula:
     """`mathml` is the content of a `math` element, and `text` says the same in the expression syntax."""
 
@@ -57,6 +64,16 @@ class Series:
 
 
 @dataclass(frozen=True)
+class Note:
+    """Words at a point of a panel."""
+
+    x: float
+    y: float
+    text: str
+    side: Literal["left", "center", "right"] = "left"
+
+
+@dataclass(frozen=True)
 class Panel:
     """With `ticks`, the x values 0, 1, … are categories of those names. With `equal`, a circle looks round.
 
@@ -72,23 +89,33 @@ class Panel:
     ticks: Sequence[str] = ()
     equal: bool = False
     rows: Sequence[str] = ()
+    notes: Sequence[Note] = ()
+
+    @property
+    def is_sketch(self) -> bool:
+        """It then has no axes, and no values to read."""
+        return any(series.style == "sketch" for series in self.series)
 
 
 @dataclass(frozen=True)
 class Figure:
+    """`name` is what a program calls it; by default the title of its section."""
+
     caption: str
     panels: Sequence[Panel]
+    name: str = ""
 
 
-Block = Paragraph | Listing | Table | Formula | Figure
+Block = Paragraph | Listing | Table | Facts | Formula | Figure
 
 
 @dataclass(frozen=True)
 class Section:
-    """It is left out if it has no blocks."""
+    """It is left out if it has no blocks. Those of the `appendix` come after all others."""
 
     title: str
     blocks: Sequence[Block]
+    appendix: bool = False
 
 
 @dataclass(frozen=True)
