@@ -15,7 +15,7 @@ _MULTIPLES = {
     "m": {-9: "nm", -6: "µm", -3: "mm"},
     "s": {-6: "µs", -3: "ms"},
     "rad": {-6: "µrad", -3: "mrad"},
-    "N": {-3: "mN", 3: "kN", 6: "MN", 9: "GN"},
+    "N": {3: "kN", 6: "MN", 9: "GN"},
     "kg": {-3: "g", 3: "t"},
 }
 _PLAIN = (0.1, 1e4)  # sizes that read well as they are

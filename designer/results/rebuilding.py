@@ -25,6 +25,8 @@ def rebuilt(record: Record) -> tuple[Design, Candidate]:
         raise ReadError(f"its design cannot be built again ({error.mistakes[0]})") from None
     if not isinstance(design, Design) or not design.controller.closes_loop:
         raise ReadError("it has no loop around a plant")
+    if design.plant.whole_order:
+        raise ReadError("the figures of a large model rest on modes that the result does not hold")
     try:
         values = {name: float(record["parameters"][name]) for name in design.plant.parameters}
         candidate = Candidate(controller_in(record), values) if design.controlled else design.idle(values)

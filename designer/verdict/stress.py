@@ -25,6 +25,7 @@ _MOST_STATES = 150
 _SLACK = 1e-3  # a limit that binds is not counted as failed within this share
 _PADE_ORDER = 8  # of the further delay, which is then right to four digits at twice the longest lag
 _LONGEST = 3.0  # radians of lag, at the loop's crossover
+_STABILITY = "stability"
 
 Changed = tuple[Design, Candidate]
 
@@ -132,24 +133,28 @@ def _reach(change: Callable[[float], Changed], amount: Callable[[float], float])
     """Outwards in growing steps, and then by halving."""
 
     @cache
-    def failure(share: float, requirements: bool) -> str:
+    def failures(share: float, among: tuple[str, ...] | None) -> tuple[str, ...]:
+        """The names of the requirements that fail, `among` these or all."""
         design, candidate = change(amount(share))
-        found = verify(design if requirements else replace(design, requirements=()), candidate)
+        goals = tuple(goal for goal in design.requirements if among is None or goal.name in among)
+        found = verify(replace(design, requirements=goals), candidate)
         steady = found.stable if design.controlled else _is_steady(design, candidate)
-        return next((r.goal.name for r in found.requirements if not r.met and steady), "" if steady else "stability")
+        return tuple(r.goal.name for r in found.requirements if not r.met) if steady else (_STABILITY,)
 
-    def first(requirements: bool, end: float) -> float | None:
-        steps = [0.0, *_STEPS[end > _STEPS], end]
-        for low, high in pairwise(steps):
-            if failure(high, requirements):
-                for _ in range(_HALVINGS):
-                    low, high = (low, middle) if failure(middle := (low + high) / 2, requirements) else (middle, high)
-                return high
-        return None
+    def first(among: tuple[str, ...] | None, end: float) -> tuple[float | None, str]:
+        for low, high in pairwise([0.0, *_STEPS[end > _STEPS], end]):
+            if failed := failures(high, among):
+                for _ in range(_HALVINGS):  # one that holds at both ends of a step is not tried within it
+                    suspects = among if failed == (_STABILITY,) else failed
+                    if found := failures(middle := (low + high) / 2, suspects):
+                        high, failed = middle, found
+                    else:
+                        low = middle
+                return high, failed[0]
+        return None, ""
 
-    unstable = first(False, 1.0)
-    fails = first(True, unstable or 1.0)
-    name = "" if fails is None else failure(fails, True)
+    unstable, _ = first((), 1.0)
+    fails, name = first(None, unstable or 1.0)
     return Reach(fails and amount(fails), name, unstable and amount(unstable))
 
 
