@@ -4,7 +4,6 @@ import json
 import math
 import os
 import sys
-import time
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -67,9 +66,9 @@ def _changes(texts: list[str] | None) -> dict[str, Any]:
 
 
 def _monitor(time_limit: float | None) -> Monitor:
-    if time_limit is not None and not time_limit > 0:
-        raise InputError.at("--time-limit", "", "it must be a positive number of seconds")
-    return Monitor(time.monotonic() + (time_limit or math.inf))
+    from designer.running.supervisor import limited_to
+
+    return limited_to(time_limit, "--time-limit")
 
 
 @app.command()

@@ -2,6 +2,7 @@
 
 import math
 import unicodedata
+from collections.abc import Sequence
 
 
 def number(value: float, digits: int = 6) -> str:
@@ -12,6 +13,17 @@ def number(value: float, digits: int = 6) -> str:
     if exponent and 0 < int(exponent) < 6:
         return f"{float(text):.0f}"
     return f"{mantissa}e{int(exponent)}" if exponent else text
+
+
+def percent(share: float) -> str:
+    """Of a size that need not be known exactly. A tiny one is rounded up."""
+    return "0.001%" if share < 1e-5 else f"{100 * share:.2g}%" if share < 0.995 else f"{100 * share:.0f}%"
+
+
+def in_words(parts: Sequence[str], most: int = 6) -> str:
+    """As a sentence lists them."""
+    shown = [*parts[: most - 1], f"{len(parts) - most + 1} more"] if len(parts) > most else parts
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
 def printable(text: str, keep: str = "") -> str:

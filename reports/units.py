@@ -52,11 +52,6 @@ def amount(value: float, unit: str, digits: int = 4) -> str:
     return scale_for([value], unit).amount(value, digits)
 
 
-def percent(share: float) -> str:
-    """Of a size that need not be known exactly, and is never said to be smaller than it is."""
-    return "0.001%" if share < 1e-5 else f"{100 * share:.2g}%" if share < 0.995 else f"{100 * share:.0f}%"
-
-
 def with_handy_units(figure: Figure) -> Figure:
     """On each linear axis whose label is a unit, or ends with one in brackets."""
     return replace(figure, panels=[_rescaled(_rescaled(panel, "x"), "y") for panel in figure.panels])

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shlex
+import shutil
 import subprocess
 import tomllib
 from pathlib import Path
@@ -15,7 +16,7 @@ from scipy.linalg import expm, solve_continuous_are
 
 import designer
 from tests.support.compiled import Compiled
-from tests.support.inputs import ROOT, command
+from tests.support.inputs import COMMAND, ENVIRONMENT, ROOT, command
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 REFERENCE = [page for page in PAGES if page.parent.name != "guides" and page.name != "tutorial.md"]
@@ -173,3 +174,28 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", (page.parent / target).read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_a_goal_a_structure_a_device_and_a_method_take_one_file_each():
+    shutil.copytree(ROOT / "designer", "designer")
+    for _, text in blocks("docs/architecture.md", "py"):
+        path = Path(text.splitlines()[0].removeprefix("# "))
+        path.write_text(text, "utf-8")
+        module, named = ".".join(path.with_suffix("").parts), re.search(r"^class (\w+)", text, re.M)
+        listing = (path.parent / "__init__.py").read_text("utf-8")
+        entry = f"{named[1]} as added" if named else f"{path.stem} as added"
+        listing, count = re.subn(r"^([A-Z]+: .* = \()", r"\1added,", listing, flags=re.M)
+        imported = f"from {module if named else module.rpartition('.')[0]} import {entry}\n"
+        (path.parent / "__init__.py").write_text(imported + listing, "utf-8")
+        assert count == 1
+    Path("all.toml").write_text("""
+        plant = { model = "mass-spring", masses = [1], stiffnesses = [1], dampings = [0] }
+        device = [{ kind = "pad", name = "pad", at = 1, stiffness = 3, damping = 1 }]
+        controller = { structure = "uniform", sensors = ["velocity"] }
+        minimize = { kind = "energy", to = ["velocity", "force"] }
+    """)
+    environment = ENVIRONMENT | {"PYTHONPATH": f"{Path.cwd()}{os.pathsep}{ROOT}"}
+    subprocess.run([*COMMAND, "run", "all.toml", "--report", "html"], env=environment, check=True)
+    # The energy is (1 + g²) / (2 (1 + g)) for u = -g v, which is least at g = √2 - 1.
+    result = designer.load("all-report")
+    assert result.objective == approx(2**0.5 - 1, rel=1e-4) and result.parameters["pad_stiffness"] == 3

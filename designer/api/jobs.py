@@ -1,8 +1,6 @@
 """Running files from Python."""
 
-import math
 import os
-import time
 import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -15,14 +13,8 @@ from designer.results import publishing
 from designer.results.record import record_of
 from designer.results.result import Result, read_record
 from designer.running import job
+from designer.running.supervisor import limited_to
 from designer.running.workers import Workers
-from solver.monitor import Monitor
-
-
-def limited_to(time_limit: float | None) -> Monitor:
-    if time_limit is not None and not time_limit > 0:
-        raise InputError.at("time_limit", "", "it must be a positive number of seconds")
-    return Monitor(time.monotonic() + (time_limit or math.inf))
 
 
 def run(

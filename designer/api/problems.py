@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from designer.api.jobs import limited_to
 from designer.api.matrix import Matrix, Relation, array_of, expression_of
 from designer.errors import suggestion
 from designer.readers.problem import StatedProblem
@@ -17,6 +16,7 @@ from designer.readers.tables import read
 from designer.results.record import record_of
 from designer.results.result import Result
 from designer.running import job
+from designer.running.supervisor import limited_to
 from solver.algebra import Symbol
 from solver.algebra.functions import measure_of
 from solver.algebra.nodes import is_symmetric, size_text

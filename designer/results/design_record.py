@@ -88,7 +88,10 @@ def _estimator(design: Design, candidate: Candidate) -> Record | None:
 
 
 def _what_it_is(goal: Goal) -> Record:
-    return {"name": goal.name, "kind": goal.kind, "measure": goal.description or None, "unit": goal.unit or None}
+    figures = goal.figures([""] * (1 + max(goal.rows, default=0)))
+    at_least = any(figure.sign < 0 and not figure.key for figure in figures)
+    words = {"name": goal.name, "kind": goal.kind, "measure": goal.description or None, "unit": goal.unit or None}
+    return words | {"at_least": at_least or None}
 
 
 def _requirement(standing: Standing, sensitivity: Array | None) -> Record:

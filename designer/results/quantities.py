@@ -100,7 +100,7 @@ def _line(entry: Record, part: str) -> Line:
     achieved, passive, limit = np.broadcast_arrays(*(np.atleast_1d(np.array(one, float)) for one in given))
     with np.errstate(all="ignore"):
         worst = int(np.argmax(achieved / limit))
-    quantity, at_least = _quantity(entry, part), _PARTS[part][2] if part in _PARTS else entry["kind"] == "margins"
+    quantity, at_least = _quantity(entry, part), _PARTS[part][2] if part in _PARTS else "at_least" in entry
     values = [quantity.value(one[worst]) for one in (achieved, passive, limit)]
     unnamed = quantity.rooted and entry["name"] == entry.get("measure")
     return Line(

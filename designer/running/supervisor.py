@@ -14,12 +14,19 @@ from contextlib import suppress
 from multiprocessing.connection import Connection, Pipe
 from typing import Any, TypeVar
 
-from solver.monitor import monitor
+from designer.errors import InputError
+from solver.monitor import Monitor, monitor
 
 Answer = TypeVar("Answer")
 Keep = Callable[[Answer], None]
 GRACE = 1.2  # seconds past the deadline, for the work to hand in its own best
 _POLL = 0.05
+
+
+def limited_to(seconds: float | None, option: str = "time_limit") -> Monitor:
+    if seconds is not None and not seconds > 0:
+        raise InputError.at(option, "", "it must be a positive number of seconds")
+    return Monitor(time.monotonic() + (seconds or math.inf))
 
 
 def supervised(work: Callable[[Keep[Answer] | None], Answer], deadline: float) -> Answer | None:

@@ -118,7 +118,6 @@ class Setback(Enum):
     """Why a method has no candidate. None of these proves anything."""
 
     ONE_LYAPUNOV_MATRIX = auto()
-    NO_CONVEX_DESIGN = auto()
     NOT_STABILISED = auto()
     NOT_PROVED_OVER_BOX = auto()
 

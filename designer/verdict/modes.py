@@ -1,7 +1,5 @@
 """Modes of the plant that no controller can move: the check of one, and its description in the user's terms."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from designer.design import Design
@@ -10,6 +8,7 @@ from designer.tolerances import EXACT
 from designer.verdict.evidence import FixedMode
 from plants.plant import Parameters
 from plants.system import Array, continuous
+from reports.text import in_words
 
 _ON_THE_AXIS = 1e-12  # of the fastest pole, as for any loop's stability
 _WELL_COUPLED = 1e-8  # a mode coupled this strongly is movable beyond doubt
@@ -64,15 +63,15 @@ def all_movable(design: Design) -> bool:
 def described(design: Design, mode: FixedMode) -> str:
     (pole, rounding), plant, names = _pole(design, mode), design.plant, _involved(design, mode.vector)
     if mode.seen:
-        failing, fix = "controlled by " + _listed(plant.inputs.names(plant.controls)), "Add or move an actuator"
+        failing, fix = "controlled by " + in_words(plant.inputs.names(plant.controls)), "Add or move an actuator"
     else:
-        failing, fix = "seen by " + _listed(design.controller.sensor_names), "Add a sensor that it moves"
+        failing, fix = "seen by " + in_words(design.controller.sensor_names), "Add a sensor that it moves"
     fix += ", or take that signal out of controller.integrate" * any("_integral" in name for name in names)
     weight = " If it is a pole of a weight within the plant, move it a little to the left instead."
     weight *= bool(design.model == "state-space" and abs(pole.real) <= 1e5 * rounding)
     where = ", ".join(f"{name} = {value:.4g}" for name, value in mode.at.items())
     return (
-        f"The {_described(pole, 1e5 * rounding)}, which involves {_listed(names)}, cannot be {failing}"
+        f"The {_described(pole, 1e5 * rounding)}, which involves {in_words(list(dict.fromkeys(names)))}, cannot be {failing}"
         f"{f' at {where}' * bool(where)}, so no controller can {'move' if pole.real < -rounding else 'stabilise'} it. "
         f"{fix}, or give the mode some damping.{weight}"
     )
@@ -93,9 +92,3 @@ def _involved(design: Design, shape: Array) -> list[str]:
     plant, share = design.plant, np.abs(shape)
     names = dict(zip((*range(plant.physical), *plant.integrals), plant.outputs.names(plant.states)))
     return [names.get(i, "a filter").strip() for i in plant.own_states(plant.at().order)[share > 0.2 * share.max()]]
-
-
-def _listed(names: Sequence[str]) -> str:
-    names = list(dict.fromkeys(names))
-    shown = [*names[:5], f"{len(names) - 5} more"] if len(names) > 6 else names
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

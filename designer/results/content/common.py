@@ -15,7 +15,7 @@ from designer.results.record import SOLVED, succeeded
 from designer.results.summary import spent
 from plants.system import Array
 from reports.content import Block, Cell, Figure, Listing, Paragraph, Report, Section, Table, Tone
-from reports.text import number
+from reports.text import in_words, number
 from reports.units import scale_for, with_handy_units
 
 COLOURS = {"designed": 0, "passive": 1, "LQR": 2, "redesigned passive": 3}
@@ -57,12 +57,6 @@ def in_handy_units(sections: Sequence[Section]) -> list[Section]:
         replace(section, blocks=[with_handy_units(b) if isinstance(b, Figure) else b for b in section.blocks])
         for section in sections
     ]
-
-
-def in_words(parts: Sequence[str], most: int = 6) -> str:
-    """As a sentence lists them."""
-    shown = [*parts[: most - 1], f"{len(parts) - most + 1} more"] if len(parts) > most else parts
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
 def scaled_row(name: str, unit: str, values: Sequence[float], digits: int = 4, like: Sequence[float] = ()) -> list[str]:

@@ -10,7 +10,7 @@ from designer.analysis.margins import frequency_grid
 from designer.design import Candidate, Design
 from designer.errors import ReadError
 from designer.nonlinear.trials import is_nonlinear
-from designer.results.content.common import COLOURS, in_words, scaled_row
+from designer.results.content.common import COLOURS, scaled_row
 from designer.results.content.histories import step_history, step_size, visible_time, within_sight
 from designer.results.content.responses import MOST_PANELS, shown_rows
 from designer.results.rebuilding import rebuilt
@@ -19,6 +19,7 @@ from designer.results.side_by_side import Records, peaks, tables
 from plants.exact import Linear
 from plants.system import Array
 from reports.content import Block, Figure, Panel, Paragraph, Report, Section, Series, Table, Tone
+from reports.text import in_words
 from reports.units import amount, with_handy_units
 from solver.threads import one_thread
 

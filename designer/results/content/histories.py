@@ -19,7 +19,8 @@ from designer.results.simulations import across, labels_of, shares
 from plants.exact import Linear, rational
 from plants.system import Array
 from reports.content import Block, Figure, Panel, Paragraph, Series, Table
-from reports.units import amount, percent
+from reports.text import percent
+from reports.units import amount
 
 _MOST_PEAKS, _MOST_ACROSS = 60, 5
 _TITLES = {"peaks": "Peaks", "rms": "RMS"}

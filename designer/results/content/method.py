@@ -6,7 +6,7 @@ import numpy as np
 
 from designer.design import Design
 from designer.results.content import letters
-from designer.results.content.common import effort, in_words
+from designer.results.content.common import effort
 from designer.results.content.mathematics import certificate_blocks, convergence, inequalities
 from designer.results.content.requirements import name_of
 from designer.results.plain import Record
@@ -15,6 +15,7 @@ from designer.synthesis import subproblem
 from designer.synthesis.search import Search
 from designer.verdict.evaluation import Verified
 from reports.content import Block, Figure, Panel, Paragraph, Section, Series
+from reports.text import in_words
 from solver.problem import Problem
 
 _SHAPES = {

@@ -12,7 +12,6 @@ from designer.analysis.margins import margins
 from designer.design import Design
 from designer.loop import true_loop
 from designer.nonlinear.trials import is_nonlinear
-from designer.results.content.common import in_words
 from designer.results.content.controller import broken_at, has_margins
 from designer.results.content.histories import leading_row
 from designer.results.content.requirements import quantity_of
@@ -24,8 +23,8 @@ from designer.synthesis.baseline import effort_of
 from designer.verdict.evaluation import Verified, verify
 from designer.verdict.stress import FARTHEST, Stress
 from reports.content import Facts
-from reports.text import number
-from reports.units import amount, percent, scale_for
+from reports.text import in_words, number, percent
+from reports.units import amount, scale_for
 
 _MOST_NAMED, _MOST_SIMULATIONS, _MOST_WARNINGS = 4, 2, 3
 _LONGEST_WARNING = 320  # characters

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from designer.results.content.common import effort, in_words, judged, matrix_tables, provenance, report
+from designer.results.content.common import effort, judged, matrix_tables, provenance, report
 from designer.results.content.ellipsoid import ellipsoids
 from designer.results.content.letters import nodes_of
 from designer.results.content.mathematics import certificate_blocks, convergence, inequalities
@@ -14,7 +14,7 @@ from designer.results.plain import Record
 from designer.results.problem_record import with_all_names
 from designer.running.job import ProblemRun
 from reports.content import Block, Cell, Facts, Figure, Panel, Paragraph, Report, Section, Series, Table
-from reports.text import number
+from reports.text import in_words, number
 from solver.algebra import Array, Symbol
 from solver.problem import Problem
 

@@ -5,13 +5,13 @@ import numpy as np
 from designer.design import Design
 from designer.goals import Goal
 from designer.goals.base import Figure as GoalFigure
-from designer.results.content.common import COLOURS, in_words, judged, labelled, scaled_row
+from designer.results.content.common import COLOURS, judged, labelled, scaled_row
 from designer.results.quantities import Quantity
 from designer.results.standings import Standing
 from designer.verdict.evaluation import Verified
 from designer.verdict.judge import Verdict
 from reports.content import Block, Cell, Figure, Panel, Paragraph, Series, Table
-from reports.text import number
+from reports.text import in_words, number
 
 _MOST_ROWS = 12  # with more, the first page has only each requirement's worst component
 _MOST_PANELS = 8
