@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -64,5 +65,6 @@ def _rescaled(panel: Panel, side: str) -> Panel:
     name, unit = found.groups() if (found := re.fullmatch(r"(.*) \(([^()]*)\)", label)) else ("", label)
     values = [np.asarray(getattr(series, side), float) for series in panel.series]
     scale = scale_for((np.abs(one[np.isfinite(one)]).max(initial=0.0) for one in values), unit)
-    series = [replace(own, **{side: scale.factor * one}) for own, one in zip(panel.series, values)]  # type: ignore[arg-type]
-    return replace(panel, series=series, **{f"{side}_label": f"{name} ({scale.unit})" if name else scale.unit})
+    moved: list[dict[str, Any]] = [{side: scale.factor * one} for one in values]
+    renamed: dict[str, Any] = {f"{side}_label": f"{name} ({scale.unit})" if name else scale.unit}
+    return replace(panel, series=[replace(own, **new) for own, new in zip(panel.series, moved)], **renamed)

@@ -70,8 +70,9 @@ def described(design: Design, mode: FixedMode) -> str:
     weight = " If it is a pole of a weight within the plant, move it a little to the left instead."
     weight *= bool(design.model == "state-space" and abs(pole.real) <= 1e5 * rounding)
     where = ", ".join(f"{name} = {value:.4g}" for name, value in mode.at.items())
+    involved = in_words(list(dict.fromkeys(names)))
     return (
-        f"The {_described(pole, 1e5 * rounding)}, which involves {in_words(list(dict.fromkeys(names)))}, cannot be {failing}"
+        f"The {_described(pole, 1e5 * rounding)}, which involves {involved}, cannot be {failing}"
         f"{f' at {where}' * bool(where)}, so no controller can {'move' if pole.real < -rounding else 'stabilise'} it. "
         f"{fix}, or give the mode some damping.{weight}"
     )
