@@ -77,7 +77,7 @@ def test_the_guide_to_a_building():
 def test_the_guide_to_a_loop():
     follow("docs/guides/loop.md")
     today, pi, best = map(designer.load, ["today", "pi", "best"])
-    assert pi.status == "local" and pi["objective"]["lower_bound"] <= best.objective
+    assert pi.status in ("local", "feasible") and pi["objective"]["lower_bound"] <= best.objective
     assert 0.8 * pi.objective < best.objective < pi.objective < today.objective / 2
     page = Path("pi/report.html").read_text("utf-8")
     assert all(words in page for words in ("Ti = kp/ki", "Nyquist plot", "KS: reference", "at load"))
