@@ -174,3 +174,13 @@ def test_a_notebook_shows_any_result_as_text():
     assert "X = [5.037 0.4482" in designer.run(example("compliance"))._repr_html_()
     for saved in (EXAMPLES.parent / "tests/formats").glob("*/*.json"):
         assert "<table>" in designer.load(saved)._repr_html_()
+
+
+def test_a_device_is_set_against_the_bare_structure():
+    """Without the damper, the variance of a mass's position under unit noise is 1 / (2 k d)."""
+    plant = {"model": "mass-spring", "masses": [1], "stiffnesses": [100], "dampings": [0.5]}
+    damper = {"kind": "damper", "name": "extra", "at": 1, "damping": 7.5}
+    tables = {"controller": {"structure": "none"}, "minimize": {"kind": "variance", "to": "position"}}
+    designer.run({"plant": plant, "device": [damper], **tables}, out="out", report="html")
+    page = html_text("out")
+    assert "With no device at all, the objective is 100 mm against 25 mm." in page and "<strong>Analysis<" in page

@@ -12,6 +12,7 @@ from designer.analysis.margins import margins
 from designer.design import Design
 from designer.loop import true_loop
 from designer.nonlinear.trials import is_nonlinear
+from designer.results.content.bare import without_devices
 from designer.results.content.controller import broken_at, has_margins
 from designer.results.content.histories import leading_row
 from designer.results.content.requirements import quantity_of
@@ -40,7 +41,8 @@ def facts(run: DesignRun, record: Record, stress: Stress | None = None) -> Facts
     design, lines = run.design, lines_of(record)
     if run.verdict.verified is None:
         return Facts([("Sought", _sought(design)), ("Take note", _warnings(run, record))])
-    gains = [_with_damper(run), _gains(run, lines), _effort(run), *_simulated(run)]
+    what = [_controller(design, record), _placed(record), _devices(design), _tuned(run)]
+    gains = [_with_damper(run), _gains(run, lines), without_devices(run), _effort(run), *_simulated(run)]
     robustness = [
         _margins(design, record),
         _ranges(design, record),
@@ -50,7 +52,7 @@ def facts(run: DesignRun, record: Record, stress: Stress | None = None) -> Facts
     ]
     return Facts(
         [
-            ("Designed" if design.freedoms else "Analysed", _joined([_controller(design, record), _tuned(run)])),
+            ("Designed" if design.freedoms else "Analysed", _joined(what)),
             ("Requirements", _requirements(lines)),
             (_compared_with(design), _joined(gains)),
             ("Robustness", _joined(robustness)),
@@ -89,6 +91,20 @@ def _controller(design: Design, record: Record) -> str:
     damper = f", through a {design.actuator.kind} damper" if isinstance(design.actuator, Damper) else ""
     verb = "drives" if design.controller.closes_loop else "estimates"
     return f"{kind}. It reads {inputs}, and {verb} {outputs}{rate}{damper}."
+
+
+def _placed(record: Record) -> str:
+    if "tried" not in (placed := record.get("placed", {})):
+        return ""
+    if "objective" not in record:
+        return "That placement is the first that was found to meet the requirements."
+    tried = f"all {placed['possible']}" if placed["exhaustive"] else f"the {placed['tried']} that were tried"
+    return f"That placement is the best of {tried}."
+
+
+def _devices(design: Design) -> str:
+    named = [f"“{one.name}” ({one.kind.replace('-', ' ')})" for one in design.devices]
+    return f"Fitted: {in_words(named, _MOST_NAMED)}." if named else ""
 
 
 def _grouped(names: Sequence[str]) -> list[str]:

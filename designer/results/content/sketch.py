@@ -9,11 +9,11 @@ import numpy as np
 from designer.design import Design
 from designer.devices import Device, Nonlinear
 from designer.results.content import symbols
-from designer.results.content.common import in_words
 from plants.nodes import GROUND
 from plants.parts import DAMPER, SPRING
 from plants.system import Array
 from reports.content import Block, Figure, Note, Panel, Series
+from reports.text import in_words
 
 _COLOURS = {"structure": 6, "device": 3, "actuator": 0, "load": 1, "sensor": 2}
 _MOST_LEVELS, _MOST_FLOORS, _MOST_LANES = 12, 120, 8

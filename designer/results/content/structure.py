@@ -1,6 +1,7 @@
 """The plant's parameters before and after, its modes, and a fitted stiffness."""
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from designer.design import Design, StiffnessFit
 from designer.results.content.common import COLOURS, matrix_tables, scaled_row
@@ -78,6 +79,11 @@ def _vibrations(exact: Linear) -> tuple[Array, Array]:
 
 def modes(design: Design, systems: dict[str, Linear]) -> list[Block]:
     found = {label: _vibrations(system) for label, system in systems.items() if label != "LQR"}
+    own, crowded = found["passive"][0], False
+    for label, (poles, outputs) in found.items():
+        if len(poles) > len(own) > 0:  # a controller's states add modes, which would push the plant's out of line
+            _, nearest = linear_sum_assignment(np.abs(np.log(poles / own[:, None])))
+            found[label], crowded = (poles[nearest], outputs[:, nearest]), True
     count = min(max(len(poles) for poles, _ in found.values()), _MOST_MODES)
 
     def figures(poles: Array, i: int) -> str:
@@ -89,9 +95,9 @@ def modes(design: Design, systems: dict[str, Linear]) -> list[Block]:
 
     rows = [[str(i + 1), *(figures(poles, i) for poles, _ in found.values())] for i in range(count)]
     header = ["Mode", *(label.capitalize() for label in found)]
-    blocks: list[Block] = (
-        [Table("Oscillating modes: natural frequency and damping ratio", header, rows)] if rows else []
-    )
+    caption = "Oscillating modes: natural frequency and damping ratio"
+    caption += ". The loop has more; these are the nearest to the passive ones" * crowded
+    blocks: list[Block] = [Table(caption, header, rows)] if rows else []
     positions, panels = list(design.plant.outputs.groups.get("position", ())), []
     for i in range(min(count, _MOST_SHAPES, len(positions)) if len(positions) > 1 else 0):
         shapes = {label: outputs[positions, i] for label, (poles, outputs) in found.items() if i < len(poles)}
