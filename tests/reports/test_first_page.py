@@ -184,3 +184,14 @@ def test_a_device_is_set_against_the_bare_structure():
     designer.run({"plant": plant, "device": [damper], **tables}, out="out", report="html")
     page = html_text("out")
     assert "With no device at all, the objective is 100 mm against 25 mm." in page and "<strong>Analysis<" in page
+
+
+def test_the_modes_are_the_plants_and_not_a_weights_or_an_observers():
+    data = example("half-car", require=[{"kind": "rms", "to": "force", "below": "300 N"}], simulate=None)
+    plant = example("suspension")["plant"]
+    data |= {"plant": plant, "controller": data["controller"] | {"sensors": ["stroke"]}}
+    result = designer.run(data, set={"noise.sensor": 1e-7}, out="out", report="html")
+    table = re.search("Oscillating modes.*?</table>", html_text("out"), re.S)[0]
+    poles = np.linalg.eigvals(oracles.quarter_car(**plant)[0])
+    expected = np.sort(np.abs(poles[poles.imag > 0])) / (2 * np.pi)
+    assert result.ok and [float(hertz) for hertz in re.findall(r"([\d.]+) Hz", table)[1::2]] == approx(expected, 1e-3)
