@@ -9,7 +9,8 @@ import numpy as np
 
 from designer.errors import ReadError
 from designer.files.units import quantity
-from designer.results.content.common import provenance
+from designer.results.content.common import labelled, provenance
+from designer.results.quantities import Quantity
 from designer.sweep.points import Sweep
 from designer.sweep.table import Row, cell_text, rows_of, tally
 from reports.content import Block, Cell, Figure, Panel, Paragraph, Report, Section, Series, Table, Tone
@@ -25,6 +26,7 @@ def sweep_report(sweep: Sweep) -> Report:
     names = {f"require.{i}.achieved": r["name"] for i, r in enumerate(first.get("requirements", ()))}
     measured = [key for key in rows[0] if key not in keys and key.startswith(("require.", "tuned."))]
     measured += _simulated_peaks(rows, keys)
+    rows, names = _as_read(sweep, rows, names)
     simulated = {f"simulate.{i}.peaks.": one["name"] for i, one in enumerate(first.get("simulations", ()))}
     names |= {
         key: f"peak {key.removeprefix(start)}" + f", {name}" * (len(simulated) > 1)
@@ -41,7 +43,9 @@ def sweep_report(sweep: Sweep) -> Report:
         provenance(sweep.source, sweep.warnings),
     ]
     subtitle = f"Sweep · {Path(sweep.source.name).name}"
-    message = f"One run for each value of {' and '.join(keys)}. sweep.csv has every point, in full precision."
+    message = (
+        f"One run for each value of {' and '.join(keys)}. sweep.csv has every point, in full precision and SI units."
+    )
     return Report(
         first.get("title", sweep.source.stem),
         subtitle,
@@ -50,6 +54,23 @@ def sweep_report(sweep: Sweep) -> Report:
         message,
         sections,
     )
+
+
+def _as_read(sweep: Sweep, rows: list[Row], names: dict[str, str]) -> tuple[list[Row], dict[str, str]]:
+    """With each goal in a handy unit, and a variance by its root, if it is the same quantity at every point."""
+    quantities: dict[str, set[Quantity]] = {}
+    for record in sweep.records:
+        entries = {f"require.{i}.achieved": one for i, one in enumerate(record.get("requirements", ()))}
+        for key, entry in (entries | {"objective": record.get("objective")}).items():
+            if entry and key in rows[0]:
+                quantities.setdefault(key, set()).add(Quantity.of(entry.get("kind", ""), "", entry.get("unit", "")))
+    for key, (first, *others) in quantities.items():
+        if first.unit and not others:
+            values = [first.value(row[key]) for row in rows]
+            scale = first.scale(*values)
+            rows = [row | {key: None if np.isnan(x) else scale.factor * x} for row, x in zip(rows, values)]
+            names = names | {key: labelled(names.get(key, key) + ", RMS" * first.rooted, scale.unit)}
+    return rows, names
 
 
 def _simulated_peaks(rows: list[Row], keys: list[str]) -> list[str]:

@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import control
 import numpy as np
@@ -20,7 +21,7 @@ from designer.synthesis.baseline import baseline
 from plants.system import System
 from reports.units import amount
 from tests.support import oracles
-from tests.support.inputs import EXAMPLES, example
+from tests.support.inputs import EXAMPLES, command, example
 from tests.support.pages import html_text, pdf_pages, pdf_text
 
 BUILDING = EXAMPLES / "building.toml"
@@ -195,3 +196,14 @@ def test_the_modes_are_the_plants_and_not_a_weights_or_an_observers():
     poles = np.linalg.eigvals(oracles.quarter_car(**plant)[0])
     expected = np.sort(np.abs(poles[poles.imag > 0])) / (2 * np.pi)
     assert result.ok and [float(hertz) for hertz in re.findall(r"([\d.]+) Hz", table)[1::2]] == approx(expected, 1e-3)
+
+
+def test_a_sweep_shows_a_variance_by_its_root():
+    Path("mass.toml").write_text("""
+        plant = { model = "mass-spring", masses = [1], stiffnesses = [100], dampings = [1] }
+        controller = { structure = "none" }
+        minimize = { kind = "variance", to = "position" }
+    """)
+    command("sweep", "mass.toml", "--vary", "plant.dampings.0=2,8", "--report", "html", "--jobs", 1)
+    cells = re.findall(r"<t[dh][^>]*>([^<]+)", html_text("mass-sweep"))
+    assert cells[2] == "objective, RMS (mm)" and cells[5::3] == ["50", "25"]  # the root of 1 / (2 k d)
