@@ -1,6 +1,5 @@
 """A design problem, whatever it was read from, and a candidate answer to it."""
 
-import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,7 +8,7 @@ import numpy as np
 
 from designer.actuators import Actuator
 from designer.analysis.channel import Channel
-from designer.analysis.polytope import Ranges
+from designer.analysis.polytope import Ranges, corners, vertices
 from designer.controllers import NoControl, OutputFeedback, StateFeedback, Structure
 from designer.controllers.base import Form
 from designer.devices import Device
@@ -17,6 +16,8 @@ from designer.goals import Goal
 from plants.filters import with_all_states
 from plants.plant import Parameters, Plant
 from plants.system import Array, System
+from plants.unmodelled import Port
+from solver.errors import TooLargeError
 from solver.problem import Settings
 
 __all__ = ["Candidate", "Design", "Excitation", "Ranges", "Sampling", "StiffnessFit"]
@@ -65,7 +66,10 @@ class Sampling:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """`scenarios` are plants inside the box of uncertain parameters that a search must heed besides its corners."""
+    """`scenarios` are plants inside the box of uncertain parameters that a search must heed besides its corners.
+
+    Unless it is `cornered`, they are all that the search heeds.
+    """
 
     title: str
     model: str
@@ -83,6 +87,21 @@ class Design:
     sampling: Sampling | None = None
     actuator: Actuator | None = None
     devices: tuple[Device, ...] = ()
+    unmodelled: tuple[Port, ...] = ()
+    cornered: bool = True
+
+    @property
+    def is_robust(self) -> bool:
+        """Whether its goals are to be guaranteed over a set of plants."""
+        return bool(self.uncertain or self.unmodelled)
+
+    @cached_property
+    def has_polytope(self) -> bool:
+        """Whether the box has few enough vertices to be written down."""
+        try:
+            return not self.uncertain or bool(vertices(self.plant, self.start, self.uncertain, lambda system: system))
+        except TooLargeError:
+            return False
 
     @property
     def stated_plant(self) -> Plant:
@@ -127,7 +146,7 @@ class Design:
     @cached_property
     def form(self) -> Form | None:
         """The change of variables that makes this design convex, on its plant or else on the approximation."""
-        if not all(goal.has_inequalities for goal in self.approximated().goals):
+        if not all(goal.has_inequalities for goal in self.approximated().goals) or not self.has_polytope:
             return None
         return self.controller.convex_form(self.plant.approximated().at(self.start), bool(self.uncertain))
 
@@ -163,8 +182,7 @@ class Design:
 
     def corners(self) -> list[Parameters]:
         """Of the box of uncertain parameters, and the scenarios; one empty corner if nothing is uncertain."""
-        corners = [dict(zip(self.uncertain, corner)) for corner in itertools.product(*self.uncertain.values())]
-        return [*corners, *self.scenarios]
+        return [*corners(self.uncertain), *self.scenarios] if self.cornered else list(self.scenarios)
 
     def passive(self) -> "Design":
         return replace(self, controller=NoControl.whole((), (), self.passable(())))
@@ -183,6 +201,7 @@ class Design:
         wide = replace(self, requirements=tuple(goal for goal in self.requirements if goal.has_inequalities))
         plant = with_all_states(self.plant) if form == "state" else self.plant
         wide = replace(wide, plant=replace(plant, parameters=self.start), tuned={}, uncertain={}, scenarios=())
+        wide = replace(wide, unmodelled=(), cornered=True)
         sensors = plant.states if form == "state" else self.sensors
         kind, order = (StateFeedback, 0) if form == "state" else (OutputFeedback, plant.at().order)
         names = tuple(plant.outputs.names(sensors))

@@ -34,5 +34,7 @@ PROOF_MARGIN = 1e-3
 THIN_MARGIN = 0.2
 # Of the objective, given up for the lowest order.
 FOR_LOWEST_ORDER = 1e-2
+# The same under unmodelled dynamics, where the order is lowered without being asked.
+FOR_FEWER_SCALINGS = 3e-3
 # A pole this many times beyond the loop's bandwidth is warned of.
 TOO_FAST = 100.0

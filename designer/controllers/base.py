@@ -42,6 +42,7 @@ class Reading:
     transfers: Transfers
     tuned: Mapping[str, tuple[float, float]]
     cancels: Callable[[System], bool]
+    unmodelled: int = 0  # signals
 
 
 @dataclass(frozen=True)

@@ -16,12 +16,13 @@ from designer.errors import ReadError, quoted
 from designer.files.limits import MAX_STATES
 from designer.readers.source import Place
 from designer.readers.tables import Measured, Table, refuse
-from designer.tolerances import FOR_LOWEST_ORDER
+from designer.tolerances import FOR_FEWER_SCALINGS, FOR_LOWEST_ORDER
 from plants.interconnection import gain_of, in_series, side_by_side
 from plants.plant import Plant
 from plants.system import Array, System
 
 _DEEPEST, _MOST_CHOICES = 3, 300  # of the integrators in a chain, and of the sets of sensors that are tried for them
+SCALING_ORDER = 6  # the most states of the scaling on each side of unmodelled dynamics
 _ALIKE = 1.5  # poles within this factor of a leaky integrator's are taken as such too
 
 
@@ -61,9 +62,10 @@ class OutputFeedback(Structure):
             free = self.read(table.model_copy(update={"order": None, "pattern": None}), plant, place, reading)
             return replace(free, sacrifice=FOR_LOWEST_ORDER)
         least = self._integrating(plant, reading) if plant.integrators and table.pattern is None else self
-        states = max(plant.approximated().at().order, least.order)
+        states = max(plant.approximated().at().order, least.order) + 2 * SCALING_ORDER * reading.unmodelled
         if table.order is not None and table.order > states:
-            (place / "order").error(f"the plant has {states} states, and more cannot help; give at most {states}")
+            whole = "the plant with its scalings" if reading.unmodelled else "the plant"
+            (place / "order").error(f"{whole} has {states} states, and more cannot help; give at most {states}")
         if table.order is not None and table.order < least.order:
             (place / "order").error(f"the integrating weights need {least.order} state(s); give at least that")
         sized = least.with_order(max(states if table.order is None else table.order, least.order))
@@ -71,6 +73,7 @@ class OutputFeedback(Structure):
             (place / "stable").error(
                 "an integrating weight needs an integrator in the controller; remove one of the two"
             )
+        sized = replace(sized, sacrifice=FOR_FEWER_SCALINGS) if reading.unmodelled and table.order is None else sized
         return Structure.read(replace(sized, stated=table.order is not None), table, plant, place, reading)
 
     def _integrating(self, plant: Plant, reading: Reading) -> Self:

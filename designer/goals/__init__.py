@@ -11,11 +11,13 @@ from designer.goals.poles import Poles
 from designer.goals.rms import RootMeanSquare
 from designer.goals.step import Step
 from designer.goals.variance import Variance
+from designer.goals.worst import Mu
 from designer.goals.worst_ratio import WorstRatio
 
 GOALS: tuple[type[Goal], ...] = (
     H2,
     HInfinity,
+    Mu,
     Variance,
     RootMeanSquare,
     Peak,

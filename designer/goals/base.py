@@ -199,6 +199,11 @@ class Goal:
 
     # Gradients
 
+    @property
+    def widened(self) -> "Goal":
+        """The goal whose channel its measure is given."""
+        return self
+
     def measure(self, near: Vicinity) -> Measure:
         raise NotImplementedError
 

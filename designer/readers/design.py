@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from designer.analysis.polytope import MAX_VERTICES, SingularError, vertices
+from designer.analysis.polytope import SingularError, vertices
 from designer.controllers import NoControl, Structure
 from designer.controllers.base import Reading
 from designer.design import Design
@@ -13,6 +13,7 @@ from designer.errors import ReadError
 from designer.goals import Goal
 from designer.goals.controller_poles import ControllerPoles
 from designer.goals.poles import Region
+from designer.readers import unmodelled
 from designer.readers.controller import PROBE, read_sensing
 from designer.readers.defined_signals import read_signals
 from designer.readers.exactness import check_exactness, uncancelled
@@ -37,8 +38,9 @@ _METHODS = ("auto", "predictor-corrector", "path-following", "centers", "convexi
 def read_design(root: Place) -> Design:
     file = read(schema.DesignFile, root.source.data, root)
     assert file is not None  # only `plant` is required, and it is how a design file is recognised
-    varying = tuple(name for table in (file.tune, file.uncertain) if isinstance(table, dict) for name in table)
-    used = names_in([file.signals, file.controller, file.minimize, file.require, file.noise])
+    ranges, dynamics = unmodelled.parted(file.uncertain)
+    varying = tuple(name for table in (file.tune, ranges) if isinstance(table, dict) for name in table)
+    used = names_in([file.signals, file.controller, file.minimize, file.require, file.noise, dynamics])
     model = read_plant(file.plant, file.parameters, root, varying, used)
     fitted, devices = read_devices(file.device, model.plant if model else None, root / "device")
     model = replace(model, plant=fitted) if model and fitted else None
@@ -50,7 +52,8 @@ def read_design(root: Place) -> Design:
     settings = settings_of(solver, root / "solver")
     stated = _goal_tables(file, root)
     tuned, uncertain = (
-        read_ranges(getattr(file, key), model.plant if model else None, root / key) for key in ("tune", "uncertain")
+        read_ranges(raw, model.plant if model else None, root / key)
+        for key, raw in (("tune", file.tune), ("uncertain", ranges))
     )
     for name in tuned.keys() & uncertain.keys():
         (root / "uncertain" / name).error("it is under [tune] too; a parameter is either designed or uncertain")
@@ -63,13 +66,16 @@ def read_design(root: Place) -> Design:
     sensing, noise = None, Noise()
     if model is not None:
         transfers = Transfers(model.plant.parameters, model.plant.dt, varying)
-        plant = read_signals(file.signals, model.plant, transfers, root / "signals")
+        plant = read_signals(file.signals, unmodelled.opened(model.plant, dynamics), transfers, root / "signals")
         if any(mistake.key.startswith("signals") for mistake in root.mistakes):
             root.raise_if_mistaken()  # every use of the signal would be a further mistake
         probe = PROBE if any(kind_of(table).disturbs_sensors(table) for table, *_ in stated) else None
+        probe = PROBE if unmodelled.on_sensors(model.plant, dynamics) else probe
         at_sensors = "sensor" if isinstance(file.noise, dict) and "sensor" in file.noise else probe
         doubtful = any(mistake.key.startswith("controller.structure") for mistake in root.mistakes)
         sensing = read_sensing(controller, plant, at_sensors, root / "controller", doubtful)
+        plant, ports = unmodelled.read_ports(dynamics, sensing, transfers, root / "uncertain")
+        sensing = replace(sensing, plant=plant)
         noise = read_noise(file.noise, sensing.plant, transfers, root / "noise")
     simulated = repeated(file.simulate, root / "simulate")
     excitations = read_simulations(simulated, sensing.plant if sensing else None, noise, root / "simulate")
@@ -98,18 +104,20 @@ def read_design(root: Place) -> Design:
         actuator=actuator,
         devices=devices,
     )
+    design = unmodelled.with_unmodelled(design, ports, places)
     if controller.sample_time is not None and "sample_time" in keys_of(sensing.structure):
         design = read_sampling(
             design, sensing.sensors, controller.sample_time, controller.delay, places, root / "controller"
         )
         places = dict(zip(filter(None, (design.objective, *design.requirements)), places.values()))
     structure = sensing.structure.whole(sensing.sensors, sensing.names, design.passable(sensing.sensors))
-    reading = Reading(transfers, tuned, lambda K: not uncancelled(design, sensing.sensors, K))
+    reading = Reading(transfers, tuned, lambda K: not uncancelled(design, sensing.sensors, K), len(ports))
     design = replace(design, controller=structure.read(controller, design.plant, root / "controller", reading))
     _check_whole(design, file, root)
     check_hardware(design, root)
     if not root.mistakes:
         check_exactness(design, places, root)
+        unmodelled.check_large_box(design, places, root / "uncertain")
     root.raise_if_mistaken()
     design = _with_method(design, solver, root / "solver")
     root.raise_if_mistaken()
@@ -154,15 +162,10 @@ def _check_whole(design: Design, file: schema.DesignFile, root: Place) -> None:
             )
     for key, box in (("tune", design.tuned), ("uncertain", design.uncertain)):
         with (root / key).trying():
-            if key == "uncertain" and 2 ** len(box) > MAX_VERTICES:
-                raise ReadError(
-                    f"{len(box)} parameters give {2 ** len(box)} vertices, and the limit is {MAX_VERTICES}; "
-                    "keep those that matter most"
-                )
             try:
                 for part in (
                     [box]
-                    if key == "uncertain"
+                    if key == "uncertain" and design.has_polytope
                     else [{name: ends} for name, ends in box.items() if design.plant.slope(name).E.any()]
                 ):
                     if part:

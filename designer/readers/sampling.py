@@ -33,9 +33,9 @@ def read_sampling(
         (place / "delay").error(f"it passes the limit of {MAX_DELAY_SAMPLES} samples")
     if any(echo.delay < period for echo in plant.echoes):
         key.error("it is longer than the time between the axles; sample faster")
-    if design.uncertain:
+    if design.is_robust:
         (root / "uncertain").error(
-            "a sampled loop cannot be guaranteed over a range; ask for margins, and see the stress test"
+            "a sampled loop cannot be guaranteed over uncertain plants; ask for margins, and see the stress test"
         )
     for name in (name for name in design.tuned if plant.slope(name).matrix.any()):
         (root / "tune" / name).error(

@@ -56,7 +56,7 @@ class Landscape:
         for term, expansion, pieces in self._state:
             if len(chosen := np.flatnonzero(wanted[top : top + len(pieces.values)])):
                 G = np.array([pieces.gradient(int(i)) for i in chosen])
-                rows[top + chosen] = self.space.gradients(θ, term.goal, expansion, G)
+                rows[top + chosen] = self.space.gradients(θ, term.goal.widened, expansion, G)
             top += len(pieces.values)
         if not np.isfinite(rows).all():
             raise np.linalg.LinAlgError("a gradient is not finite")
@@ -64,7 +64,7 @@ class Landscape:
 
 
 def _pieces(term: Term, expansion: Expansion) -> Pieces:
-    return term.measure(term.goal.channel(expansion.loop), expansion.dynamics)
+    return term.measure(term.goal.widened.channel(expansion.loop), expansion.dynamics)
 
 
 def poles_of(expansion: Expansion) -> Array:

@@ -20,7 +20,7 @@ _SCENARIOS, _TIGHTENINGS = 8, 4  # rounds of each
 
 def with_room(design: Design, factors: dict[Goal, Array] | None = None) -> Design:
     """With the limits a little lower, so that a proof for the whole box has room."""
-    if not design.uncertain:
+    if not design.is_robust:
         return design
     requirements = (
         goal
@@ -34,6 +34,7 @@ def with_room(design: Design, factors: dict[Goal, Array] | None = None) -> Desig
 def findings_of(design: Design, found: Search, scenarios: tuple[Parameters, ...] = ()) -> Findings:
     if design.uncertain:
         found, scenarios = _with_worst_plants(design, found, scenarios)
+    if design.is_robust:
         if (proved := _provable(design, found, scenarios)) is None:
             return Findings(setback=Setback.NOT_PROVED_OVER_BOX)
         found = proved

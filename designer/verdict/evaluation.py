@@ -10,6 +10,7 @@ from designer.design import Candidate, Design
 from designer.goals import Goal
 from designer.loop import loop_of, polytope_of, true_loop
 from designer.tolerances import ROUNDING
+from designer.verdict.perturbations import Perturbation
 from plants.plant import Parameters
 from plants.system import Array, System
 
@@ -28,6 +29,12 @@ class Assessment:
     samples: Array
     where: Parameters
     guaranteed: Array | None = None
+    perturbation: Perturbation | None = None
+
+    @property
+    def witnessed(self) -> Array:
+        """What one plant is known to give. Under unmodelled dynamics, `achieved` may be more than any does."""
+        return self.achieved if self.perturbation is None else self.perturbation.attained
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,7 @@ class Verified:
     assessments: tuple[Assessment, ...]  # in the order of the design's goals
     points: tuple[Parameters, ...]  # the uncertain parameters of each sample
     requirements: tuple[Assessment, ...]
+    doubted: bool = False  # it is stable at every sample, but a proof for the plants between them has failed
 
     @property
     def finite(self) -> bool:
@@ -46,7 +54,7 @@ class Verified:
     @property
     def acceptable(self) -> bool:
         finite = self.objective is None or np.isfinite(self.objective)
-        return self.stable and finite and all(requirement.met for requirement in self.requirements)
+        return self.stable and not self.doubted and finite and all(requirement.met for requirement in self.requirements)
 
     @property
     def cost(self) -> float:

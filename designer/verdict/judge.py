@@ -143,7 +143,7 @@ class Judge:
         design = self.design
         if self.best is None or self.best.candidate is not claim.candidate or design.objective is None:
             return
-        if design.uncertain:  # a design that is to be proved over a box leaves room at its corners
+        if design.is_robust:  # a design that is to be proved over a box leaves room at its corners
             limits = (g if design.is_yardstick(g) else g.tightened(1 - PROOF_MARGIN) for g in design.requirements)
             worst = [assessment.where for assessment in self.best.assessments]
             inside = [p for p in (*claim.scenarios, *worst) if p in claim.scenarios or p not in design.corners()]
@@ -261,8 +261,8 @@ class Judge:
         if (plant := self._analysed) is not None:
             if self.design.goals and not plant.assessments:
                 return Verdict("not-found", wording.NOT_COMPUTED)
-            failed = tuple(r.goal for r in plant.requirements if not r.goal.meets(r.achieved) and not r.met)
-            if failed or not plant.finite:
+            failed = tuple(r.goal for r in plant.requirements if not r.goal.meets(r.witnessed) and not r.met)
+            if failed or not (plant.stable and all(np.isfinite(a.witnessed).all() for a in plant.assessments)):
                 return Verdict(
                     "infeasible", *wording.failing_plant(self.design, plant, failed), plant, conflict=failed[:1]
                 )
@@ -282,6 +282,7 @@ class Judge:
             warnings.append(wording.REFUTED_BUT_FOUND)
         if self._contradicted:
             warnings.append(wording.contradiction(max(bound for bound, _ in self._duals), self._least))
+        warnings += wording.unstable_plants(design, best)
         rounding = max(doubt(design, best) - self._negligible / 10, 0.0)
         if rounding > FRAGILE * abs(best.cost):
             warnings.append(wording.fragile(rounding))
@@ -317,7 +318,7 @@ class Judge:
         convex = None if design.uncertain and design.refine else self._convex
         if convex is not None and best.objective is not None and best.objective <= convex[1] * (1 + ROUNDING):
             return max(convex[1], best.objective)
-        if not design.uncertain or design.objective is None:
+        if not design.is_robust or design.objective is None:
             return best.objective
         proved = [(a.goal, a.guaranteed) for a in best.assessments if a.guaranteed is not None]
         if design.minimises_ratio:

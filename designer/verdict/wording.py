@@ -9,7 +9,7 @@ from designer.design import Design
 from designer.goals import Goal
 from designer.goals.base import rounded_up
 from designer.tolerances import NEGLIGIBLE, PROBE_GAIN
-from designer.verdict import modes
+from designer.verdict import covered, modes
 from designer.verdict.evaluation import Verified
 from designer.verdict.evidence import FixedMode, Setback
 
@@ -46,6 +46,7 @@ def _recomputed(design: Design) -> str:
     delay = ", with the exact delay" * bool(design.plant.dead_times or any(goal.echoes for goal in design.goals))
     delay += ", between the samples too" * bool(design.sampling)
     box = ", and each requirement was proved over the whole box" * bool(design.uncertain and design.requirements)
+    box += ". The guarantees hold at every frequency, for all the unmodelled dynamics" * bool(design.unmodelled)
     return f"Every figure was recomputed on the true {'loop' if design.controlled else 'plant'}{delay}{box}."
 
 
@@ -181,6 +182,8 @@ def failing_plant(design: Design, plant: Verified, failed: Sequence[Goal]) -> Wo
 def _failing_loop(design: Design, loop: Verified, failed: Sequence[Goal]) -> Words:
     if not loop.stable:
         cause = "The given controller does not stabilise the plant. Check its sign: u = +K y, for y its sensors."
+    elif any(a.perturbation and a.perturbation.unstable and np.isinf(a.witnessed).all() for a in loop.assessments):
+        cause = "The given controller is not robustly stable: the unmodelled dynamics in the result make it unstable."
     elif not loop.finite:
         infinite = [a.goal for a in loop.assessments if not np.isfinite(a.achieved).all()]
         cause = (
@@ -194,7 +197,20 @@ def _failing_loop(design: Design, loop: Verified, failed: Sequence[Goal]) -> Wor
 
 def unproved(plant: Verified) -> str:
     names = _named([r.goal for r in plant.requirements if not r.met]).removesuffix(" together")
-    return f"{names} held at every point tried, but could not be proved for the whole box."
+    whole = "all the unmodelled dynamics" if any(a.perturbation for a in plant.assessments) else "the whole box"
+    return f"{names or 'Stability'} held for every plant tried, but could not be proved for {whole}."
+
+
+def unstable_plants(design: Design, best: Verified) -> list[str]:
+    """A μ above one is a figure like any other, but it may hide that the loop can be unstable."""
+    if not design.unmodelled or covered.implies_stability(best.assessments):
+        return []
+    if (size := covered.instability(design, best)) < 1:
+        return []
+    return [
+        f"The loop is not shown to be robustly stable: it is sure to bear only {_percent(1 / size)} of the unmodelled "
+        'dynamics. A goal of kind "hinf" in place of "mu" holds for all of them.'
+    ]
 
 
 def apparent_conflict(goals: Sequence[Goal], advice: str) -> str:
@@ -212,8 +228,8 @@ def setback(design: Design, cause: Setback | None) -> str:
         )
     if cause is Setback.NOT_PROVED_OVER_BOX:
         return (
-            "A design meets the requirements at the corners, but that could not be proved for the whole box. "
-            "Narrow the ranges under [uncertain], or relax the limits."
+            "A design meets the requirements for every plant tried, but that could not be proved for all of them. "
+            "Narrow what is under [uncertain], or relax the limits."
         )
     if cause is not Setback.NOT_STABILISED:
         return "No design was found; that does not prove there is none." + " Try solver.refine = true." * (
@@ -224,7 +240,8 @@ def setback(design: Design, cause: Setback | None) -> str:
         remedy = "Start from values that stabilise the loop, widen the ranges under [tune], or check the sign of K."
     elif design.controlled:
         remedy = "Add sensors, choose a richer controller, or raise solver.starts."
-    return f"A local search found no stable design; that does not prove there is none. {remedy}"
+    remedy = f"Lower the weights under [uncertain]. {remedy}" if design.unmodelled else remedy
+    return f"A local search found no {'robustly ' * design.is_robust}stable design; that does not prove there is none. {remedy}"
 
 
 def advice(goals: Sequence[Goal], ratio: float | None) -> str:

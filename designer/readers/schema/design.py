@@ -54,6 +54,10 @@ class Range(Table):
     range: Numbers = None
 
 
+class Uncertain(Range):
+    relative: Formula = None
+
+
 class DesignSolver(Solver):
     refine: bool = True
 
@@ -72,6 +76,6 @@ class DesignFile(Table):
     require: SkipValidation[list[Goal]] = Field(default_factory=list)
     noise: SkipValidation[dict[str, Numbers | RoadNoise | FilteredNoise]] = Field(default_factory=dict)
     tune: SkipValidation[dict[str, Range]] = Field(default_factory=dict)
-    uncertain: SkipValidation[dict[str, Range]] = Field(default_factory=dict)
+    uncertain: SkipValidation[dict[str, Uncertain]] = Field(default_factory=dict)
     simulate: SkipValidation[list[Simulation]] = Field(default_factory=list)
     solver: SkipValidation[DesignSolver] = Field(default_factory=dict)  # type: ignore[assignment]
