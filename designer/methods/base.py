@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Protocol
 
+from designer.controllers import OutputFeedback
 from designer.design import Design
 from designer.running.workers import Workers
 from designer.synthesis.scaling import Scaled, scale
@@ -11,6 +12,7 @@ from designer.verdict.evaluation import Verified
 from designer.verdict.evidence import Findings
 
 _LARGE = 10  # states
+_MANY = 4  # uncertain parameters
 
 
 class Standing(Protocol):
@@ -40,10 +42,21 @@ class Work:
     workings: dict[str, Any] = field(default_factory=dict)
 
     @property
+    def adds_plants(self) -> bool:
+        """Whether `robust_search` takes the place of the searches at the corners."""
+        design = self.design
+        if design.unmodelled or not design.has_polytope:
+            return True
+        dynamic = isinstance(design.controller, OutputFeedback) and design.controller.order > 0
+        hard = len(design.uncertain) >= (1 if dynamic else _MANY)
+        return hard and design.form is None and not any(goal.is_eigenvalue for goal in design.goals)
+
+    @property
     def grows(self) -> bool:
         """Whether the controller is to be sought at low orders first."""
         design, structure = self.design, self.design.controller
         large = structure.poorer() is not None and not structure.patterned and design.plant.built_order > _LARGE
+        large = large and not self.adds_plants
         return large and design.refine and any(goal.restrains for goal in design.requirements)
 
     @cached_property

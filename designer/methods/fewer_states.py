@@ -10,7 +10,7 @@ _UP_TO = 150  # states; every order that is tried needs the whole loop verified
 
 
 def applies(work: Work) -> bool:
-    best = work.standing.best
+    best = None if "orders" in work.workings else work.standing.best
     return best is not None and work.design.controller.may_shrink and 0 < best.candidate.controller.order <= _UP_TO
 
 

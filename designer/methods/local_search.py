@@ -25,7 +25,7 @@ _EXACT_UP_TO = 150  # freedoms; a larger design whose convex form loses nothing 
 def applies(work: Work) -> bool:
     design, solved = work.design, work.standing.best is not None and work.scaled is not None and work.scaled.exact
     hopeless = solved and not design.tuned and design.freedoms > _EXACT_UP_TO
-    hopeless = hopeless or work.grows or "endless" in work.workings
+    hopeless = hopeless or work.grows or work.adds_plants or "endless" in work.workings
     return work.may_search and design.settings.method != "two-step" and not hopeless
 
 

@@ -18,7 +18,7 @@ _EVERY_ORDER_UP_TO = 8  # beyond, orders grow by a third until one is enough, an
 
 
 def applies(work: Work) -> bool:
-    best = work.standing.best
+    best = None if work.adds_plants else work.standing.best
     return best is not None and work.design.controller.sacrifice > 0 and best.candidate.controller.order > 0
 
 

@@ -9,7 +9,7 @@ from designer.goals import Goal
 from designer.synthesis.search import Search, search
 from designer.tolerances import PROBE_GAIN, PROOF_MARGIN
 from designer.verdict.box import guarantee, worst_cases
-from designer.verdict.evaluation import verify
+from designer.verdict.evaluation import Verified, verify
 from designer.verdict.evidence import Findings, Setback, Stationary
 from plants.plant import Parameters
 from plants.system import Array
@@ -73,6 +73,16 @@ def _with_worst_plants(
     return found, scenarios
 
 
+def tighter(factors: dict[Goal, Array], verified: Verified) -> dict[Goal, Array]:
+    """The factors on the limits, lowered by what each proof lacks."""
+    factors = dict(factors)
+    for missed in (r for r in verified.requirements if not r.met):
+        proved = missed.achieved if missed.guaranteed is None else missed.guaranteed
+        excess = proved / missed.goal.limit if missed.goal.scalable else np.array([1.03])
+        factors[missed.goal] = factors.get(missed.goal, np.ones(1)) / np.clip(excess * 1.003, 1.0, 1.15)
+    return factors
+
+
 def _provable(design: Design, found: Search | None, scenarios: tuple[Parameters, ...]) -> Search | None:
     """Where the proof fails, tighten the limits by what it lacks and search on."""
     factors: dict[Goal, Array] = {}
@@ -81,9 +91,6 @@ def _provable(design: Design, found: Search | None, scenarios: tuple[Parameters,
             return found
         if monitor().expired or all(r.met for r in verified.requirements):
             break
-        for missed in (r for r in verified.requirements if not r.met):
-            proved = missed.achieved if missed.guaranteed is None else missed.guaranteed
-            excess = proved / missed.goal.limit if missed.goal.scalable else np.array([1.03])
-            factors[missed.goal] = factors.get(missed.goal, np.ones(1)) / np.clip(excess * 1.003, 1.0, 1.15)
+        factors = tighter(factors, verified)
         found = _continued(replace(with_room(design, factors), scenarios=scenarios), found)
     return None

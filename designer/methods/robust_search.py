@@ -1,0 +1,165 @@
+"""The search for a set of plants: under unmodelled dynamics, and for output feedback or many parameters over a box.
+
+It starts from D-K iteration, from nominal designs and from lower orders. Each start is tuned on the goals themselves,
+with their scalings, and it ends with the lowest order that keeps the result.
+"""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from designer.controllers import OutputFeedback
+from designer.design import Candidate, Design
+from designer.goals import Goal
+from designer.goals.worst import Worst
+from designer.loop import loop_of
+from designer.methods.base import Work
+from designer.synthesis import dk, starts
+from designer.synthesis.search import Search
+from designer.synthesis.worst_plants import Tuned, heeding, proved, tuned
+from designer.verdict.evaluation import verify
+from designer.verdict.evidence import Findings, Setback, Stationary
+from plants.system import System
+from solver.monitor import monitor
+
+_ROUNDS = 5  # of descent, for the best start
+_NEAR = 1.03  # a reduced controller within this factor of the D-K one is tuned in its place
+_LOW_ORDER = 2  # beyond those states that a structure must have
+
+
+def applies(work: Work) -> bool:
+    return work.adds_plants and not work.standing.settled
+
+
+def solve(work: Work) -> Findings:
+    design, structure = work.design, work.design.controller
+    free = isinstance(structure, OutputFeedback) and not structure.patterned and structure.order > 0
+    step = None
+    with suppress(np.linalg.LinAlgError):
+        step = dk.iterate(design) if free and design.unmodelled else None
+    found = [] if step is None else [_from_iteration(design, step)]
+    if not (found and found[0].whole and structure.may_shrink):
+        found += _from_nominal_designs(work, free)
+    best = min(found, key=lambda one: (one.cost, not one.last.finite))
+    if not best.whole:
+        return _without_design(best)
+    if not best.at_rest:
+        best = min(tuned(design, best.design, best.last.candidate, _ROUNDS), best, key=lambda one: one.cost)
+    orders = _lower_orders(design, best) if structure.sacrifice else {best.design.controller.order: best}
+    ranked = sorted(orders.values(), key=lambda one: one.cost)
+    if (least := next(filter(None, (proved(design, one, _ROUNDS) for one in ranked[:2])), None)) is None:
+        return Findings(setback=Setback.NOT_PROVED_OVER_BOX)
+    ceiling, own = _ceiling(design, least.cost), least.design.controller.order
+    smaller = (one for order, one in sorted(orders.items()) if order < own and one.cost <= ceiling)
+    small = next(filter(None, (proved(design, one, 1, ceiling) for one in smaller)), None)
+    table = {order: one.last.objective for order, one in sorted(orders.items()) if one.last.objective is not None}
+    candidate, scenarios = least.last.candidate, least.design.scenarios
+    return Findings(
+        (candidate,),
+        # A smaller controller is at rest only among those of its own order.
+        (Stationary(candidate, scenarios),) * (least.at_rest and own == structure.order),
+        smaller=small.last.candidate if small else None,
+        workings={"search": Search((least.last,), least.at_rest), "scenarios": scenarios}
+        | ({"orders": table} if structure.sacrifice else {}),
+    )
+
+
+def _without_design(best: Tuned) -> Findings:
+    if best.last.acceptable or not best.last.finite:
+        return Findings(setback=Setback.NOT_STABILISED)
+    return Findings(workings={"nearest": best.last.candidate})
+
+
+def _of_order(design: Design, order: int) -> Design:
+    return design if order == design.controller.order else replace(design, controller=design.controller.with_order(order))
+
+
+def _most_promising(design: Design, controllers: Iterable[System], values: dict[str, float]) -> tuple[Candidate, float]:
+    points = [design.idle(values)]
+    for controller in controllers:
+        with suppress(np.linalg.LinAlgError, ValueError):
+            points.insert(0, starts.held(design, controller, values))
+    promises = [starts.promise(design, point) for point in points[: max(len(points) - 1, 1)]]
+    return points[int(np.argmin(promises))], min(promises)
+
+
+def _from_iteration(whole: Design, step: dk.Step) -> Tuned:
+    """At the stated order, or else at the lowest that loses little, where tuning is quick."""
+    design, structure = heeding(whole), whole.controller
+    works, fails = min(step.candidate.controller.order, structure.order), structure.least_order - 1
+    works = max(works, structure.least_order) if structure.may_shrink else structure.order
+    start, full = _most_promising(_of_order(design, works), step.reductions(works), whole.start)
+    while structure.may_shrink and works - fails > 1 and np.isfinite(full) and not monitor().expired:
+        order = (works + fails) // 2
+        point, promise = _most_promising(_of_order(design, order), step.reductions(order), whole.start)
+        start, fails, works = (point, fails, order) if promise <= _NEAR * full else (start, order, works)
+    design = _of_order(design, works)
+    monitor().begin(f"tuning at order {works}")
+    return tuned(whole, design, starts.coupled(design, start, np.random.default_rng(whole.settings.seed)), 1)
+
+
+def _nominal(design: Design) -> Design:
+    def plain(goal: Goal) -> Goal:
+        return goal.nominal if isinstance(goal, Worst) else goal
+
+    requirements = tuple(plain(goal) for goal in design.requirements if goal.rows or not isinstance(goal, Worst))
+    objective = design.objective and plain(design.objective)
+    return replace(design, objective=objective, requirements=requirements, uncertain={}, unmodelled=())
+
+
+def _from_nominal_designs(work: Work, free: bool) -> list[Tuned]:
+    """Each start is tuned briefly. A free controller also grows from the best of a low order."""
+    whole, structure = work.design, work.design.controller
+    nominal, random = _nominal(whole), np.random.default_rng(whole.settings.seed)
+    models, count = starts.models(nominal), whole.settings.starts
+    top = min(structure.order, whole.plant.approximated().at().order) if structure.may_shrink else structure.order
+    low = structure.least_order + _LOW_ORDER
+
+    def searched(order: int, count: int) -> list[Tuned]:
+        monitor().begin(f"searching at order {order}")
+        points = starts.starting_points(_of_order(nominal, order), [], models, count)
+        return work.workers.gather(partial(tuned, whole, _of_order(heeding(whole), order), rounds=1), points)
+
+    if not free or top <= low:
+        return searched(top, count)
+    smaller = min(searched(low, max(count - 2, 1)), key=lambda one: one.cost)
+    found = searched(top, 1 if smaller.whole else max(count - 1, 1))
+    if smaller.whole:
+        design = _of_order(smaller.design, top) if top != structure.order else replace(smaller.design, controller=structure)
+        last = smaller.last.candidate
+        wider = starts.held(design, last.controller, dict(last.parameters))
+        found.append(tuned(whole, design, starts.coupled(design, wider, random), 1))
+        found.append(Tuned(design, verify(design, wider), True))
+    return found
+
+
+def _ceiling(design: Design, cost: float) -> float:
+    """A μ or a ratio below one stays so."""
+    ceiling = cost + design.controller.sacrifice * abs(cost) * 0.9
+    return min(ceiling, max(cost, 0.999)) if cost < 1 else ceiling
+
+
+def _lower_orders(whole: Design, best: Tuned) -> dict[int, Tuned]:
+    """Each is cut down from the last that kept the result. The steps grow until one fails, and then they shrink."""
+    works, fails, stride = best.design.controller.order, whole.controller.least_order - 1, 1
+    found, least = {works: best}, best.cost
+    while works - fails > 1 and not monitor().expired:
+        order, above = max(works - stride, (works + fails) // 2), found[works]
+        design, larger = _of_order(above.design, order), above.last.candidate
+        if not design.controller.gain.size:
+            break
+        monitor().begin(f"trying order {order}")
+        loop = loop_of(whole, larger)
+        paths = [goal.channel(loop) for goal in whole.goals[:1] if goal.rows]
+        paths.append(loop.part(whole.sensors, whole.plant.controls))
+        smaller = (one for path in paths for one in dk.reductions(larger.controller, path, order))
+        start = _most_promising(design, smaller, dict(larger.parameters))[0]
+        start = starts.coupled(design, start, np.random.default_rng(whole.settings.seed))
+        if (one := tuned(whole, design, start, 2, _ceiling(whole, least))).whole:
+            found[order], least = one, min(least, one.cost)
+        kept = one.cost <= _ceiling(whole, least)
+        works, fails, stride = (order, fails, 2 * stride) if kept else (works, order, stride)
+    return found

@@ -1,0 +1,148 @@
+"""Tuning for a set of plants: the search heeds a few of them, and the worst of the others joins, one at a time."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from designer.design import Candidate, Design
+from designer.goals import Goal
+from designer.goals.controller_poles import ControllerPoles
+from designer.goals.poles import STABILITY
+from designer.goals.worst import Worst, robust_stability
+from designer.synthesis import polish, robust
+from designer.synthesis.search import feasible
+from designer.tolerances import PROBE_GAIN, PROOF_MARGIN
+from designer.verdict.box import BRIEF, guarantee, worst_cases
+from designer.verdict.evaluation import Verified, verify
+from plants.plant import Parameters
+from plants.system import Array
+from solver.monitor import monitor
+
+_MOST_ADDITIONS, _PROOFS = 40, 5
+_MOST_PLANTS = 12  # that are heeded at once. Beyond, those that matter least are dropped
+_ROBUSTLY = 0.85  # the μ of the unmodelled dynamics alone, below which a worst gain has slopes to follow
+_APPROACHES = (0.7, 0.45, 0.25, 0.1)  # of the way to an unstable plant
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """`last` is judged at the plants that are heeded. It is `whole` if no plant was found that is worse."""
+
+    design: Design
+    last: Verified
+    whole: bool = False
+    at_rest: bool = False
+
+    @property
+    def cost(self) -> float:
+        return self.last.cost if self.whole else np.inf
+
+
+def heeding(design: Design, plants: tuple[Parameters, ...] = ()) -> Design:
+    """These plants alone, or at first the nominal one."""
+    nominal = {name: design.start[name] for name in design.uncertain}
+    return replace(robust.with_room(design), scenarios=plants or (nominal,), cornered=False)
+
+
+def _admitted(design: Design, candidate: Candidate) -> Verified:
+    """Stable, then robustly stable, and then within the limits."""
+    if (current := verify(design, candidate)).acceptable:
+        return current
+    if not current.finite and any(isinstance(goal, Worst) and goal.skew for goal in design.goals):
+        own = tuple(goal for goal in design.requirements if isinstance(goal, ControllerPoles))
+        bare = replace(design, objective=replace(robust_stability(design.unmodelled), limit=None), requirements=own)
+        if not (first := feasible(bare, candidate)).acceptable:
+            return current
+        monitor().begin("making the loop robustly stable")
+        candidate = [first, *polish.polish(bare, first, _ROBUSTLY, 3)[0]][-1].candidate
+        if not (current := verify(design, candidate)).finite:
+            return current
+    return feasible(design, candidate)
+
+
+def _excess(design: Design, goal: Goal, worst: Array, known: Array) -> float:
+    """The share by which the worst plant passes those that are heeded, if that matters."""
+    values, hard = goal.worst(worst), goal.limit is not None or not goal.scalable
+    if hard and goal is not design.objective and not design.is_yardstick(goal):
+        return 0.0 if goal.tightened(1 - PROOF_MARGIN / 2).meets(values) else PROBE_GAIN * 2
+    top, highest = goal.severity(known).max(), goal.severity(worst).max()
+    return float((highest - top) / (abs(top) or 1.0))
+
+
+def _worse(whole: Design, design: Design, current: Verified, found: Verified | None = None) -> list[Parameters]:
+    """For each goal, the plant that is worst, unless one that is heeded is as bad."""
+    if not whole.uncertain:
+        return []
+    found = found or worst_cases(replace(whole, scenarios=design.scenarios), current.candidate, BRIEF)
+    if not found.finite:
+        return [_towards_instability(design, current.candidate, found)]
+    pairs = zip(found.assessments, current.assessments)
+    worse = [a.where for a, known in pairs if _excess(whole, a.goal, a.samples, known.samples) > PROBE_GAIN]
+    return [point for i, point in enumerate(worse) if point not in [*worse[:i], *design.scenarios]]
+
+
+def _towards_instability(design: Design, candidate: Candidate, found: Verified) -> Parameters:
+    """A plant on the way to the least stable one. The goals are steep there, and push the instability ahead of them."""
+    poles = replace(design, objective=None, requirements=(STABILITY.on(design.plant),))
+    growth = [-verify(poles, candidate, [point]).assessments[0].achieved[0] for point in found.points]
+    lost = [a.where for a in found.assessments if not np.isfinite(a.achieved).all()]
+    target = lost[0] if found.stable else found.points[int(np.argmax(growth))]
+
+    def distance(point: Parameters) -> float:
+        return sum(((point[name] - target[name]) / (high - low)) ** 2 for name, (low, high) in design.uncertain.items())
+
+    base = min(design.scenarios, key=distance)
+    for share in _APPROACHES:
+        point = {name: base[name] + share * (target[name] - base[name]) for name in target}
+        if verify(design, candidate, [point]).finite:
+            return point
+    return target
+
+
+def _with_plants(design: Design, current: Verified, further: list[Parameters]) -> Design:
+    plants = list(design.scenarios)
+    if len(plants) + len(further) > _MOST_PLANTS and current.assessments:
+        ranks = np.min([np.argsort(np.argsort(-a.goal.severity(a.samples))) for a in current.assessments], axis=0)
+        plants = [plants[i] for i in np.sort(np.argsort(ranks)[: max(_MOST_PLANTS - len(further), 1)])]
+    return replace(design, scenarios=(*plants, *further))
+
+
+def tuned(whole: Design, design: Design, start: Candidate, rounds: int, enough: float = -np.inf) -> Tuned:
+    """`design` is the `whole` one as `heeding` gives it. So many rounds of descent end with no worse plant found."""
+    current, best, at_rest = _admitted(design, start), None, False
+    for _ in range(_MOST_ADDITIONS + rounds):
+        if not current.acceptable:
+            break
+        if further := _worse(whole, design, current):
+            design, at_rest = _with_plants(design, current, further), False
+            if not (current := _admitted(design, current.candidate)).acceptable:
+                break
+        else:
+            best, rounds = Tuned(design, current, True, at_rest), rounds - 1
+            monitor().offer(current.candidate)
+            if rounds < 0 or at_rest or current.cost <= enough or design.objective is None:
+                break
+        if monitor().expired:
+            break
+        if design.objective is not None:
+            path, at_rest = polish.polish(design, current, enough, 1)
+            current = [current, *path][-1]
+    return best or Tuned(design, current)
+
+
+def proved(whole: Design, found: Tuned, rounds: int, enough: float = -np.inf) -> Tuned | None:
+    """Tuned on, until the judge's longer search finds no worse plant, and its proof succeeds."""
+    factors, best = dict[Goal, Array](), None
+    for _ in range(_PROOFS):
+        design, verified = found.design, guarantee(whole, found.last.candidate)
+        best = found if verified.acceptable else best
+        further = _worse(whole, design, found.last, verified)
+        if monitor().expired or not (further or any(not r.met for r in verified.requirements)):
+            break
+        if not further:
+            factors = robust.tighter(factors, verified)
+            design = replace(design, requirements=robust.with_room(whole, factors).requirements)
+        design = _with_plants(design, found.last, further)
+        if not (found := tuned(whole, design, found.last.candidate, rounds, enough)).whole:
+            break
+    return best
