@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
-from designer.analysis.scalings import SHARP, Pattern, scaled
+from designer.analysis.scalings import CLOSE, SMOOTH, Pattern, scaled
 from plants.system import Array
 from solver.algebra import combine, known, unknown
 from solver.convex import solve_convex
@@ -87,7 +87,7 @@ def _balanced(M: Array, blocks: Blocks, level: float) -> tuple[Multiplier, float
     """The best with no G, and its bound on μ."""
     pattern, divisors = blocks.complex, blocks.divisors(level)
     N, (rows, columns) = M / divisors[:, None], pattern.members
-    found = scaled(N[None], pattern, None, SHARP if not blocks.real else 256)
+    found = scaled(N[None], pattern, None, SMOOTH if blocks.real else CLOSE)
     sizes = found.scalings[0]
     if (np.abs(N * sizes[rows, None] / sizes[columns]) < _SPREAD).any():
         # A block that hardly matters here may have any scaling. The one in the middle of its range holds furthest.

@@ -1,6 +1,7 @@
 """Simpler versions of a controller: with fewer states, or with slower poles."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import scipy.linalg
@@ -55,3 +56,17 @@ def slowed(system: System, speed: float) -> System:
     factor = np.eye(system.order)
     factor[k:, k:] = (V * (slower / poles) @ np.linalg.inv(V)).real
     return replace(split, A=factor @ split.A, B=factor @ split.B).balanced()
+
+
+def by_speed(system: System, gap: float = 1.5) -> System:
+    """In coordinates in which groups of poles that lie this factor apart are uncoupled."""
+    origin = (system.dt is not None) * np.eye(system.order)
+    parts, rest = [], replace(system, A=system.A - origin).balanced()
+    for low, high in pairwise(np.sort(np.abs(np.linalg.eigvals(rest.A)))):
+        if high > gap * low:
+            split, k = split_at(rest, (low + high) / 2)
+            parts.append(split.keeping(np.arange(k)))
+            rest = split.keeping(np.arange(k, split.order))
+    parts.append(rest)
+    A = scipy.linalg.block_diag(*(part.A for part in parts)) + origin
+    return replace(system, A=A, B=np.vstack([part.B for part in parts]), C=np.hstack([part.C for part in parts]))

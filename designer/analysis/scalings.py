@@ -12,8 +12,9 @@ import numpy as np
 
 from plants.system import Array
 
-SMOOTH, SHARP = 256, 65536  # powers of the squared singular values. The norm is too high by up to 0.35/power
+SMOOTH, CLOSE, SHARP = 128, 4096, 65536  # powers of the squared singular values. The norm is too high by up to 0.35/power
 _STEPS, _LONGEST = 40, 2.0  # Newton steps, and the most that one may change a logarithm
+_SEARCHING = 7  # steps from nearby scalings, in a search. A trial that needs more is far off, and may be overrated
 _SETTLED = 2e-7  # the Newton decrement at which the logarithm of the bound is taken as found
 _FARTHEST = 60.0  # the logarithm of a scaling, which runs off for a triangular matrix
 _LEVELS, _LEVEL_SETTLED = 30, 3e-4  # Newton steps on the logarithm of a gain, and the last one's length
@@ -100,13 +101,13 @@ def _solved(hessian: Array, right: Array) -> Array:
     return np.linalg.solve(hessian[:, :-1, :-1] + 1e-9 * np.eye(count), right[:, :-1, None])[:, :, 0]
 
 
-def _minimised(M: Array, pattern: Pattern, logs: Array, power: float, settled: float) -> tuple[Array, list[Array]]:
+def _minimised(M: Array, pattern: Pattern, logs: Array, power: float, settled: float, steps: int = _STEPS) -> tuple[Array, list[Array]]:
     """Over the scalings, at the gain that `logs` holds."""
     logs, state = logs.copy(), _expanded(M, pattern, logs, power)
     if logs.shape[1] == 1:
         return logs, state
     active, reach = np.arange(len(M)), np.full(len(M), _LONGEST)
-    for _ in range(_STEPS):
+    for _ in range(steps):
         gradient = state[1][active]
         step = -_solved(state[2][active], gradient)
         step *= np.minimum(1, reach[active] / (np.abs(step).max(axis=1) + _TINY))[:, None]
@@ -163,7 +164,7 @@ def scaled(M: Array, pattern: Pattern, near: Array | None = None, power: float =
     square = np.zeros((len(M), size, size), complex)
     square[:, :rows, :columns] = M
     logs = _first_guess(M, pattern) if near is None else near
-    for stage in (p for p in ((16,) * (near is None) + (SMOOTH, 4096)) if p < power):
+    for stage in (p for p in ((16,) * (near is None) + (SMOOTH, CLOSE)) if p < power):
         if pattern.skew:
             rough = _levelled(square, pattern, logs, stage, True)
             logs = np.where(np.isfinite(rough.values)[:, None], rough.logs, logs)
@@ -173,5 +174,6 @@ def scaled(M: Array, pattern: Pattern, near: Array | None = None, power: float =
         found = _levelled(square, pattern, logs, power, False)
         logs = np.where(np.isfinite(found.values)[:, None], found.logs, logs)
         return Scaled(found.values, logs, found.slopes[:, :rows, :columns])
-    logs, (level, _, _, slopes) = _minimised(square, pattern, logs, power, _SETTLED)
+    steps = _SEARCHING if near is not None and power == SMOOTH else _STEPS
+    logs, (level, _, _, slopes) = _minimised(square, pattern, logs, power, _SETTLED, steps)
     return Scaled(np.exp(level), logs, slopes[:, :rows, :columns])

@@ -10,7 +10,7 @@ from designer.analysis import worst_case
 from designer.analysis.cancellation import settled
 from designer.analysis.dynamics import Dynamics
 from designer.analysis.norms import EVERY_FREQUENCY
-from designer.analysis.scalings import SHARP, Pattern, Scaled, scaled
+from designer.analysis.scalings import SHARP, SMOOTH, Pattern, scaled
 from designer.analysis.worst_case import Curve, Strips
 from designer.goals.base import Goal, Vicinity
 from designer.goals.covariance import Covariance
@@ -29,8 +29,9 @@ from plants.lifting import Lifted
 from plants.system import Array, System, continuous
 from plants.unmodelled import Port
 
-_PER_DECADE, _PER_BAND = 6, 2  # frequencies that a search watches, and how many of them share a piece
-_MOST_BANDS, _SUMMITS, _RIVAL = 40, 12, 0.5
+_PER_DECADE, _PER_BAND = 10, 2  # frequencies that a search watches, and how many of them share a piece
+_MOST_BANDS, _SUMMITS, _RIVAL = 60, 6, 0.7
+_AROUND = np.array([-0.06, 0, 0.06])  # each summit, in the logarithm of the frequency
 _FINE, _COARSE = 1e-5, 2e-4  # the tolerances of an integral: for a figure, and for a search
 
 
@@ -117,26 +118,24 @@ class WorstGain(Worst, HInfinity):
 def _peaks(centre: System, pattern: Pattern, band: tuple[float, float], reference: Array) -> Measure:
     """The peak in each of many bands, since a good design is level over most of them."""
     fixed = np.log(worst_case.frequencies(centre, _PER_DECADE, band))
+    values = scaled(centre.response(np.exp(fixed)), pattern).values
+    tops = worst_case.summits(fixed, values, _SUMMITS, _RIVAL) if np.isfinite(values).all() else fixed[:0]
+    fixed = fixed[(values > _RIVAL * values.max()) | (np.arange(len(fixed)) % 2 == 0) | (fixed == fixed[-1])]
     edges = np.append(fixed[:: max(_PER_BAND, len(fixed) // _MOST_BANDS)], fixed[-1])
-    last = [scaled(centre.response(np.exp(fixed)), pattern).logs]  # each call starts from the one before
+    fixed = np.union1d(fixed, (tops[:, None] + _AROUND).clip(fixed[0], fixed[-1]))
+    last = [scaled(centre.response(np.exp(fixed)), pattern).logs]  # from the last point whose gradient was asked for
 
     def measure(s: System, dynamics: Dynamics) -> Pieces:
-        def bound(at: Array, start: Array) -> Scaled:
-            return scaled(s.response(at), pattern, start)
-
         moving = worst_case.resonances(continuous(dynamics.modes[0], s.dt), np.array([-0.6, 0, 0.6]))
         logs = np.union1d(fixed, np.log(moving).clip(fixed[0], fixed[-1]))
         logs = logs[np.append(True, np.diff(logs) > 1e-9) | np.isin(logs, fixed)]
-        found = Curve(np.exp(logs), bound(np.exp(logs), worst_case.between(logs, fixed, last[0])))
-        if np.isfinite(found.peak):
-            last[0] = found.bound.logs[np.isin(logs, fixed)]
-        found = found.climbed(bound, _SUMMITS, _RIVAL)
-        logs, values = np.log(found.frequencies), found.bound.values
+        found = Curve(np.exp(logs), scaled(s.response(np.exp(logs)), pattern, worst_case.between(logs, fixed, last[0])))
+        values, own = found.bound.values, found.bound.logs[np.isin(logs, fixed)]
         inside = (logs >= edges[:-1, None] - 1e-9) & (logs <= edges[1:, None] + 1e-9)
         highest = np.where(inside, values, -1).argmax(axis=1)
 
         def gradient(i: int) -> Array:
-            one = highest[i : i + 1]
+            one, last[0] = highest[i : i + 1], own
             return values[one] * worst_case.gradient(s, found.frequencies[one], found.bound.slopes[one])
 
         return logarithmic(values[highest], reference, gradient)
@@ -200,19 +199,17 @@ class WorstCovariance(Worst, Covariance):
         if not self.ports:
             return super().measure(near)
         strips, last = self.strips(len(self.ports)), list[Array]()
-        rule = self._integral(self.widened.channel(near.loop), _COARSE, 256)
+        rule = self._integral(self.widened.channel(near.loop), _COARSE, SMOOTH)
         driving = self.driving(rule.nodes)
 
         def measure(s: System, dynamics: Dynamics) -> Pieces:
             G = s.response(rule.nodes) @ driving
             found = scaled(strips.cut(G), strips.pattern, last[0] if last else None)
-            if np.isfinite(found.values).all():
-                last[:] = [found.logs]
             terms = found.values.reshape(strips.count, -1) ** 2 * rule.weights
             own = found.slopes.reshape(*terms.shape, *found.slopes.shape[1:])
 
             def gradient(i: int) -> Array:
-                slopes = np.zeros(G.shape, complex)
+                slopes, last[:] = np.zeros(G.shape, complex), [found.logs]
                 for strip in [i] if self.components > 1 else range(strips.count):
                     slopes[strips.index(strip)] += 2 * terms[strip, :, None, None] * own[strip]
                 return worst_case.gradient(s, rule.nodes, slopes @ driving.conj().mT)

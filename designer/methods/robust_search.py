@@ -26,7 +26,7 @@ from plants.system import System
 from solver.monitor import monitor
 
 _ROUNDS = 5  # of descent, for the best start
-_NEAR = 1.03  # a reduced controller within this factor of the D-K one is tuned in its place
+_NEAR = 1.15  # a reduced controller within this factor of the D-K one is tuned in its place
 _LOW_ORDER = 2  # beyond those states that a structure must have
 
 
@@ -46,7 +46,7 @@ def solve(work: Work) -> Findings:
     best = min(found, key=lambda one: (one.cost, not one.last.finite))
     if not best.whole:
         return _without_design(best)
-    if not best.at_rest:
+    if not best.at_rest and not (step and len(found) == 1):
         best = min(tuned(design, best.design, best.last.candidate, _ROUNDS), best, key=lambda one: one.cost)
     orders = _lower_orders(design, best) if structure.sacrifice else {best.design.controller.order: best}
     ranked = sorted(orders.values(), key=lambda one: one.cost)
@@ -98,7 +98,7 @@ def _from_iteration(whole: Design, step: dk.Step) -> Tuned:
         start, fails, works = (point, fails, order) if promise <= _NEAR * full else (start, order, works)
     design = _of_order(design, works)
     monitor().begin(f"tuning at order {works}")
-    return tuned(whole, design, starts.coupled(design, start, np.random.default_rng(whole.settings.seed)), 1)
+    return tuned(whole, design, starts.coupled(design, start, np.random.default_rng(whole.settings.seed)), _ROUNDS)
 
 
 def _nominal(design: Design) -> Design:

@@ -11,10 +11,13 @@ import numpy as np
 
 from designer.analysis.dynamics import Dynamics
 from designer.analysis.norms import is_stable
+from designer.controllers.gain import Entries
 from designer.design import Candidate, Design
 from designer.goals.base import Goal, Polytope
 from designer.goals.poles import STABILITY
+from designer.goals.worst import Worst
 from designer.loop import polytope_of
+from designer.sensitivity import metric
 from designer.sensitivity.model import Deflated, Model
 from plants.descriptor import Descriptor
 from plants.interconnection import Wiring, block_of, gain_of
@@ -79,7 +82,9 @@ class Neighbourhood:
         self._models = [self._model(design.plant.descriptor({**candidate.parameters, **c})) for c in design.corners()]
         self.U: Array = np.eye(len(self.K))
         self.V: Array = np.eye(self.K.shape[1])
-        if self.gains:
+        if self.gains and design.unmodelled:
+            self._choose_scaled_units(Expansion(self._wiring, self._models[0], self.K, self.scale))
+        elif self.gains:
             self._choose_units(*self._metric(Expansion(self._wiring, nominal, self.K, self.scale)))
 
     def _model(self, descriptor: Descriptor) -> Model:
@@ -120,6 +125,13 @@ class Neighbourhood:
         least = 1e-2 * max(share for *_, share in parts) if parts else 1.0
         left, right = (sum(part[side] for part in parts) + least * base[side] for side in (0, 1))
         return left, right
+
+    def _choose_scaled_units(self, at: Expansion) -> None:
+        if isinstance(self.gain, Entries):
+            self.gain = metric.Mixed(self.gain.slots, self.gain.fixed)
+        goals = {goal: at.factors(goal.widened) for goal in self.design.goals if isinstance(goal, Worst)}
+        self._own = self.gain.parameters(self.K)
+        self._units = metric.units(at.loop, at.factors(STABILITY), goals, self.gain.slopes(self._own))
 
     def _choose_units(self, left: Array, right: Array) -> None:
         if (free := self.gain.free) is None:

@@ -22,8 +22,8 @@ from plants.filters import Block, attached
 from plants.system import Array, System
 from solver.monitor import monitor
 
-_STEPS, _WORTHWHILE = 14, 5e-3  # the iteration ends when a plain step gains less than this share
-_ACCURACY = 4e-3  # of each H∞ design. Nearer to the optimum its poles run off
+_STEPS, _WORTHWHILE = 14, 1.5e-2  # tuning takes over when a step gains less than this share
+_ACCURACY, _ROUGH = 6e-3, 3e-2  # of each H∞ design, and of the first ones. Nearer to the optimum its poles run off
 _FIT = 1.005  # the order of a fit rises until it adds no more than this to the peak
 _NUDGE = 0.3  # of a scaling's logarithm, to see how much it matters
 _MOMENTUM = 1.0  # of a scaling's last move
@@ -141,9 +141,9 @@ def _fitted(wide: System, pattern: Pattern, gain: float, most: int, before: list
     return chosen
 
 
-def _step(design: Design, goal: WorstGain, scalings: list[Magnitude], gain: float) -> Step | None:
+def _step(design: Design, goal: WorstGain, scalings: list[Magnitude], gain: float, accuracy: float) -> Step | None:
     problem = _scaled_design(design, goal, scalings, gain)
-    if monitor().expired or (found := synthesise(problem, design.start, "output", _ACCURACY).verified) is None:
+    if monitor().expired or (found := synthesise(problem, design.start, "output", accuracy).verified) is None:
         return None
     if not isinstance(wide := goal.with_ports(loop_of(design, found.candidate)), System):
         return None
@@ -161,11 +161,11 @@ def _first_step(design: Design, goal: WorstGain) -> tuple[Step | None, float]:
     if not isinstance(wide, System) or not 0 < gain < np.inf:
         return None, gain
     plain = _fitted(wide, goal.pattern, gain, 0, [])
-    if (best := _step(design, goal, plain, gain)) is None:
+    if (best := _step(design, goal, plain, gain, _ROUGH)) is None:
         return None, gain
     for stride in np.log([_STRIDE, 1 / _STRIDE]):
         for _ in range(_STRIDES):
-            trial = _step(design, goal, [Magnitude(D.θ + stride) for D in best.scalings], gain)
+            trial = _step(design, goal, [Magnitude(D.θ + stride) for D in best.scalings], gain, _ROUGH)
             if trial is None or trial.rank >= best.rank:
                 break
             best = trial
@@ -180,14 +180,17 @@ def iterate(whole: Design) -> Step | None:
     if (goal := leading_goal(design)) is None:
         return None
     room = (_MOST_STATES - design.plant.built_order) // (2 * len(goal.ports))
-    (best, gain), stalls, bold = _first_step(design, goal), 0, False
+    (best, gain), bold = _first_step(design, goal), False
     for _ in range(_STEPS):
-        if best is None or stalls >= 2:
+        if best is None:
             break
         gain = min(best.value, _RETREAT * gain) if goal.skew else 1.0
         scalings = _fitted(best.wide, goal.pattern, gain, min(SCALING_ORDER, room), best.scalings if bold else [])
-        trial = _step(design, goal, scalings, gain)
+        trial = _step(design, goal, scalings, gain, _ACCURACY)
         gained = trial is not None and (np.isinf(best.value) or trial.value < best.value * (1 - _WORTHWHILE))
-        best = trial if trial is not None and (gained or trial.rank < best.rank) else best
-        stalls, bold = (0, True) if gained else (stalls + 1 + (not bold), False)
+        better = trial is not None and (gained or trial.rank < best.rank)
+        best = trial if trial and better else best
+        if not gained and (better or not bold):  # a bold step that has lost is taken again, plainly
+            break
+        bold = gained
     return best

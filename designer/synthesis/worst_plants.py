@@ -1,9 +1,11 @@
 """Tuning for a set of plants: the search heeds a few of them, and the worst of the others joins, one at a time."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from designer.analysis.reduction import by_speed
 from designer.design import Candidate, Design
 from designer.goals import Goal
 from designer.goals.controller_poles import ControllerPoles
@@ -20,6 +22,7 @@ from solver.monitor import monitor
 
 _MOST_ADDITIONS, _PROOFS = 40, 5
 _MOST_PLANTS = 12  # that are heeded at once. Beyond, those that matter least are dropped
+_FEW, _WORTHWHILE = 12, 1e-2  # freedoms; with more, a round that gains less than this share is the last
 _ROBUSTLY = 0.85  # the μ of the unmodelled dynamics alone, below which a worst gain has slopes to follow
 _APPROACHES = (0.7, 0.45, 0.25, 0.1)  # of the way to an unstable plant
 
@@ -107,6 +110,17 @@ def _with_plants(design: Design, current: Verified, further: list[Parameters]) -
     return replace(design, scenarios=(*plants, *further))
 
 
+def _uncoupled(design: Design, current: Verified) -> Verified:
+    """With the controller's slow states apart from its fast ones, so that a parameter acts in few decades."""
+    structure, controller = design.controller, current.candidate.controller
+    if not design.unmodelled or structure.patterned or structure.least_order or controller.order < 2:
+        return current
+    with suppress(np.linalg.LinAlgError, ValueError):
+        if (found := verify(design, replace(current.candidate, controller=by_speed(controller)))).acceptable:
+            return found
+    return current
+
+
 def tuned(whole: Design, design: Design, start: Candidate, rounds: int, enough: float = -np.inf) -> Tuned:
     """`design` is the `whole` one as `heeding` gives it. So many rounds of descent end with no worse plant found."""
     current, best, at_rest = _admitted(design, start), None, False
@@ -125,8 +139,12 @@ def tuned(whole: Design, design: Design, start: Candidate, rounds: int, enough: 
         if monitor().expired:
             break
         if design.objective is not None:
-            path, at_rest = polish.polish(design, current, enough, 1)
-            current = [current, *path][-1]
+            before, (path, at_rest) = current.cost, polish.polish(design, _uncoupled(design, current), enough, 1)
+            current = min([current, *path], key=lambda one: one.cost)
+            gain = before - current.cost
+            # Scalings make a round dear, so the last hundredths are left. So is a target that is out of reach.
+            crawling = design.unmodelled and design.freedoms > _FEW and gain < _WORTHWHILE * abs(before)
+            rounds = 0 if crawling or current.cost - rounds * gain > enough > -np.inf else rounds
     return best or Tuned(design, current)
 
 

@@ -23,7 +23,7 @@ from plants.exact import Linear
 from plants.system import Array, System
 from solver.monitor import monitor
 
-_TIGHT, _TIGHT_IN_BOX = 1 + PROOF_MARGIN / 2, 1.02  # the first level that is tried, over the value that was measured
+_TIGHT, _TIGHT_IN_BOX = 1 + PROOF_MARGIN, 1.02  # the first level that is tried, over the value that was measured
 _LOOSE = 1.1  # for a requirement over a box, if its limit is further off than that
 _QUADRATURE, _SLIGHT = 3e-3, 1e-3  # shares of a variance: the error of a panel, and the excess that is let stand
 _MOST_CELLS, _SPLIT_UP_TO = 8, 3  # for a variance over a box; parameters
