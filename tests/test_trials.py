@@ -5,6 +5,7 @@ import pytest
 from benchmarks.trials import FAMILIES, attempt
 
 SEEDS = {"robust_gains": 1, "half_cars": 2, "pid_loops": 1, "weighted_loops": 2, "restricted_controllers": 2}  # slow
+SEEDS |= {"uncertain_loops": 1}
 
 
 @pytest.mark.parametrize(("family", "seed"), [(name, seed) for name in FAMILIES for seed in range(SEEDS.get(name, 3))])

@@ -110,7 +110,7 @@ def read_design(root: Place) -> Design:
         order=model.order,
         placement=placement_of(file.place, model.plant, sensing.structure, sensing.names, root / "place"),
     )
-    design = unmodelled.with_unmodelled(design, ports, places)
+    design = unmodelled.with_unmodelled(design, ports, places, root)
     if controller.sample_time is not None and "sample_time" in keys_of(sensing.structure):
         design = read_sampling(
             design, sensing.sensors, controller.sample_time, controller.delay, places, root / "controller"

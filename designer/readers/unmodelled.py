@@ -7,8 +7,7 @@ from designer.analysis.norms import is_stable
 from designer.design import Design
 from designer.errors import ReadError, quoted, suggestion
 from designer.goals import Goal
-from designer.goals.controller_poles import ControllerPoles
-from designer.goals.worst import Mu, WorstPeak, over, robust_stability
+from designer.goals.worst import Mu, Worst, WorstPeak, over, robust_stability
 from designer.readers.controller import PROBE, Sensing
 from designer.readers.schema import design as schema
 from designer.readers.source import Place
@@ -110,7 +109,7 @@ def read_ports(entries: Entries, sensing: Sensing, transfers: Transfers, place: 
     return plant, tuple(ports.values())
 
 
-def with_unmodelled(design: Design, ports: tuple[Port, ...], places: dict[Goal, Place]) -> Design:
+def with_unmodelled(design: Design, ports: tuple[Port, ...], places: dict[Goal, Place], root: Place) -> Design:
     """With each goal over every plant. `places` is brought up to date."""
     changed = {goal: over(goal, ports) or goal if ports else goal for goal in places}
     for goal, new in changed.items():
@@ -120,7 +119,7 @@ def with_unmodelled(design: Design, ports: tuple[Port, ...], places: dict[Goal, 
                 'μ needs unmodelled dynamics, as in u = { relative = "(s + 0.2)/(0.5*s + 1)" } under [uncertain]; '
                 'over ranges of parameters alone, kind = "hinf" is the worst-case gain'
             )
-        elif ports and new is goal and goal.measured:
+        elif ports and new is goal and goal.measured and not goal.on_parameters:
             (place / "kind").error(
                 f'a {goal.title} cannot be guaranteed under unmodelled dynamics; limit a weighted "hinf" gain instead'
             )
@@ -130,10 +129,14 @@ def with_unmodelled(design: Design, ports: tuple[Port, ...], places: dict[Goal, 
             place.error("an integrating weight cannot stand beside an uncertain sensor; write it as in 1/(s + 0.001)")
     if not ports:
         return design
+    if design.plant.whole_order or isinstance(design.order, int):
+        (root / "uncertain" / ports[0].name).error(
+            "unmodelled dynamics cannot be guaranteed on a reduced model; give the plant as the modes that you keep"
+        )
     objective = design.objective and changed[design.objective]
     requirements = tuple(changed.get(goal, goal) for goal in design.requirements)
     design = replace(design, objective=objective, requirements=requirements, unmodelled=ports)
-    if all(isinstance(goal, ControllerPoles) for goal in design.goals):
+    if not any(isinstance(goal, Worst) for goal in design.goals):
         return replace(design, requirements=(*requirements, robust_stability(ports)))
     return design
 

@@ -11,6 +11,7 @@ from designer.loop import loop_of
 from designer.results.actuator import controller_keys, damper_record
 from designer.results.factors import factored_form
 from designer.results.plain import Record
+from designer.results.robustness import robustness_record
 from designer.results.simulations import simulation_records
 from designer.results.standings import Standing, standings
 from designer.results.structures import structure_keys
@@ -46,6 +47,7 @@ def design_record(run: DesignRun) -> Record:
             "fragile": α < THIN_MARGIN,
         }
     record |= structure_keys(design, run.outcome)
+    record["robustness"] = robustness_record(design, verified)
     record["orders"] = [
         {"order": order, "objective": value} for order, value in (run.outcome.orders or {}).items()
     ] or None

@@ -7,6 +7,7 @@ from typing import Any
 
 from designer.results.actuator import summary_lines
 from designer.results.plain import Record
+from designer.results.robustness import robustness_lines
 from designer.results.structures import structure_lines
 from reports.text import number, printable
 
@@ -33,6 +34,7 @@ def summary(record: Record) -> str:
         structure_lines,
         _controller,
         _margins,
+        robustness_lines,
         _unknowns,
         _simulations,
         summary_lines,

@@ -32,6 +32,8 @@ _SETTLED = 1e-3  # a larger model that gains less than this, and agrees within t
 def wants_reduction(design: Design) -> bool:
     plant, structure = design.plant, design.controller
     states = isinstance(structure, StateFeedback)
+    if design.unmodelled:  # the smaller models would not keep the ports
+        return False
     if not design.freedoms or design.sampling or not structure.closes_loop or (states and structure.patterned):
         return False
     if isinstance(design.order, int):

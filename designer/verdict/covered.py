@@ -77,9 +77,9 @@ def instability(design: Design, verified: Verified) -> float:
 
 def covers(goal: Goal) -> bool:
     """Whether its kind can be guaranteed in this way."""
-    return (goal.region.is_half_plane if type(goal) is Poles else over(goal, ()) is not None) or isinstance(
-        goal, ControllerPoles
-    )
+    if isinstance(goal, Poles):
+        return isinstance(goal, ControllerPoles) or goal.region.is_half_plane
+    return goal.on_parameters or over(goal, ()) is not None
 
 
 def proved(design: Design, candidate: Candidate, found: Assessment) -> Assessment:
@@ -96,7 +96,7 @@ def proved(design: Design, candidate: Candidate, found: Assessment) -> Assessmen
             stays = is_stable(design, candidate, False, goal)
             bound = np.array([goal.decay if stays else -np.inf, 0.0 if stays else -np.inf, np.inf])
         else:
-            bound = achieved  # the controller's own poles
+            bound = achieved  # the controller's own poles, or a budget
     except np.linalg.LinAlgError:
         return replace(found, met=False)
     return replace(found, achieved=achieved, guaranteed=bound, met=goal.meets(bound))

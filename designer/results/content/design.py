@@ -8,6 +8,7 @@ from designer.analysis.histories import compared
 from designer.results.content import actuator, hardware, histories, loops, method, requirements, responses, structure
 from designer.results.content.common import NO_TIME, provenance, report
 from designer.results.content.controller import controller_blocks, has_margins
+from designer.results.content.robustness import robustness_blocks
 from designer.results.plain import Record
 from designer.results.standings import standings
 from designer.running.job import DesignRun
@@ -59,6 +60,7 @@ def _findings(run: DesignRun, record: Record) -> list[Section]:
         Section("Stress test", hardware.stress(design, verified)),
         *[plant] * bool(design.tuned),
         Section("Uncertainty", requirements.uncertainty(design, verified)),
+        Section("Unmodelled dynamics", robustness_blocks(design, verified, record)),
         Section("Actuator", actuator.blocks(design, run.practice)),
         Section("The loop", [*loop, *loops.step_envelopes(design, verified)]),
         Section("Frequency response", frequency),

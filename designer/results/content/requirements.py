@@ -23,7 +23,7 @@ def blocks(design: Design, verdict: Verdict, goals: list[Standing]) -> list[Bloc
     required = goals[len(goals) - len(design.requirements) :]
     parts: list[Block] = []
     if required:
-        guaranteed = ["Guaranteed"] * bool(design.uncertain)
+        guaranteed = ["Guaranteed"] * design.is_robust
         header = ["Requirement", "Measure", "Limit", "Achieved", *guaranteed, "Passive", "Margin", ""]
         rows = [row for standing in required for row in _rows(design, verdict, standing)]
         parts.append(Table("Requirements" + ", recomputed on the true loop" * bool(verdict.verified), header, rows, 2))
@@ -42,7 +42,7 @@ def _rows(design: Design, verdict: Verdict, standing: Standing) -> list[list[str
         i, room = figure.index, standing.margin(figure)
         values = [
             found.achieved if found else None,
-            *[found.guaranteed if found else None] * bool(design.uncertain),
+            *[found.guaranteed if found else None] * design.is_robust,
             standing.passive,
         ]
         margin = _NONE if np.isnan(room) else f"{100 * room:.1f}%"
