@@ -14,7 +14,7 @@ import numpy as np
 from designer.controllers import OutputFeedback
 from designer.design import Candidate, Design
 from designer.goals import Goal
-from designer.goals.worst import Worst
+from designer.goals.worst import Worst, WorstGain
 from designer.loop import loop_of
 from designer.methods.base import Work
 from designer.synthesis import dk, starts
@@ -27,6 +27,7 @@ from solver.monitor import monitor
 
 _ROUNDS = 5  # of descent, for the best start
 _NEAR = 1.15  # a reduced controller within this factor of the D-K one is tuned in its place
+_FEW_STATES = 4  # a stated order up to this also starts from nominal designs, as a reduction says little of it
 _LOW_ORDER = 2  # beyond those states that a structure must have
 
 
@@ -37,16 +38,16 @@ def applies(work: Work) -> bool:
 def solve(work: Work) -> Findings:
     design, structure = work.design, work.design.controller
     free = isinstance(structure, OutputFeedback) and not structure.patterned and structure.order > 0
-    step = None
-    with suppress(np.linalg.LinAlgError):
-        step = dk.iterate(design) if free and design.unmodelled else None
-    found = [] if step is None else [_from_iteration(design, step)]
-    if not (found and found[0].whole and structure.may_shrink):
+    peaked = free and isinstance(next(iter(design.goals), None), WorstGain)  # else the iteration only seeks a start
+    found = _from_iteration(design) if peaked else []
+    if not (finished := bool(found) and found[0].whole and (structure.may_shrink or structure.order > _FEW_STATES)):
         found += _from_nominal_designs(work, free)
+    if free and not peaked and not any(one.whole for one in found):
+        found += _from_iteration(design)
     best = min(found, key=lambda one: (one.cost, not one.last.finite))
     if not best.whole:
         return _without_design(best)
-    if not best.at_rest and not (step and len(found) == 1):
+    if not best.at_rest and not finished:
         best = min(tuned(design, best.design, best.last.candidate, _ROUNDS), best, key=lambda one: one.cost)
     orders = _lower_orders(design, best) if structure.sacrifice else {best.design.controller.order: best}
     ranked = sorted(orders.values(), key=lambda one: one.cost)
@@ -86,8 +87,14 @@ def _most_promising(design: Design, controllers: Iterable[System], values: dict[
     return points[int(np.argmin(promises))], min(promises)
 
 
-def _from_iteration(whole: Design, step: dk.Step) -> Tuned:
+def _from_iteration(whole: Design) -> list[Tuned]:
     """At the stated order, or else at the lowest that loses little, where tuning is quick."""
+    try:
+        step = dk.iterate(whole) if whole.unmodelled else None
+    except np.linalg.LinAlgError:
+        step = None
+    if step is None:
+        return []
     design, structure = heeding(whole), whole.controller
     works, fails = min(step.candidate.controller.order, structure.order), structure.least_order - 1
     works = max(works, structure.least_order) if structure.may_shrink else structure.order
@@ -98,7 +105,7 @@ def _from_iteration(whole: Design, step: dk.Step) -> Tuned:
         start, fails, works = (point, fails, order) if promise <= _NEAR * full else (start, order, works)
     design = _of_order(design, works)
     monitor().begin(f"tuning at order {works}")
-    return tuned(whole, design, starts.coupled(design, start, np.random.default_rng(whole.settings.seed)), _ROUNDS)
+    return [tuned(whole, design, starts.coupled(design, start, np.random.default_rng(whole.settings.seed)), _ROUNDS)]
 
 
 def _nominal(design: Design) -> Design:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -17,13 +18,19 @@ from designer.goals.worst import Mu, Worst, WorstGain
 from designer.loop import loop_of
 from designer.synthesis.convex import synthesise
 from designer.synthesis.scaling import scale
-from designer.synthesis.trail import plain_design
+from designer.synthesis.trail import Trail, plain_design
+from designer.verdict.evaluation import Verified
+from plants.descriptor import Descriptor
+from plants.plant import Parameters
+from designer.synthesis import central
+from designer.synthesis.regularisation import Regularisation
 from plants.filters import Block, attached
 from plants.system import Array, System
-from solver.monitor import monitor
+from solver.monitor import Monitor, monitor
 
 _STEPS, _WORTHWHILE = 14, 1.5e-2  # tuning takes over when a step gains less than this share
 _ACCURACY, _ROUGH = 6e-3, 3e-2  # of each H∞ design, and of the first ones. Nearer to the optimum its poles run off
+_CUTOFF = 300.0  # in the plant's own time: how fast the loop may be where nothing else limits it
 _FIT = 1.005  # the order of a fit rises until it adds no more than this to the peak
 _NUDGE = 0.3  # of a scaling's logarithm, to see how much it matters
 _MOMENTUM = 1.0  # of a scaling's last move
@@ -93,6 +100,10 @@ def leading_goal(design: Design) -> WorstGain | None:
     )
 
 
+def _fixed(descriptor: Descriptor, values: Parameters) -> Descriptor:
+    return descriptor
+
+
 def _scaled_design(design: Design, goal: WorstGain, scalings: list[Magnitude], gain: float) -> Design:
     plant, rows, columns = design.plant, [], []
     for port, D in zip(goal.ports, scalings):
@@ -106,6 +117,7 @@ def _scaled_design(design: Design, goal: WorstGain, scalings: list[Magnitude], g
         columns=(*columns, *goal.columns),
         amplitudes=goal.widened.amplitudes,
     )
+    plant = replace(plant, build=partial(_fixed, plant.descriptor(design.start)))  # building it anew is slow
     settings = replace(design.settings, tolerance=_ACCURACY, method="auto")
     return replace(design, plant=plant, objective=whole, requirements=(), settings=settings).unrestricted("output")
 
@@ -141,9 +153,18 @@ def _fitted(wide: System, pattern: Pattern, gain: float, most: int, before: list
     return chosen
 
 
+def _controller(problem: Design, accuracy: float) -> Verified | None:
+    """By one bisection, since no bound is wanted. If that fails, with all the remedies for a singular problem."""
+    frame = scale(problem, problem.start, "output")
+    ε = Regularisation(_CUTOFF, _CUTOFF) if frame.singular else Regularisation()
+    with Monitor(monitor().deadline).active():  # its designs are not offered, as they are of another problem
+        found = Trail(problem, problem.start, frame).attempt(central.by_bisection, frame, ε, accuracy)
+        return found.verified or synthesise(problem, problem.start, "output", accuracy).verified
+
+
 def _step(design: Design, goal: WorstGain, scalings: list[Magnitude], gain: float, accuracy: float) -> Step | None:
     problem = _scaled_design(design, goal, scalings, gain)
-    if monitor().expired or (found := synthesise(problem, design.start, "output", accuracy).verified) is None:
+    if monitor().expired or (found := _controller(problem, accuracy)) is None:
         return None
     if not isinstance(wide := goal.with_ports(loop_of(design, found.candidate)), System):
         return None

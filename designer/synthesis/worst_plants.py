@@ -23,6 +23,7 @@ from solver.monitor import monitor
 _MOST_ADDITIONS, _PROOFS = 40, 5
 _MOST_PLANTS = 12  # that are heeded at once. Beyond, those that matter least are dropped
 _FEW, _WORTHWHILE = 12, 1e-2  # freedoms; with more, a round that gains less than this share is the last
+_NOTHING = 3e-5  # a round that gains no more than this share has come to rest
 _ROBUSTLY = 0.85  # the μ of the unmodelled dynamics alone, below which a worst gain has slopes to follow
 _APPROACHES = (0.7, 0.45, 0.25, 0.1)  # of the way to an unstable plant
 
@@ -142,6 +143,7 @@ def tuned(whole: Design, design: Design, start: Candidate, rounds: int, enough: 
             before, (path, at_rest) = current.cost, polish.polish(design, _uncoupled(design, current), enough, 1)
             current = min([current, *path], key=lambda one: one.cost)
             gain = before - current.cost
+            at_rest = at_rest or (gain <= _NOTHING * abs(before) and not monitor().expired)
             # Scalings make a round dear, so the last hundredths are left. So is a target that is out of reach.
             crawling = design.unmodelled and design.freedoms > _FEW and gain < _WORTHWHILE * abs(before)
             rounds = 0 if crawling or current.cost - rounds * gain > enough > -np.inf else rounds

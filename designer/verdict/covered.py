@@ -106,6 +106,7 @@ def _peak(design: Design, candidate: Candidate, goal: WorstGain, measured: float
     """The value, which is higher if the proof has met a peak that the grid had missed; and the bound."""
     box, limit = design.uncertain, np.inf if goal.limit is None or soft else float(goal.limit[0])
     factor = _TIGHT if not box else _LOOSE if np.isfinite(limit) else _TIGHT_IN_BOX
+    factor = min(factor, max(_TIGHT, 0.999 / measured)) if not goal.skew and 0 < measured < 1 else factor  # μ below one
     level, enclose = min(max(factor * measured, 1e-100), limit), partial(_enclosure, design, candidate, goal)
     found = cover(enclose, box, goal.pattern, (level, limit), goal.band)
     if np.isinf(found.level) and np.isfinite(limit):  # by how much it misses
