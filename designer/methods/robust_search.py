@@ -19,7 +19,7 @@ from designer.loop import loop_of
 from designer.methods.base import Work
 from designer.synthesis import dk, starts
 from designer.synthesis.search import Search
-from designer.synthesis.worst_plants import Tuned, heeding, proved, tuned
+from designer.synthesis.worst_plants import Tuned, gentler, heeding, proved, tuned
 from designer.verdict.evaluation import verify
 from designer.verdict.evidence import Findings, Setback, Stationary
 from plants.system import System
@@ -49,6 +49,7 @@ def solve(work: Work) -> Findings:
         return _without_design(best)
     if not best.at_rest and not finished:
         best = min(tuned(design, best.design, best.last.candidate, _ROUNDS), best, key=lambda one: one.cost)
+    best = best if design.unmodelled and structure.may_shrink else gentler(design, best)
     orders = _lower_orders(design, best) if structure.sacrifice else {best.design.controller.order: best}
     ranked = sorted(orders.values(), key=lambda one: one.cost)
     if (least := next(filter(None, (proved(design, one, _ROUNDS) for one in ranked[:2])), None)) is None:

@@ -122,32 +122,44 @@ def _uncoupled(design: Design, current: Verified) -> Verified:
     return current
 
 
+def _descended(design: Design, current: Verified, enough: float) -> tuple[Verified, bool]:
+    """By one round; and whether it has come to rest."""
+    path, at_rest = polish.polish(design, _uncoupled(design, current), enough, 1)
+    found = min([current, *path], key=lambda one: one.cost)
+    return found, at_rest or (current.cost - found.cost <= _NOTHING * abs(current.cost) and not monitor().expired)
+
+
 def tuned(whole: Design, design: Design, start: Candidate, rounds: int, enough: float = -np.inf) -> Tuned:
-    """`design` is the `whole` one as `heeding` gives it. So many rounds of descent end with no worse plant found."""
+    """`design` is the `whole` one as `heeding` gives it. It ends after so many rounds with no worse plant found.
+
+    While plants are still joining, a few steps lie between them.
+    """
     current, best, at_rest = _admitted(design, start), None, False
     for _ in range(_MOST_ADDITIONS + rounds):
         if not current.acceptable:
             break
-        if further := _worse(whole, design, current):
+        if (further := _worse(whole, design, current)) and not monitor().expired:
             design, at_rest = _with_plants(design, current, further), False
-            if not (current := _admitted(design, current.candidate)).acceptable:
-                break
-        else:
-            best, rounds = Tuned(design, current, True, at_rest), rounds - 1
+            if (current := _admitted(design, current.candidate)).acceptable and design.objective is not None:
+                current = polish.heat(design, current, enough)[0]
+            continue
+        if not further and (best is None or current.cost <= best.cost * (1 + PROBE_GAIN)):
+            best = Tuned(design, current, True, at_rest)
             monitor().offer(current.candidate)
-            if rounds < 0 or at_rest or current.cost <= enough or design.objective is None:
-                break
-        if monitor().expired:
+        if rounds <= 0 or at_rest or current.cost <= enough or design.objective is None or monitor().expired:
             break
-        if design.objective is not None:
-            before, (path, at_rest) = current.cost, polish.polish(design, _uncoupled(design, current), enough, 1)
-            current = min([current, *path], key=lambda one: one.cost)
-            gain = before - current.cost
-            at_rest = at_rest or (gain <= _NOTHING * abs(before) and not monitor().expired)
-            # Scalings make a round dear, so the last hundredths are left. So is a target that is out of reach.
-            crawling = design.unmodelled and design.freedoms > _FEW and gain < _WORTHWHILE * abs(before)
-            rounds = 0 if crawling or current.cost - rounds * gain > enough > -np.inf else rounds
+        before, (current, at_rest) = current.cost, _descended(design, current, enough)
+        gain, rounds = before - current.cost, rounds - 1
+        # Scalings make a round dear, so the last hundredths are left. So is a target that is out of reach.
+        crawling = design.unmodelled and design.freedoms > _FEW and gain < _WORTHWHILE * abs(before)
+        rounds = 0 if crawling or current.cost - rounds * gain > enough > -np.inf else rounds
     return best or Tuned(design, current)
+
+
+def gentler(whole: Design, found: Tuned) -> Tuned:
+    """With slower poles, if that costs next to nothing."""
+    slower = polish.slowed(found.design, found.last, polish.allowed(found.cost))
+    return found if slower is found.last or _worse(whole, found.design, slower) else replace(found, last=slower)
 
 
 def proved(whole: Design, found: Tuned, rounds: int, enough: float = -np.inf) -> Tuned | None:
