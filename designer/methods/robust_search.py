@@ -17,10 +17,11 @@ from designer.goals import Goal
 from designer.goals.worst import Worst, WorstGain
 from designer.loop import loop_of
 from designer.methods.base import Work
+from designer.sensitivity.neighbourhood import Neighbourhood
 from designer.synthesis import dk, starts
 from designer.synthesis.search import Search
 from designer.synthesis.worst_plants import Tuned, gentler, heeding, proved, tuned
-from designer.verdict.evaluation import verify
+from designer.verdict.evaluation import Verified
 from designer.verdict.evidence import Findings, Setback, Stationary
 from plants.system import System
 from solver.monitor import monitor
@@ -28,6 +29,8 @@ from solver.monitor import monitor
 _ROUNDS = 5  # of descent, for the best start
 _NEAR = 1.15  # a reduced controller within this factor of the D-K one is tuned in its place
 _FEW_STATES = 4  # a stated order up to this also starts from nominal designs, as a reduction says little of it
+_WORTHWHILE = 0.02  # of the objective: a larger order that gains less ends the growth
+_COUPLINGS, _HARM = 0.05 / 4.0 ** np.arange(7), 1.2  # of further states, in the neighbourhood's units; on the cost
 _LOW_ORDER = 2  # beyond those states that a structure must have
 
 
@@ -48,7 +51,8 @@ def solve(work: Work) -> Findings:
     if not best.whole:
         return _without_design(best)
     if not best.at_rest and not finished:
-        best = min(tuned(design, best.design, best.last.candidate, _ROUNDS), best, key=lambda one: one.cost)
+        further = tuned(design, best.design, best.last.candidate, _ROUNDS)
+        best = further if further.whole else best
     best = best if design.unmodelled and structure.may_shrink else gentler(design, best)
     orders = _lower_orders(design, best) if structure.sacrifice else {best.design.controller.order: best}
     ranked = sorted(orders.values(), key=lambda one: one.cost)
@@ -126,22 +130,34 @@ def _from_nominal_designs(work: Work, free: bool) -> list[Tuned]:
     top = min(structure.order, whole.plant.approximated().at().order) if structure.may_shrink else structure.order
     low = structure.least_order + _LOW_ORDER
 
-    def searched(order: int, count: int) -> list[Tuned]:
+    def searched(order: int, count: int, rival: float = np.inf) -> list[Tuned]:
         monitor().begin(f"searching at order {order}")
         points = starts.starting_points(_of_order(nominal, order), [], models, count)
-        return work.workers.gather(partial(tuned, whole, _of_order(heeding(whole), order), rounds=1), points)
+        return work.workers.gather(partial(tuned, whole, _of_order(heeding(whole), order), rounds=1, rival=rival), points)
 
     if not free or top <= low:
         return searched(top, count)
-    smaller = min(searched(low, max(count - 2, 1)), key=lambda one: one.cost)
-    found = searched(top, 1 if smaller.whole else max(count - 1, 1))
-    if smaller.whole:
-        design = _of_order(smaller.design, top) if top != structure.order else replace(smaller.design, controller=structure)
-        last = smaller.last.candidate
-        wider = starts.held(design, last.controller, dict(last.parameters))
-        found.append(tuned(whole, design, starts.coupled(design, wider, random), 1))
-        found.append(Tuned(design, verify(design, wider), True))
-    return found
+    best, order = min(searched(low, max(count - 2, 1)), key=lambda one: one.cost), low
+    if not best.whole:
+        return [best, *searched(top, max(count - 1, 1))]
+    while order < top and not monitor().expired and (whole.objective is not None or not structure.may_shrink):
+        order = min(2 * order, top) if structure.may_shrink else top
+        monitor().begin(f"searching at order {order}")
+        design = replace(best.design, controller=_of_order(whole, order).controller)
+        before, wider = best.cost, tuned(whole, design, _widened(design, best.last, random), 1, rival=np.inf)
+        best = wider if wider.cost < before or not structure.may_shrink else best
+        if not wider.cost < before - _WORTHWHILE * abs(before):
+            break
+    return [best, *(searched(top, 1, best.cost) if whole.objective is not None or not best.whole else ())]
+
+
+def _widened(design: Design, smaller: Verified, random: np.random.Generator) -> Candidate:
+    """With further states, coupled as strongly as does little harm. Uncoupled, they would be a stationary point."""
+    idle = starts.held(design, smaller.candidate.controller, dict(smaller.candidate.parameters))
+    space, before = Neighbourhood(design, idle), starts.promise(design, idle)
+    push = np.pad(random.standard_normal(space.gains), (0, len(design.tuned)))
+    trials = (space.candidate(size * push) for size in _COUPLINGS)
+    return next((one for one in trials if starts.promise(design, one) < _HARM * before), idle)
 
 
 def _ceiling(design: Design, cost: float) -> float:

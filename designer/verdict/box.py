@@ -9,7 +9,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from designer.analysis.polytope import halves
+from designer.analysis.polytope import corners, halves
 from designer.design import Candidate, Design, Ranges
 from designer.goals import Goal
 from designer.goals.poles import STABILITY
@@ -25,6 +25,7 @@ from plants.system import Array, System
 from solver.monitor import Monitor, monitor
 
 _EVERY_CORNER_UP_TO = 3  # parameters. With more, corners are climbed to, and scalings are cheaper than vertices
+_FEW_CORNERS = 6  # that a brief search then samples
 _CELLS, _QUICK_CELLS = 24, 1500  # the most parts into which the box is cut for one goal
 _LAST_CHANCE = 1.0  # seconds for a guarantee after the time is up
 _TIGHT = 1.02  # an objective's guarantee is good enough within this factor of the worst case found
@@ -96,7 +97,8 @@ def worst_cases(design: Design, candidate: Candidate, effort: Effort = THOROUGH)
         inside = np.vstack([(low + high) / 2, np.random.default_rng(0).uniform(low, high, (effort.samples, len(low)))])
     points = design.corners() + [dict(zip(design.uncertain, map(float, point))) for point in inside]
     if effort is BRIEF and len(low) > _EVERY_CORNER_UP_TO:
-        points = [*design.scenarios, *points[: 2 ** len(low) - 1 : max(2 ** len(low) // 7, 1)][:8], *points[-2:]]
+        vertices = corners(design.uncertain)
+        points = [*design.scenarios, *vertices[:: len(vertices) // _FEW_CORNERS + 1], vertices[-1], *points[-2:]]
     if not (sampled := verify(design, candidate, points)).finite:
         return sampled
     summits = [

@@ -146,10 +146,10 @@ def worst_perturbation(goal: Worst, loop: Linear) -> Perturbation | None:
         return None
     found = list[Perturbation]()
     with suppress(np.linalg.LinAlgError):
-        if goal.skew and (alone := goal.instability(wide)).peak >= 1:
-            found += _at_peaks(goal, loop, wide, alone, Pattern(len(goal.ports)))
-        elif isinstance(goal, WorstGain):
+        alone = goal.instability(wide)
+        if isinstance(goal, WorstGain) and not (goal.skew and alone.peak >= 1):
             found += _at_peaks(goal, loop, wide, goal.curve(wide), goal.pattern)
-        else:
-            found.append(_by_search(goal, loop, wide))
+        else:  # a variance is large where the loop is nearest to instability
+            found += _at_peaks(goal, loop, wide, alone, Pattern(len(goal.ports)))
+            found += [_by_search(goal, loop, wide)] if alone.peak < 1 else []
     return max(found, key=lambda one: goal.severity(one.attained[None])[0], default=None)
