@@ -15,6 +15,7 @@ NAMES = [
     "whole_process",
     "decay_rate",
     "carts",
+    "robust",
     "compleib",
     "trials",
 ]

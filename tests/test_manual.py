@@ -137,7 +137,15 @@ def car_on_the_road(code, parts=4):
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", "docs/problems.md", "docs/plants.md", "docs/loops.md", "docs/nonlinear.md", "docs/hardware.md"],
+    [
+        "README.md",
+        "docs/problems.md",
+        "docs/plants.md",
+        "docs/loops.md",
+        "docs/nonlinear.md",
+        "docs/hardware.md",
+        "docs/robust.md",
+    ],
 )
 def test_files_shown_in_full_are_solved(page):
     shown = blocks(page, "toml")

@@ -96,7 +96,9 @@ def _balanced(M: Array, blocks: Blocks, level: float) -> tuple[Multiplier, float
         if np.linalg.norm(N * even[rows, None] / even[columns], 2) < min(1.0, (1 + 9 * found.values[0]) / 10):
             sizes = even
     nothing = np.zeros((len(columns), len(rows)))
-    multiplier = Multiplier(sizes[rows] / divisors, 1 / sizes[columns], np.eye(len(rows)), np.eye(len(columns)), nothing)
+    multiplier = Multiplier(
+        sizes[rows] / divisors, 1 / sizes[columns], np.eye(len(rows)), np.eye(len(columns)), nothing
+    )
     return multiplier, float(found.values[0])
 
 
@@ -130,7 +132,7 @@ def _limits(blocks: Blocks, most: float) -> tuple[Array, Array]:
 
 
 def _identity(blocks: Blocks) -> Array:
-    return 1.0 * np.diagonal(blocks.bases[0], 0, 1, 2).any(axis=1)
+    return np.where(np.diagonal(blocks.bases[0], 0, 1, 2).any(axis=1), 1.0, 0.0)
 
 
 def _assembled(plain: Multiplier, blocks: Blocks, v: Array) -> Multiplier | None:

@@ -12,7 +12,11 @@ import numpy as np
 
 from plants.system import Array
 
-SMOOTH, CLOSE, SHARP = 128, 4096, 65536  # powers of the squared singular values. The norm is too high by up to 0.35/power
+SMOOTH, CLOSE, SHARP = (
+    128,
+    4096,
+    65536,
+)  # powers of the squared singular values. The norm is too high by up to 0.35/power
 _STEPS, _LONGEST = 40, 2.0  # Newton steps, and the most that one may change a logarithm
 _SEARCHING = 7  # steps from nearby scalings, in a search. A trial that needs more is far off, and may be overrated
 _SETTLED = 2e-7  # the Newton decrement at which the logarithm of the bound is taken as found
@@ -101,7 +105,9 @@ def _solved(hessian: Array, right: Array) -> Array:
     return np.linalg.solve(hessian[:, :-1, :-1] + 1e-9 * np.eye(count), right[:, :-1, None])[:, :, 0]
 
 
-def _minimised(M: Array, pattern: Pattern, logs: Array, power: float, settled: float, steps: int = _STEPS) -> tuple[Array, list[Array]]:
+def _minimised(
+    M: Array, pattern: Pattern, logs: Array, power: float, settled: float, steps: int = _STEPS
+) -> tuple[Array, list[Array]]:
     """Over the scalings, at the gain that `logs` holds."""
     logs, state = logs.copy(), _expanded(M, pattern, logs, power)
     if logs.shape[1] == 1:

@@ -260,4 +260,5 @@ def over(goal: Goal, ports: tuple[Port, ...]) -> Worst | None:
     """The goal for every plant that these ports allow; None if its kind has no such form."""
     if goal.kind not in _KINDS:
         return None
-    return _KINDS[goal.kind](**{one.name: getattr(goal, one.name) for one in fields(goal)} | {"ports": ports})
+    values: dict[str, Any] = {one.name: getattr(goal, one.name) for one in fields(goal)} | {"ports": ports}
+    return _KINDS[goal.kind](**values)

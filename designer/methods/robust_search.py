@@ -16,6 +16,7 @@ from designer.design import Candidate, Design
 from designer.goals import Goal
 from designer.goals.worst import Worst, WorstGain
 from designer.loop import loop_of
+from designer.methods import apparent_conflict
 from designer.methods.base import Work
 from designer.sensitivity.neighbourhood import Neighbourhood
 from designer.synthesis import dk, starts
@@ -31,6 +32,7 @@ _NEAR = 1.15  # a reduced controller within this factor of the D-K one is tuned 
 _FEW_STATES = 4  # a stated order up to this also starts from nominal designs, as a reduction says little of it
 _WORTHWHILE = 0.02  # of the objective: a larger order that gains less ends the growth
 _COUPLINGS, _HARM = 0.05 / 4.0 ** np.arange(7), 1.2  # of further states, in the neighbourhood's units; on the cost
+_INSIDE = 0.97  # of the share that may be given up, as the judge's figure may differ in its last digits
 _LOW_ORDER = 2  # beyond those states that a structure must have
 
 
@@ -49,7 +51,7 @@ def solve(work: Work) -> Findings:
         found += _from_iteration(design)
     best = min(found, key=lambda one: (one.cost, not one.last.finite))
     if not best.whole:
-        return _without_design(best)
+        return _without_design(work, best)
     if not best.at_rest and not finished:
         further = tuned(design, best.design, best.last.candidate, _ROUNDS)
         best = further if further.whole else best
@@ -73,14 +75,17 @@ def solve(work: Work) -> Findings:
     )
 
 
-def _without_design(best: Tuned) -> Findings:
+def _without_design(work: Work, best: Tuned) -> Findings:
     if best.last.acceptable or not best.last.finite:
         return Findings(setback=Setback.NOT_STABILISED)
-    return Findings(workings={"nearest": best.last.candidate})
+    design = replace(work.design, controller=best.design.controller)  # the nearest miss may have a lower order
+    return apparent_conflict.solve(replace(work, design=design, workings={"nearest": best.last.candidate}))
 
 
 def _of_order(design: Design, order: int) -> Design:
-    return design if order == design.controller.order else replace(design, controller=design.controller.with_order(order))
+    return (
+        design if order == design.controller.order else replace(design, controller=design.controller.with_order(order))
+    )
 
 
 def _most_promising(design: Design, controllers: Iterable[System], values: dict[str, float]) -> tuple[Candidate, float]:
@@ -133,7 +138,9 @@ def _from_nominal_designs(work: Work, free: bool) -> list[Tuned]:
     def searched(order: int, count: int, rival: float = np.inf) -> list[Tuned]:
         monitor().begin(f"searching at order {order}")
         points = starts.starting_points(_of_order(nominal, order), [], models, count)
-        return work.workers.gather(partial(tuned, whole, _of_order(heeding(whole), order), rounds=1, rival=rival), points)
+        return work.workers.gather(
+            partial(tuned, whole, _of_order(heeding(whole), order), rounds=1, rival=rival), points
+        )
 
     if not free or top <= low:
         return searched(top, count)
@@ -162,7 +169,7 @@ def _widened(design: Design, smaller: Verified, random: np.random.Generator) -> 
 
 def _ceiling(design: Design, cost: float) -> float:
     """A μ or a ratio below one stays so."""
-    ceiling = cost + design.controller.sacrifice * abs(cost) * 0.9
+    ceiling = cost + design.controller.sacrifice * abs(cost) * _INSIDE
     return min(ceiling, max(cost, 0.999)) if cost < 1 else ceiling
 
 

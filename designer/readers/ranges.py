@@ -19,9 +19,9 @@ def read_ranges(raw: Any, plant: Plant | None, place: Place) -> Ranges:
         with (place / name).trying():
             if not isinstance(entry, dict):
                 raise ReadError("write { scale = [0.5, 2] } or { range = [low, high] }")
-            if plant is not None and name not in plant.parameters and place.key == ("uncertain",):
-                if plant.inputs.find(name) or plant.outputs.find(name):
-                    raise ReadError("it is a signal; give a control or a sensor { relative = 0.2 }, or a formula in s")
+            signal = plant and name not in plant.parameters and (plant.inputs.find(name) or plant.outputs.find(name))
+            if signal and place.key == ("uncertain",):
+                raise ReadError("it is a signal; give a control or a sensor { relative = 0.2 }, or a formula in s")
             before, table = len(place.mistakes), read(schema.Range, entry, place / name)
             if plant is not None and name not in plant.parameters:
                 advice = suggestion(name, plant.parameters) if plant.parameters else "name it under [parameters]"

@@ -81,13 +81,17 @@ def _weight(raw: Any, transfers: Transfers) -> tuple[System, str]:
     return W, text
 
 
-def read_ports(entries: Entries, sensing: Sensing, transfers: Transfers, place: Place) -> tuple[Plant, tuple[Port, ...]]:
+def read_ports(
+    entries: Entries, sensing: Sensing, transfers: Transfers, place: Place
+) -> tuple[Plant, tuple[Port, ...]]:
     """The plant with the weights, and the ports."""
     plant, ports = sensing.plant, dict[str, Port]()
     for name, entry in entries.items():
         with (place / name).trying():
             if not (sensing.structure.acts and sensing.structure.closes_loop):
-                raise ReadError("unmodelled dynamics need feedback; remove them, or choose another controller.structure")
+                raise ReadError(
+                    "unmodelled dynamics need feedback; remove them, or choose another controller.structure"
+                )
             if (table := read(schema.Uncertain, entry, place / name)) is None:
                 continue
             refuse(table, ("scale", "range"), place / name, "beside relative")

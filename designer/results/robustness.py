@@ -29,7 +29,11 @@ def robustness_record(design: Design, verified: Verified | None) -> Record | Non
 def _goal(design: Design, verified: Verified, found: Assessment) -> Record:
     goal, worst, dt = found.goal, found.perturbation, design.plant.dt
     record: Record = {"name": "objective" if goal is design.objective else goal.name, "kind": goal.kind}
-    values = {"attained": worst and worst.attained, "achieved": found.achieved, "guaranteed": found.guaranteed}
+    values = {
+        "attained": found.witnessed if worst else None,
+        "achieved": found.achieved,
+        "guaranteed": found.guaranteed,
+    }
     record |= {key: goal.recorded(goal.shown(one)) for key, one in values.items() if one is not None}
     if worst is not None:
         deltas = {port.name: block.formula(dt) for port, block in zip(design.unmodelled, worst.blocks)}

@@ -36,7 +36,16 @@ def summary(record: Record) -> str:
 
 def details(record: Record) -> list[str]:
     """What was found, apart from the goals."""
-    parts = (_parameters, structure_lines, _controller, _margins, robustness_lines, unknown_lines, _simulations, summary_lines)
+    parts = (
+        _parameters,
+        structure_lines,
+        _controller,
+        _margins,
+        robustness_lines,
+        unknown_lines,
+        _simulations,
+        summary_lines,
+    )
     return [line.rstrip() for part in parts for line in part(record)]
 
 

@@ -66,4 +66,6 @@ def units(loop: System, bare: tuple[Array, Array], goals: dict[Worst, tuple[Arra
         whole = np.tensordot(left.conj().mT @ left, right.conj() @ right.mT, (0, 0)).real.transpose(0, 2, 1, 3)
         gram += flat @ whole.reshape(flat.shape[1], -1) @ flat.T / _PER_DECADE
     sizes = np.where(np.diagonal(gram) > 0, np.diagonal(gram), 1.0) ** -0.5
-    return sizes[:, None] * np.linalg.inv(np.linalg.cholesky(gram * np.outer(sizes, sizes) + _APART * np.eye(len(gram)))).T
+    return (
+        sizes[:, None] * np.linalg.inv(np.linalg.cholesky(gram * np.outer(sizes, sizes) + _APART * np.eye(len(gram)))).T
+    )

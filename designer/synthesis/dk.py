@@ -16,15 +16,15 @@ from designer.design import Candidate, Design
 from designer.goals import HInfinity, Margins
 from designer.goals.worst import Mu, Worst, WorstGain
 from designer.loop import loop_of
+from designer.synthesis import central
 from designer.synthesis.convex import synthesise
+from designer.synthesis.regularisation import Regularisation
 from designer.synthesis.scaling import scale
 from designer.synthesis.trail import Trail, plain_design
 from designer.verdict.evaluation import Verified
 from plants.descriptor import Descriptor
-from plants.plant import Parameters
-from designer.synthesis import central
-from designer.synthesis.regularisation import Regularisation
 from plants.filters import Block, attached
+from plants.plant import Parameters
 from plants.system import Array, System
 from solver.monitor import Monitor, monitor
 
@@ -105,9 +105,11 @@ def _fixed(descriptor: Descriptor, values: Parameters) -> Descriptor:
 
 
 def _scaled_design(design: Design, goal: WorstGain, scalings: list[Magnitude], gain: float) -> Design:
-    plant, rows, columns = design.plant, [], []
+    plant, rows, columns = design.plant, list[int](), list[int]()
     for port, D in zip(goal.ports, scalings):
-        after, before = (s if plant.dt is None else to_discrete(s, plant.dt) for s in (D.system(), D.inverse().system()))
+        after, before = (
+            s if plant.dt is None else to_discrete(s, plant.dt) for s in (D.system(), D.inverse().system())
+        )
         plant = attached(plant, Block(after), [port.row], (), name := f"scaled {port.name}")
         plant = attached(plant, Block(before), (), [port.column], name)
         rows, columns = [*rows, *plant.outputs.groups[name]], [*columns, *plant.inputs.groups[name]]

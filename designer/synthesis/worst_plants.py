@@ -143,7 +143,9 @@ def _descended(design: Design, current: Verified, enough: float) -> tuple[Verifi
     return found, at_rest or (current.cost - found.cost <= _NOTHING * abs(current.cost) and not monitor().expired)
 
 
-def tuned(whole: Design, design: Design, start: Candidate, rounds: int, enough: float = -np.inf, rival: float | None = None) -> Tuned:
+def tuned(
+    whole: Design, design: Design, start: Candidate, rounds: int, enough: float = -np.inf, rival: float | None = None
+) -> Tuned:
     """`design` is the `whole` one as `heeding` gives it. It ends after so many rounds with no worse plant found.
 
     While plants are still joining, a few steps lie between them. With a `rival` cost, this is only a rough search.
@@ -158,7 +160,8 @@ def tuned(whole: Design, design: Design, start: Candidate, rounds: int, enough: 
             if worst.acceptable and worst.cost < record and (seen := verify(design, current.candidate)).acceptable:
                 best = Tuned(design, seen, True)
             idle = 0 if best is None or best.cost < record - _AMONG_MANY * abs(best.cost) else idle + 1
-            if idle == _PATIENCE or monitor().expired:
+            fragile = rival is not None and rival < np.inf and not verify(design, current.candidate).finite
+            if idle == _PATIENCE or fragile or monitor().expired:
                 break
             if (current := _admitted(design, current.candidate)).acceptable and design.objective is not None:
                 current = polish.heat(design, current, enough)[0]

@@ -33,7 +33,7 @@ _TIGHT = 1.02  # an objective's guarantee is good enough within this factor of t
 
 @dataclass(frozen=True)
 class Effort:
-    """Of a search for the worst plants: samples inside the box, climbs from the worst of them, and halvings of a step."""
+    """Of a search for the worst plants: samples inside the box, climbs from the worst, and halvings of a step."""
 
     samples: int
     climbs: int

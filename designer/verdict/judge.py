@@ -256,7 +256,9 @@ class Judge:
         found = self._without_design() if self.best is None else self._with_design(self.best)
         warnings = [*self._contradictions, *found.warnings]
         if self.best is not None and self.design.controller.sacrifice:
-            lowest = wording.lowest(self.best.candidate.controller.order, self.best.cost, self._least)
+            lowest = wording.lowest(
+                self.best.candidate.controller.order, self.best.cost, self._least, self.design.controller.sacrifice
+            )
             found = replace(found, message=found.message + lowest)
         if monitor().expired and found.status not in ("optimal", "infeasible") and not self.settled:
             message = wording.stopped(monitor().reason, found.verified is not None)

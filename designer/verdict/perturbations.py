@@ -37,7 +37,7 @@ class AllPass:
         if np.isinf(self.corner):
             return static(np.array([[self.gain]]), dt)
         root = np.sqrt(2 * self.corner)
-        found = System(*(np.array([[entry]]) for entry in (-self.corner, root, self.gain * root, -self.gain)))
+        found = System.from_matrix(np.array([[-self.corner, root], [self.gain * root, -self.gain]]), 1, None)
         return found if dt is None else to_discrete(found, dt)
 
     def formula(self, dt: float | None, digits: int = 9) -> str:

@@ -126,8 +126,9 @@ def unproved_objective(design: Design, gap: float | None) -> str:
     return f"{met}, but the objective was not shown to be at an optimum.{_headroom(gap)}{_singular(design)}{advice}"
 
 
-def lowest(order: int, cost: float, least: float) -> str:
-    return f" Order {order} is the lowest found within 1% of the best design, which has {least:.6g}." * (cost > least)
+def lowest(order: int, cost: float, least: float, share: float) -> str:
+    words = f" Order {order} is the lowest found within {_percent(share)} of the best design, which has {least:.6g}."
+    return words * (cost > least)
 
 
 def contradiction(bound: float, achieved: float) -> str:
@@ -241,7 +242,8 @@ def setback(design: Design, cause: Setback | None) -> str:
     elif design.controlled:
         remedy = "Add sensors, choose a richer controller, or raise solver.starts."
     remedy = f"Lower the weights under [uncertain]. {remedy}" if design.unmodelled else remedy
-    return f"A local search found no {'robustly ' * design.is_robust}stable design; that does not prove there is none. {remedy}"
+    stable = "robustly stable" if design.is_robust else "stable"
+    return f"A local search found no {stable} design; that does not prove there is none. {remedy}"
 
 
 def advice(goals: Sequence[Goal], ratio: float | None) -> str:

@@ -72,8 +72,10 @@ def trial(seed: int, findings: Findings) -> None:
     tables = {
         "plant": plant | {"A": A} | ({"dt": dt} if dt else {}),
         "parameters": {"k": 0},
-        "controller": {"structure": "output-feedback", "sensors": ["y"]} | ({} if seed % 6 == 3 else {"order": 1 + seed % 2}),
-        "uncertain": {"y" if at_sensors else "u": {"relative": weight}} | ({"k": {"range": [-0.1, 0.1]}} if ranged else {}),
+        "controller": {"structure": "output-feedback", "sensors": ["y"]}
+        | ({} if seed % 6 == 3 else {"order": 1 + seed % 2}),
+        "uncertain": {"y" if at_sensors else "u": {"relative": weight}}
+        | ({"k": {"range": [-0.1, 0.1]}} if ranged else {}),
         "minimize": {"kind": kind, "from": "w", "to": "z"},
         "solver": {"starts": 1},
     }
@@ -87,7 +89,9 @@ def trial(seed: int, findings: Findings) -> None:
 
     def value(deltas: list[tuple], k: float) -> float:
         factors = _factors(W, deltas)
-        loop = checks.closed(plant | {"A": plant["A"] + k * slope}, _series(factors, K) if at_sensors else _series(K, factors))
+        loop = checks.closed(
+            plant | {"A": plant["A"] + k * slope}, _series(factors, K) if at_sensors else _series(K, factors)
+        )
         return checks.norm(loop, "h2" if kind == "h2" else "hinf", dt)
 
     size = 1 / bound if kind == "mu" else 1.0
@@ -101,4 +105,6 @@ def trial(seed: int, findings: Findings) -> None:
     found = min(found, 1 / worst["size"]) if kind == "mu" else found
     checks.agrees(findings, goal["attained"], found, "what the worst plant attains")
     findings.true(goal["attained"] <= bound, "the lower bound is above the upper")
-    findings.hoped(kind == "h2" or found > 0.98 * result.objective, f"only {found:.5g} of {result.objective:.5g} is attained")
+    findings.hoped(
+        kind == "h2" or found > 0.98 * result.objective, f"only {found:.5g} of {result.objective:.5g} is attained"
+    )

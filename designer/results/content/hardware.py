@@ -20,9 +20,10 @@ def orders(design: Design, record: Record) -> list[Block]:
     if len(tried := record.get("orders", ())) < 2 or design.objective is None:
         return []
     x, y = np.array([(one["order"], one["objective"]) for one in tried], float).T
+    share = design.controller.sacrifice
     series = [
         Series("best found", x, y, "joined", COLOURS["designed"]),
-        Series("1% above the best", x[[0, -1]], [1.01 * y.min()] * 2, "limit"),
+        Series(f"{100 * share:g}% above the best", x[[0, -1]], [(1 + share) * y.min()] * 2, "limit"),
         Series("chosen", [len(record["controller"]["A"])], [record["objective"]["achieved"]], "marks", 3),
     ]
     panel = Panel("order of the controller", labelled("objective", design.objective.unit), series, log_y=True)

@@ -77,7 +77,11 @@ def _bounds(goals: list[Record]) -> Table:
 
 def _culprits(goals: list[Record]) -> list[Block]:
     goals = [goal for goal in goals if "if_exact" in goal][:_MOST_GOALS]
-    rows = [[name, *(_cell(goal["if_exact"].get(name)) for goal in goals)] for name in goals[0]["if_exact"]] if goals else []
+    rows = (
+        [[name, *(_cell(goal["if_exact"].get(name)) for goal in goals)] for name in goals[0]["if_exact"]]
+        if goals
+        else []
+    )
     header = ["Known exactly", *(goal["name"] for goal in goals)]
     return [Table("Each goal if one uncertain thing were known exactly, the one that matters most first", header, rows)]
 
@@ -91,7 +95,7 @@ def _bare(loop: Linear) -> Linear:
 
 
 def _curves(design: Design, verified: Verified, assessments: list[Assessment], records: list[Record]) -> Figure:
-    panels, span = [], frequency_grid([_bare(true_loop(design, verified.candidate))], 2, 30)[[0, -1]]
+    panels, span = list[Panel](), frequency_grid([_bare(true_loop(design, verified.candidate))], 2, 30)[[0, -1]]
 
     def line(label: str, x: Array, y: Array, colour: int) -> Series:
         inside = (x >= span[0]) & (x <= span[1])
@@ -119,11 +123,13 @@ def _curves(design: Design, verified: Verified, assessments: list[Assessment], r
                 series.append(Series("limit", span, [1.0 if goal.limit is None else goal.limit[0]] * 2, "limit"))
             measure = "μ" if not goal.skew else "1 / disc margin" if goal.pattern.diagonal else "worst-case gain"
             panels.append(Panel(_FREQUENCY, labelled(measure, goal.unit), series, record["name"], log_x=True))
-    grid = np.geomspace(*span, 200)
+    grid = np.geomspace(span[0], span[1], 200)
     sizes = [Series(port.name, grid, _gains(port.weight, grid)) for port in design.unmodelled]
     panels.append(Panel(_FREQUENCY, "|W|", sizes, "the relative error that is allowed for", log_x=True, log_y=True))
     where = ", at the parameters where each goal is worst" * bool(design.uncertain)
-    return Figure(f"The bounds against frequency{where}. The proof covers the frequencies between the points too.", panels)
+    return Figure(
+        f"The bounds against frequency{where}. The proof covers the frequencies between the points too.", panels
+    )
 
 
 def _duration(system: Linear) -> float:
@@ -159,7 +165,12 @@ def _worst_plant(design: Design, verified: Verified, found: Assessment, name: st
         for label, (loop, colour) in loops.items():
             y, decibels = steps[label][:, i], 20 * np.log10(_gains(loop.part([i], [0]), grid) + 1e-300)
             in_time.append(Series(label, times, np.where(np.abs(y) <= ceiling, y, np.nan), "line", colour))
-            in_frequency.append(Series(label, grid, np.where(decibels > decibels.max() - 80, decibels, np.nan), "line", colour))
+            in_frequency.append(
+                Series(label, grid, np.where(decibels > decibels.max() - 80, decibels, np.nan), "line", colour)
+            )
         panels.append(Panel("time (s)", plant.outputs.units[row] or title, in_time, title))
         panels.append(Panel(_FREQUENCY, "magnitude (dB)", in_frequency, title, log_x=True))
-    return [table, Figure(f"The nominal and the worst plant in the loop: a unit step at {source}, and its gains.", panels)]
+    return [
+        table,
+        Figure(f"The nominal and the worst plant in the loop: a unit step at {source}, and its gains.", panels),
+    ]
