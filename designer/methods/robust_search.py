@@ -124,7 +124,8 @@ def _nominal(design: Design) -> Design:
 
     requirements = tuple(plain(goal) for goal in design.requirements if goal.rows or not isinstance(goal, Worst))
     objective = design.objective and plain(design.objective)
-    return replace(design, objective=objective, requirements=requirements, uncertain={}, unmodelled=())
+    plant = replace(design.plant, parameters=design.start)  # a nominal value may lie outside its range
+    return replace(design, plant=plant, objective=objective, requirements=requirements, uncertain={}, unmodelled=())
 
 
 def _from_nominal_designs(work: Work, free: bool) -> list[Tuned]:
