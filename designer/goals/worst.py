@@ -10,7 +10,7 @@ from designer.analysis import worst_case
 from designer.analysis.cancellation import settled
 from designer.analysis.dynamics import Dynamics
 from designer.analysis.norms import EVERY_FREQUENCY
-from designer.analysis.scalings import SHARP, SMOOTH, Pattern, scaled
+from designer.analysis.scalings import CLOSE, SMOOTH, Pattern, scaled
 from designer.analysis.worst_case import Curve, Strips
 from designer.goals.base import Goal, Vicinity
 from designer.goals.covariance import Covariance
@@ -193,7 +193,7 @@ class WorstCovariance(Worst, Covariance):
         passes = wide.dt is None and (direct[k:, k:] + direct[k:, :k] @ around @ direct[:k, k:]).any()
         if passes or self.instability(wide).peak >= 1:
             return np.full(self.components, np.inf)
-        return self.of_squares(self._integral(wide, _FINE, SHARP).values)
+        return self.of_squares(self._integral(wide, _FINE, CLOSE).values)
 
     def measure(self, near: Vicinity) -> Measure:
         if not self.ports:

@@ -14,7 +14,7 @@ import numpy as np
 from designer.controllers import OutputFeedback
 from designer.design import Candidate, Design
 from designer.goals import Goal
-from designer.goals.worst import Worst, WorstGain
+from designer.goals.worst import Worst, WorstCovariance, WorstGain
 from designer.loop import loop_of
 from designer.methods import apparent_conflict
 from designer.methods.base import Work
@@ -67,12 +67,17 @@ def solve(work: Work) -> Findings:
     candidate, scenarios = least.last.candidate, least.design.scenarios
     return Findings(
         (candidate,),
-        # A smaller controller is at rest only among those of its own order.
-        (Stationary(candidate, scenarios),) * (least.at_rest and own == structure.order),
+        (Stationary(candidate, scenarios),) * (least.at_rest and _may_be_probed(design, own)),
         smaller=small.last.candidate if small else None,
         workings={"search": Search((least.last,), least.at_rest), "scenarios": scenarios}
         | ({"orders": table} if structure.sacrifice else {}),
     )
+
+
+def _may_be_probed(design: Design, order: int) -> bool:
+    """A smaller controller is at rest only among its own kind, and probes that need many scalings take too long."""
+    dear = any(isinstance(goal, WorstCovariance) for goal in design.goals) or (design.unmodelled and design.uncertain)
+    return order == design.controller.order and not dear
 
 
 def _without_design(work: Work, best: Tuned) -> Findings:

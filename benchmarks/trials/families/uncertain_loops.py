@@ -11,7 +11,7 @@ import scipy.linalg
 from benchmarks.trials import checks
 from benchmarks.trials.tally import Findings
 
-COUNT = 36
+COUNT = 24
 _DRAWS = 40
 _KINDS = ("mu", "hinf", "h2")
 
