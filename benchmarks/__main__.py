@@ -16,6 +16,7 @@ NAMES = [
     "whole_process",
     "decay_rate",
     "carts",
+    "robust",
     "compleib",
     "trials",
 ]

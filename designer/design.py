@@ -1,6 +1,5 @@
 """A design problem, whatever it was read from, and a candidate answer to it."""
 
-import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -9,7 +8,7 @@ import numpy as np
 
 from designer.actuators import Actuator
 from designer.analysis.channel import Channel
-from designer.analysis.polytope import Ranges
+from designer.analysis.polytope import Ranges, corners, vertices
 from designer.budgets import affordable
 from designer.controllers import NoControl, OutputFeedback, StateFeedback, Structure
 from designer.controllers.base import Form
@@ -18,6 +17,8 @@ from designer.goals import Goal
 from plants.filters import with_all_states
 from plants.plant import Parameters, Plant
 from plants.system import Array, System
+from plants.unmodelled import Port
+from solver.errors import TooLargeError
 from solver.problem import Settings
 
 __all__ = ["Candidate", "Design", "Excitation", "Ranges", "Sampling", "StiffnessFit"]
@@ -74,7 +75,10 @@ class Placement:
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """`scenarios` are plants inside the box of uncertain parameters that a search must heed besides its corners."""
+    """`scenarios` are plants inside the box of uncertain parameters that a search must heed besides its corners.
+
+    Unless it is `cornered`, they are all that the search heeds.
+    """
 
     title: str
     model: str
@@ -94,6 +98,21 @@ class Design:
     devices: tuple[Device, ...] = ()
     order: int | str = "auto"  # of the model to design on
     placement: Placement | None = None
+    unmodelled: tuple[Port, ...] = ()
+    cornered: bool = True
+
+    @property
+    def is_robust(self) -> bool:
+        """Whether its goals are to be guaranteed over a set of plants."""
+        return bool(self.uncertain or self.unmodelled)
+
+    @cached_property
+    def has_polytope(self) -> bool:
+        """Whether the box has few enough vertices to be written down."""
+        try:
+            return not self.uncertain or bool(vertices(self.plant, self.start, self.uncertain, lambda system: system))
+        except TooLargeError:
+            return False
 
     @property
     def stated_plant(self) -> Plant:
@@ -148,7 +167,7 @@ class Design:
     def form(self) -> Form | None:
         """The change of variables that makes this design convex, on its plant or else on the approximation."""
         costed = self.objective is not None and self.objective.on_parameters
-        if costed or not all(goal.has_inequalities for goal in self.approximated().goals):
+        if costed or not self.has_polytope or not all(goal.has_inequalities for goal in self.approximated().goals):
             return None
         return self.controller.convex_form(self.plant.approximated().at(self.start), bool(self.uncertain))
 
@@ -184,8 +203,7 @@ class Design:
 
     def corners(self) -> list[Parameters]:
         """Of the box of uncertain parameters, and the scenarios; one empty corner if nothing is uncertain."""
-        corners = [dict(zip(self.uncertain, corner)) for corner in itertools.product(*self.uncertain.values())]
-        return [*corners, *self.scenarios]
+        return [*corners(self.uncertain), *self.scenarios] if self.cornered else list(self.scenarios)
 
     def passive(self) -> "Design":
         return replace(self, controller=NoControl.whole((), (), self.passable(())))
@@ -204,6 +222,7 @@ class Design:
         wide = replace(self, requirements=tuple(g for g in self.requirements if g.has_inequalities)).without_budgets()
         plant = with_all_states(self.plant) if form == "state" else self.plant
         wide = replace(wide, plant=replace(plant, parameters=self.start), tuned={}, uncertain={}, scenarios=())
+        wide = replace(wide, unmodelled=(), cornered=True)
         sensors = plant.states if form == "state" else self.sensors
         kind, order = (StateFeedback, 0) if form == "state" else (OutputFeedback, plant.at().order)
         names = tuple(plant.outputs.names(sensors))

@@ -9,6 +9,7 @@ from designer.results.actuator import summary_lines
 from designer.results.plain import Record
 from designer.results.problem_summary import unknown_lines
 from designer.results.quantities import Line, lines_of
+from designer.results.robustness import robustness_lines
 from designer.results.structures import structure_lines
 from reports.text import number, printable
 
@@ -35,7 +36,16 @@ def summary(record: Record) -> str:
 
 def details(record: Record) -> list[str]:
     """What was found, apart from the goals."""
-    parts = (_parameters, structure_lines, _controller, _margins, unknown_lines, _simulations, summary_lines)
+    parts = (
+        _parameters,
+        structure_lines,
+        _controller,
+        _margins,
+        robustness_lines,
+        unknown_lines,
+        _simulations,
+        summary_lines,
+    )
     return [line.rstrip() for part in parts for line in part(record)]
 
 

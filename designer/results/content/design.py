@@ -21,6 +21,7 @@ from designer.results.content import (
 )
 from designer.results.content.common import NO_TIME, in_handy_units, provenance, report
 from designer.results.content.controller import controller_blocks, has_margins, matrices
+from designer.results.content.robustness import robustness_blocks
 from designer.results.plain import Record
 from designer.results.standings import standings
 from designer.running.job import DesignRun
@@ -80,6 +81,7 @@ def _findings(run: DesignRun, record: Record) -> list[Section]:
         *[plant] * bool(design.tuned),
         Section("Stress test", hardware.stress(design, verified, stress)),
         Section("Uncertainty", requirements.uncertainty(design, verified)),
+        Section("Unmodelled dynamics", robustness_blocks(design, verified, record)),
         Section("Actuator", actuator.blocks(design, run.practice)),
         Section("The loop", [*loop, *loops.step_envelopes(design, verified)]),
         Section("Up the height", height.up_the_height(design, systems, run.histories)),

@@ -39,7 +39,7 @@ def _is_crowded(design: Design) -> bool:
 def blocks(design: Design, verdict: Verdict, goals: list[Standing]) -> list[Block]:
     parts: list[Block] = []
     if required := _required(design, goals):
-        guaranteed = ["Guaranteed"] * bool(design.uncertain)
+        guaranteed = ["Guaranteed"] * design.is_robust
         header = ["Requirement", "Measure", "Limit", "Achieved", *guaranteed, "Passive", "Margin", ""]
         rows = [row for standing in required for row in _rows(design, verdict, standing)]
         parts.append(Table("Requirements" + ", recomputed on the true loop" * bool(verdict.verified), header, rows, 2))
@@ -67,7 +67,7 @@ def _rows(design: Design, verdict: Verdict, standing: Standing) -> list[list[str
         quantity = quantity_of(goal, figure)
         silent = figure.key and standing.passive is not None and not standing.passive.any()  # it has no response
         passive = None if silent else standing.passive
-        columns = [achieved, *[guaranteed] * bool(design.uncertain), passive]
+        columns = [achieved, *[guaranteed] * design.is_robust, passive]
         limit = quantity.value(figure.limit)
         values = [quantity.value(None if one is None else goal.shown(one)[figure.index]) for one in columns]
         scale, room = quantity.scale(limit, values[0]), standing.margin(figure)
