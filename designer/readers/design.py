@@ -1,5 +1,6 @@
 """A design file as a whole."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -34,14 +35,15 @@ from plants.plant import Plant
 _METHODS = ("auto", "predictor-corrector", "path-following", "centers", "convexify", "two-step")
 
 
-def read_design(root: Place) -> Design:
+def read_design(root: Place, altered: Callable[[Plant], Plant] = lambda plant: plant) -> Design:
+    """`altered` changes the model before anything is added for the controller or the goals."""
     file = read(schema.DesignFile, root.source.data, root)
     assert file is not None  # only `plant` is required, and it is how a design file is recognised
-    varying = tuple(name for table in (file.tune, file.uncertain) if isinstance(table, dict) for name in table)
+    varying = tuple(name for table in (file.tune, file.uncertain, file.schedule) if isinstance(table, dict) for name in table)
     used = names_in([file.signals, file.controller, file.minimize, file.require, file.noise])
     model = read_plant(file.plant, file.parameters, root, varying, used)
     fitted, devices = read_devices(file.device, model.plant if model else None, root / "device")
-    model = replace(model, plant=fitted) if model and fitted else None
+    model = replace(model, plant=altered(fitted)) if model and fitted else None
     actuator = read_actuator(file.actuator, fitted, root / "actuator")
     controller = read(schema.Controller, file.controller, root / "controller") or schema.Controller()
     if (named := (root / "controller" / "structure").written) in ("p", "pi", "pd", "P", "PI", "PD"):

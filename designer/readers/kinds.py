@@ -2,8 +2,10 @@
 
 import numpy as np
 
+from designer.cases import Cases
 from designer.design import Design
 from designer.errors import InputError, nearest
+from designer.readers.cases import read_cases
 from designer.readers.design import read_design
 from designer.readers.parameters import warn_of_doubtful_units
 from designer.readers.problem import StatedProblem, read_problem, read_sdpa_problem
@@ -11,12 +13,14 @@ from designer.readers.source import Place, Source
 from solver.threads import one_thread
 
 
-def read_source(source: Source) -> tuple[Design | StatedProblem, list[str]]:
+def read_source(source: Source) -> tuple[Design | Cases | StatedProblem, list[str]]:
     """And the warnings about it."""
     root, keys = Place(source), source.data
     with one_thread(), np.errstate(all="ignore"):
         if keys is None:
             return read_sdpa_problem(root), root.warnings
+        if "plant" in keys and "case" in keys:
+            return read_cases(root), root.warnings
         if "plant" in keys or "problem" in keys:
             warn_of_doubtful_units(keys, root)
             return (read_design if "plant" in keys else read_problem)(root), root.warnings

@@ -2,11 +2,12 @@
 
 import json
 
+from designer.results.cases import cases_record
 from designer.results.design_record import design_record
 from designer.results.inputs import input_record
 from designer.results.plain import Record, plain
 from designer.results.problem_record import problem_record
-from designer.running.job import CutOffRun, DesignRun, Run
+from designer.running.job import CasesRun, CutOffRun, DesignRun, Run
 
 FORMAT = 1
 SOLVED = ("optimal", "local", "feasible")
@@ -15,6 +16,8 @@ SOLVED = ("optimal", "local", "feasible")
 def record_of(run: Run) -> Record:
     if isinstance(run, CutOffRun):
         body = {"title": run.title, "status": "stopped", "message": f"Stopped: {run.reason}, while {run.stage}."}
+    elif isinstance(run, CasesRun):
+        body = cases_record(run)
     else:
         body = design_record(run) if isinstance(run, DesignRun) else problem_record(run)
     effort = run.effort

@@ -7,6 +7,7 @@ from typing import Any
 
 from designer.results.actuator import summary_lines
 from designer.results.plain import Record
+from designer.results.several_summary import case_lines, schedule_lines
 from reports.text import number, printable
 
 _WIDTH = 100
@@ -28,8 +29,10 @@ def summary(record: Record) -> str:
     for part in (
         _objective,
         _requirements,
+        lambda record: case_lines(record, table, _values),
         _parameters,
         _controller,
+        schedule_lines,
         _margins,
         _unknowns,
         _simulations,

@@ -9,18 +9,21 @@ from functools import partial
 import numpy as np
 
 from designer.analysis.histories import History
+from designer.cases import Cases
 from designer.design import Design
 from designer.errors import InputError
 from designer.nonlinear.trials import is_nonlinear
 from designer.readers.kinds import read_source
 from designer.readers.problem import StatedProblem
 from designer.readers.source import Source
+from designer.running.cases import outcomes, practices, solve_cases
 from designer.running.designing import Outcome, solve_design
 from designer.running.practice import Practice, in_practice
 from designer.running.supervisor import Keep, supervised
 from designer.running.workers import Workers
 from designer.synthesis.formulation import formulate
 from designer.verdict import wording
+from designer.verdict.cases import CasesVerdict
 from designer.verdict.judge import Verdict
 from plants.system import Array
 from solver import driver
@@ -68,6 +71,15 @@ class DesignRun:
     @property
     def verdict(self) -> Verdict:
         return self.outcome.verdict
+
+
+@dataclass(frozen=True, kw_only=True)
+class CasesRun(DesignRun):
+    """Its design is that of the `worst` case, and its verdict is on them all. `parts` has a run for each."""
+
+    cases: Cases
+    parts: tuple[DesignRun, ...]
+    worst: int
 
 
 @dataclass(frozen=True)
@@ -140,6 +152,8 @@ def _in_time(work: Callable[[Keep[Run] | None], Run], source: Source | None, tit
 
 def _run(source: Source, workers: Workers, keep: Keep[Run] | None) -> Run:
     subject, warnings = read_source(source)
+    if isinstance(subject, Cases):
+        return _cases_run(source, (*warnings, *subject.first.plant.notes), subject, workers, keep)
     if isinstance(subject, Design):
         return _design_run(source, (*warnings, *subject.plant.notes), subject, workers, keep)
     with blamed_on(source.name, "problem" if source.data else ""):
@@ -188,6 +202,33 @@ def _design_run(
         if keep is not None:
             keep(run)
     return run
+
+
+def _passive(design: Design) -> tuple[Array, ...]:
+    return tuple(goal.value(design.plant.truly(), hidden_modes=True) for goal in design.goals)
+
+
+def _cases_run(
+    source: Source, warnings: tuple[str, ...], cases: Cases, workers: Workers, keep: Keep[Run] | None
+) -> CasesRun:
+    meter, designs = _Meter(), cases.designs
+    if keep is not None:
+        keep(CutOffRun(source, warnings, meter.reading(), cases.first.title, "designing"))
+    passive = [_passive(design) for design in designs]
+
+    def run_of(found: CasesVerdict, simulating: bool = False) -> CasesRun:
+        (whole, each), effort, worst = outcomes(cases, found), meter.reading(), found.worst
+        whole, done = practices(cases, found, whole) if simulating else (whole, [Practice()] * len(designs))
+        parts = tuple(DesignRun(source, (), effort, d, o, v, None, p) for d, o, v, p in zip(designs, each, passive, done))
+        notes = (*warnings, *whole.verdict.warnings, *(text for practice in done for text in practice.warnings))
+        own = designs[worst], whole, passive[worst], None, done[worst]
+        run = CasesRun(source, notes, effort, *own, cases=cases, parts=parts, worst=worst)
+        if keep is not None:
+            keep(run)
+        return run
+
+    run_of(found := solve_cases(cases, workers, run_of if keep else None))
+    return run_of(found, simulating=True)
 
 
 def formulation_of(outcome: Outcome) -> Formulation | None:

@@ -63,11 +63,15 @@ def in_practice(design: Design, outcome: Outcome) -> Iterator[tuple[Outcome, Pra
         except SimulationError as error:
             practice = practice.warning(f"The damper was neither tuned nor compared with others: {error}.")
         yield outcome, practice
+    yield outcome, simulated(design, (outcome.verdict.verified or verified).candidate, practice)
+
+
+def simulated(design: Design, candidate: Candidate, practice: Practice) -> Practice:
+    """With the histories of the design's simulations."""
     monitor().begin("simulating")
-    candidate = (outcome.verdict.verified or verified).candidate
-    trials = _trials(design, candidate, practice)
+    trials = _trials(design, candidate, practice) if design.excitations else []
     histories = tuple(history(design, candidate, one, trials) for one in design.excitations)
-    yield outcome, replace(practice, histories=histories).warning(*(text for h in histories for text in _doubts(h)))
+    return replace(practice, histories=histories).warning(*(text for h in histories for text in _doubts(h)))
 
 
 def _with_sentence(message: str, sentence: str) -> str:

@@ -82,14 +82,14 @@ class Judge:
             self._examine(claim)
         self._setback = findings.setback or self._setback
 
-    def _is_allowed(self, candidate: Candidate) -> bool:
+    def allows(self, candidate: Candidate) -> bool:
         """Whether it has the stated structure, and has moved only what may be tuned."""
         ranges = {name: (value, value) for name, value in self.design.start.items()} | dict(self.design.tuned)
         inside = all(low <= candidate.parameters[name] <= high for name, (low, high) in ranges.items())
         return inside and self.design.controller.contains(candidate.controller, candidate.parameters)
 
     def _admit(self, candidate: Candidate) -> bool:
-        if not self._is_allowed(candidate):
+        if not self.allows(candidate):
             return False
         verified = guarantee(self.design, candidate)
         if not self.design.freedoms:
@@ -106,7 +106,7 @@ class Judge:
 
     def _replace(self, gentler: Candidate, allowance: float = ALLOWANCE) -> None:
         assert self.best is not None
-        if not self._is_allowed(gentler):
+        if not self.allows(gentler):
             return
         verified, before, was_local = guarantee(self.design, gentler), self.best.candidate, self.is_local
         if verified.cost <= max(self._least + allowance * abs(self._least) * (1 + ROUNDING), self._negligible):
@@ -286,7 +286,7 @@ class Judge:
         if rounding > FRAGILE * abs(best.cost):
             warnings.append(wording.fragile(rounding))
         plain = Verdict(
-            "feasible", *wording.feasible(design), best, self._guaranteed(best), lower, warnings=tuple(warnings)
+            "feasible", *wording.feasible(design), best, self.guaranteed(best), lower, warnings=tuple(warnings)
         )
         if design.objective is None:
             return plain
@@ -311,7 +311,7 @@ class Judge:
             return replace(plain, status="local", message=message, evidence=evidence, sensitivities=shares)
         return replace(plain, message=wording.unproved_objective(design, plain.gap))
 
-    def _guaranteed(self, best: Verified) -> float | None:
+    def guaranteed(self, best: Verified) -> float | None:
         """What inequalities prove of the objective. Without uncertainty the loop's own Gramians prove its value."""
         design = self.design
         convex = None if design.uncertain and design.refine else self._convex

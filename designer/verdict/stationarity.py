@@ -1,11 +1,12 @@
 """Whether a design is a local optimum: first-order conditions, and probes that are judged on the true loop alone."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import Protocol, TypeVar
 
 import numpy as np
 
-from designer.design import Design
+from designer.design import Candidate, Design
 from designer.goals import Goal
 from designer.sensitivity.landscape import Landscape, goal_terms
 from designer.sensitivity.multipliers import multipliers, walls
@@ -38,21 +39,26 @@ class Examination:
         return self.first_order and self.better is None
 
 
-class _Site:
-    """The active pieces at a design, and their multipliers."""
+class _Costed(Protocol):
+    @property
+    def cost(self) -> float: ...
 
-    def __init__(self, design: Design, here: Verified) -> None:
-        soft = [goal for goal in design.goals if goal is design.objective or design.is_yardstick(goal)]
-        self.space = space = Neighbourhood(design, here.candidate)
-        self.landscape = Landscape(space, goal_terms(space, references(design, here), soft), design.needs_stability)
+
+Judged = TypeVar("Judged", bound=_Costed)
+
+
+class Site:
+    """The active pieces at a design, and their multipliers. The largest should be at the `true_level`."""
+
+    def __init__(self, landscape: Landscape, true_level: float, faithful: bool) -> None:
+        self.landscape, self.space = landscape, (space := landscape.space)
         self.origin = np.zeros(space.size)
         if (values := self.landscape.values(self.origin)) is None:
             raise np.linalg.LinAlgError("the goals have no slopes here")
         self.owners = self.landscape.owners()
         self.soft = np.array([term.minimised for term in self.owners])
         self.level = level = values[self.soft].max()
-        self.agrees = abs(level - (np.log(here.cost) if design.minimises_ratio else 0.0)) <= _AGREEMENT
-        self.agrees = self.agrees and _is_faithful(design, here)
+        self.agrees = abs(level - true_level) <= _AGREEMENT and faithful
         self.excess = (values - np.where(self.soft, level, 0)).clip(max=0)
         self.active = self.excess > -_ACTIVE
         distances, sides = walls(self.origin, space.bounds, _ACTIVE)
@@ -138,7 +144,7 @@ class _Site:
         return found if design.goals[0].scalable else {}
 
 
-def _is_faithful(design: Design, here: Verified) -> bool:
+def is_faithful(design: Design, here: Verified) -> bool:
     """Whether the model that gave the slopes has the true values. A peak beyond an approximant's reach has no slope."""
     believed = references(design, here)
     binding = (
@@ -154,23 +160,35 @@ def examine(design: Design, here: Verified) -> Examination:
         return Examination(True)
     monitor().begin("testing the local optimum")
     try:
-        site, random = _Site(design, here), np.random.default_rng(design.settings.seed)
+        soft = [goal for goal in design.goals if goal is design.objective or design.is_yardstick(goal)]
+        space = Neighbourhood(design, here.candidate)
+        landscape = Landscape(space, goal_terms(space, references(design, here), soft), design.needs_stability)
+        site = Site(landscape, np.log(here.cost) if design.minimises_ratio else 0.0, is_faithful(design, here))
         if design.plant.dead_times and not site.agrees:  # the probes would be dear, and aimed by wrong slopes
             return Examination(False)
-        first_order, step = site.first_order()
-        seeded = [site.tangent(one) for one in random.standard_normal((_SEEDED, site.space.size))]
-        seeded = [side * one / size for one in seeded if (size := np.linalg.norm(one)) > 1e-9 for side in (1, -1)]
-        directions = [step / (np.linalg.norm(step) or 1.0), *site.curved_directions(random), *seeded]
-        best, probes = here, 0
-        for direction in directions:
-            for length in _LENGTHS:
-                probes += 1
-                if (θ := site.restored(length * direction)) is not None:
-                    best = min(best, verify(design, site.space.candidate(θ)), key=lambda trial: trial.cost)
-            if best.cost < here.cost - PROBE_GAIN * abs(here.cost):
-                return Examination(first_order, probes, best)
-            if monitor().expired:
-                return Examination(False, probes)
+        first_order, probes, better = probed(site, here, lambda one: verify(design, one), design.settings.seed)
     except np.linalg.LinAlgError:
         return Examination(False)
-    return Examination(first_order, probes, None, site.sensitivities(design) if first_order else {})
+    return Examination(first_order, probes, better, site.sensitivities(design) if first_order and not better else {})
+
+
+def probed(
+    site: Site, here: Judged, judged: Callable[[Candidate], Judged], seed: int
+) -> tuple[bool, int, Judged | None]:
+    """Whether the first-order conditions hold, the count of probes, and what one of them found that is better."""
+    random = np.random.default_rng(seed)
+    first_order, step = site.first_order()
+    seeded = [site.tangent(one) for one in random.standard_normal((_SEEDED, site.space.size))]
+    seeded = [side * one / size for one in seeded if (size := np.linalg.norm(one)) > 1e-9 for side in (1, -1)]
+    directions = [step / (np.linalg.norm(step) or 1.0), *site.curved_directions(random), *seeded]
+    best, probes = here, 0
+    for direction in directions:
+        for length in _LENGTHS:
+            probes += 1
+            if (θ := site.restored(length * direction)) is not None:
+                best = min(best, judged(site.space.candidate(θ)), key=lambda trial: trial.cost)
+        if best.cost < here.cost - PROBE_GAIN * abs(here.cost):
+            return first_order, probes, best
+        if monitor().expired:
+            return False, probes, None
+    return first_order, probes, None

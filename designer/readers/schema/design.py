@@ -12,7 +12,7 @@ from designer.goals import GOALS
 from designer.readers.schema.inputs import FilteredNoise, RoadNoise, Simulation
 from designer.readers.schema.plant import Chain, FullCar, HalfCar, QuarterCar, SecondOrder, StateSpace, TransferFunction
 from designer.readers.schema.settings import Solver
-from designer.readers.tables import Formula, Measured, Numbers, OneOf, Table
+from designer.readers.tables import Formula, Measured, Numbers, OneOf, Table, Texts
 
 Node = Annotated[Any, WithJsonSchema({"type": ["integer", "string"]})]
 
@@ -54,6 +54,16 @@ class Range(Table):
     range: Numbers = None
 
 
+class Scheduled(Range):
+    rate: Numbers = None
+
+
+class Case(Table):
+    name: str | None = None
+    set: dict[str, Any] = Field(default_factory=dict)
+    failed: Texts = Field(default_factory=list)
+
+
 class DesignSolver(Solver):
     refine: bool = True
 
@@ -73,5 +83,7 @@ class DesignFile(Table):
     noise: SkipValidation[dict[str, Numbers | RoadNoise | FilteredNoise]] = Field(default_factory=dict)
     tune: SkipValidation[dict[str, Range]] = Field(default_factory=dict)
     uncertain: SkipValidation[dict[str, Range]] = Field(default_factory=dict)
+    case: SkipValidation[list[Case]] = Field(default_factory=list)
+    schedule: SkipValidation[dict[str, Scheduled]] = Field(default_factory=dict)
     simulate: SkipValidation[list[Simulation]] = Field(default_factory=list)
     solver: SkipValidation[DesignSolver] = Field(default_factory=dict)  # type: ignore[assignment]

@@ -1,0 +1,140 @@
+"""The local search for several cases at once: stabilise them all, meet their requirements, and lower the worst."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from designer.cases import Cases
+from designer.design import Candidate, Design
+from designer.goals.poles import STABILITY
+from designer.sensitivity.joint import JointLandscape, neighbourhoods
+from designer.sensitivity.landscape import Landscape, Term, goal_terms, poles_of, speed_terms
+from designer.sensitivity.neighbourhood import Neighbourhood
+from designer.synthesis.descent import ROOM, descend
+from designer.synthesis.polish import _instability
+from designer.tolerances import PROBE_GAIN
+from designer.verdict.box import worst_cases
+from designer.verdict.joint import Joint, aims, minimised, verify_all
+from plants.system import Array
+from solver.monitor import monitor
+
+ROUNDS = 12
+_ITERATIONS = 150  # before the metric and the bands are renewed
+_STALLED, _SMALL = 3e-5, 30  # a round must gain this share, and more in proportion beyond so many freedoms
+_CAUTIOUS = 0.05  # the reach of a second try
+_HEADROOM = 30.0  # in one round the poles may not run off further than this factor
+_SHIFTS, _RESTRAINT = 40, 0.3  # the most shifted problems on the way to stability; the power of the gain in each
+
+
+def search(cases: Cases, start: Candidate, enough: float = -np.inf, rounds: int = ROUNDS) -> Joint:
+    """Acceptable if it succeeds. It ends early once the objective is below `enough`."""
+    design, current = cases.first, verify_all(cases, start)
+    if design.needs_stability and not current.finite:
+        monitor().begin("stabilising every case")
+        current = verify_all(cases, _stabilised(cases, start))
+    monitor().begin("meeting the requirements in every case")
+    current = _satisfied(cases, current)
+    if not current.acceptable or design.objective is None or (current.cost == 0 and design.goals[0].scalable):
+        return current
+    return _polished(cases, current, enough, rounds)
+
+
+def with_worst_plants(cases: Cases, found: Joint) -> Cases | None:
+    """With the plants inside each case's box at which a goal is worse than at those searched. None if there are none."""
+    members, grown = [], False
+    for case, seen in zip(cases.members, found.parts):
+        design = case.design
+        for a, known in zip(worst_cases(design, seen.candidate).assessments, seen.assessments) if design.uncertain else ():
+            top = a.goal.severity(known.samples).max()
+            if a.goal.severity(a.samples).max() > top + PROBE_GAIN * abs(top) and a.where not in design.scenarios:
+                design, grown = replace(design, scenarios=(*design.scenarios, a.where)), True
+        members.append(replace(case, design=design))
+    return Cases(tuple(members)) if grown else None
+
+
+def _fastest(spaces: Sequence[Neighbourhood]) -> float:
+    """Of the poles of any loop, and of any plant."""
+    expansions = [one for space in spaces for one in space.expansions()]
+    return max(np.abs(np.append(poles_of(one), one.model.system.poles())).max() for one in expansions)
+
+
+def _landscape(cases: Cases, current: Joint, relaxing: bool) -> Landscape:
+    """With `relaxing`, what is minimised is the largest violation of a requirement."""
+    spaces, parts = neighbourhoods(cases, current.candidate), []
+    cap = _HEADROOM * max(_fastest(spaces), *(goal.decay for design in cases.designs for goal in design.goals), 0.0)
+    for design, own, space in zip(cases.designs, current.parts, spaces):
+        references, soft = aims(design, own, current.objective), minimised(design)
+        if relaxing:
+            references = {goal: value for goal, value in references.items() if goal not in soft}
+        terms = goal_terms(space, references, list(references) if relaxing else soft)
+        if design.controlled and design.plant.dt is None:
+            terms += speed_terms(space, cap)
+        parts.append(Landscape(space, terms, design.needs_stability))
+    return JointLandscape(parts)
+
+
+def _satisfied(cases: Cases, current: Joint) -> Joint:
+    reach, previous = 1.0, np.inf
+    for _ in range(ROUNDS):
+        if current.acceptable or not current.finite or monitor().expired:
+            break
+        landscape = _landscape(cases, current, True)
+        found = descend(landscape, reach, _ITERATIONS, enough=-ROOM)
+        if (moved := verify_all(cases, landscape.space.candidate(found.last))).finite and found.level < previous:
+            current = moved
+        if not found.level < previous - 1e-3 * max(abs(found.level), 1e-3):
+            if reach < 1:
+                break
+            reach = _CAUTIOUS
+        previous = min(previous, found.level)
+    return current
+
+
+def _polished(cases: Cases, best: Joint, enough: float, rounds: int) -> Joint:
+    design, reach = cases.first, 1.0
+    stalled = _STALLED * max(1.0, design.freedoms / _SMALL)
+    for _ in range(rounds):
+        if monitor().expired or (before := best.cost) <= enough:
+            break
+        monitor().begin(f"lowering the worst case, at {before:.6g}")
+        landscape = _landscape(cases, best, False)
+        target = np.log(enough / (1 if design.minimises_ratio else before)) if enough > 0 else -np.inf
+        found, space = descend(landscape, reach, _ITERATIONS, target), landscape.space
+        trials = [_satisfied(cases, verify_all(cases, space.candidate(found.last)))]
+        if found.feasible is not None and found.feasible is not found.last:
+            trials.append(verify_all(cases, space.candidate(found.feasible)))
+        current = min(trials, key=lambda trial: trial.cost)
+        best = current if current.cost < before else best
+        if not current.cost < before - stalled * abs(before):
+            if reach < 1 or current.cost <= before:
+                break
+            reach = _CAUTIOUS  # perhaps the first step was too long
+    return best
+
+
+def _movable(design: Design, order: int) -> Array:
+    """The states of the loop that are not a filter's."""
+    states = design.plant.at().order
+    return np.append(design.plant.own_states(states), states + np.arange(order))
+
+
+def _stabilised(cases: Cases, candidate: Candidate) -> Candidate:
+    """Through shifted H2 problems, with one shift for all cases. The result may still be unstable."""
+    stalls, before, kept = 0, np.inf, [_movable(design, candidate.controller.order) for design in cases.designs]
+    for _ in range(_SHIFTS):
+        spaces = neighbourhoods(cases, candidate, deflate=False)
+        loops = [[one.loop.keeping(own) for one in space.expansions()] for space, own in zip(spaces, kept)]
+        poles = np.concatenate([loop.poles() for corners in loops for loop in corners])
+        growth, rate = poles.real.max(), float(np.median(np.abs(poles)) or np.abs(poles).max() or 1.0)
+        stalls = 0 if growth < before * (1 - 0.02 * np.sign(before)) - 1e-9 * rate else stalls + 1
+        if growth < -1e-4 * rate or (growth < -1e-6 * rate and stalls) or stalls > 3 or monitor().expired:
+            break
+        shift, parts = growth + max(0.1 * abs(growth), 1e-2 * rate) / 4**stalls, []
+        for space, own, corners in zip(spaces, kept, loops):
+            measure = _instability(shift, _RESTRAINT / 2**stalls, own)
+            parts.append(Landscape(space, [Term(STABILITY, i, measure, True) for i in range(len(corners))], False))
+        start = (landscape := JointLandscape(parts)).values(np.zeros(spaces[0].size))
+        found = descend(landscape, 0.3, _ITERATIONS // 2, -np.inf if start is None else start.max() - 2.5)
+        candidate, before = spaces[0].candidate(found.last), growth
+    return candidate
