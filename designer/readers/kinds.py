@@ -9,11 +9,13 @@ from designer.readers.cases import read_cases
 from designer.readers.design import read_design
 from designer.readers.parameters import warn_of_doubtful_units
 from designer.readers.problem import StatedProblem, read_problem, read_sdpa_problem
+from designer.readers.schedule import read_schedule
 from designer.readers.source import Place, Source
+from designer.schedule import Scheduled
 from solver.threads import one_thread
 
 
-def read_source(source: Source) -> tuple[Design | Cases | StatedProblem, list[str]]:
+def read_source(source: Source) -> tuple[Design | Cases | Scheduled | StatedProblem, list[str]]:
     """And the warnings about it."""
     root, keys = Place(source), source.data
     with one_thread(), np.errstate(all="ignore"):
@@ -23,6 +25,8 @@ def read_source(source: Source) -> tuple[Design | Cases | StatedProblem, list[st
             return read_cases(root), root.warnings
         if "plant" in keys or "problem" in keys:
             warn_of_doubtful_units(keys, root)
+            if "plant" in keys and "schedule" in keys:
+                return read_schedule(root), root.warnings
             return (read_design if "plant" in keys else read_problem)(root), root.warnings
     for key in keys:
         if meant := nearest(key, ("plant", "problem")):

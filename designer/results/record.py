@@ -7,7 +7,8 @@ from designer.results.design_record import design_record
 from designer.results.inputs import input_record
 from designer.results.plain import Record, plain
 from designer.results.problem_record import problem_record
-from designer.running.job import CasesRun, CutOffRun, DesignRun, Run
+from designer.results.scheduled_record import scheduled_record
+from designer.running.job import CasesRun, CutOffRun, DesignRun, Run, ScheduleRun
 
 FORMAT = 1
 SOLVED = ("optimal", "local", "feasible")
@@ -18,6 +19,8 @@ def record_of(run: Run) -> Record:
         body = {"title": run.title, "status": "stopped", "message": f"Stopped: {run.reason}, while {run.stage}."}
     elif isinstance(run, CasesRun):
         body = cases_record(run)
+    elif isinstance(run, ScheduleRun):
+        body = scheduled_record(run)
     else:
         body = design_record(run) if isinstance(run, DesignRun) else problem_record(run)
     effort = run.effort

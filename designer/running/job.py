@@ -19,8 +19,10 @@ from designer.readers.source import Source
 from designer.running.cases import outcomes, practices, solve_cases
 from designer.running.designing import Outcome, solve_design
 from designer.running.practice import Practice, in_practice
+from designer.running.schedule import Fixed, ScheduleOutcome, solve_schedule, with_cautions
 from designer.running.supervisor import Keep, supervised
 from designer.running.workers import Workers
+from designer.schedule import Schedule, Scheduled
 from designer.synthesis.formulation import formulate
 from designer.verdict import wording
 from designer.verdict.cases import CasesVerdict
@@ -80,6 +82,15 @@ class CasesRun(DesignRun):
     cases: Cases
     parts: tuple[DesignRun, ...]
     worst: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScheduleRun(DesignRun):
+    """Its design, its candidate and its simulations are at the nominal values, and its verdict is on every path."""
+
+    problem: Scheduled
+    schedule: Schedule | None
+    fixed: Fixed | None
 
 
 @dataclass(frozen=True)
@@ -154,6 +165,8 @@ def _run(source: Source, workers: Workers, keep: Keep[Run] | None) -> Run:
     subject, warnings = read_source(source)
     if isinstance(subject, Cases):
         return _cases_run(source, (*warnings, *subject.first.plant.notes), subject, workers, keep)
+    if isinstance(subject, Scheduled):
+        return _schedule_run(source, (*warnings, *subject.design.plant.notes), subject, workers, keep)
     if isinstance(subject, Design):
         return _design_run(source, (*warnings, *subject.plant.notes), subject, workers, keep)
     with blamed_on(source.name, "problem" if source.data else ""):
@@ -228,6 +241,30 @@ def _cases_run(
         return run
 
     run_of(found := solve_cases(cases, workers, run_of if keep else None))
+    return run_of(found, simulating=True)
+
+
+def _schedule_run(
+    source: Source, warnings: tuple[str, ...], problem: Scheduled, workers: Workers, keep: Keep[Run] | None
+) -> ScheduleRun:
+    meter, design = _Meter(), problem.design
+    if keep is not None:
+        keep(CutOffRun(source, warnings, meter.reading(), design.title, "designing"))
+    passive = _passive(design)
+
+    def run_of(found: ScheduleOutcome, simulating: bool = False) -> ScheduleRun:
+        outcome, effort = with_cautions(problem, found), meter.reading()
+        *_, (outcome, practice) = (outcome, Practice()), *(in_practice(design, outcome) if simulating else ())
+        notes = (*warnings, *outcome.verdict.warnings, *practice.warnings)
+        own = design, outcome, passive, None, practice
+        run = ScheduleRun(source, notes, effort, *own, problem=problem, schedule=found.schedule, fixed=found.fixed)
+        if keep is not None:
+            keep(run)
+        return run
+
+    found = solve_schedule(problem, workers, run_of if keep else None)
+    if keep is not None:
+        run_of(found)
     return run_of(found, simulating=True)
 
 
