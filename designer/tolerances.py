@@ -34,5 +34,7 @@ PROOF_MARGIN = 1e-3
 THIN_MARGIN = 0.2
 # Of the objective, given up for the lowest order.
 FOR_LOWEST_ORDER = 1e-2
+# Of a schedule's bound, given up at most for a design that serves the other plants of its range better.
+FOR_OTHER_PLANTS = 1e-2
 # A pole this many times beyond the loop's bandwidth is warned of.
 TOO_FAST = 100.0

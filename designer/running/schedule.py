@@ -1,5 +1,6 @@
 """A scheduled design from start to verdict, and the best fixed controller to compare it with."""
 
+import itertools
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -19,6 +20,7 @@ from designer.schedule import Proposal, Schedule, Scheduled
 from designer.synthesis import joint, starts
 from designer.synthesis.scheduling import convex
 from designer.synthesis.scheduling.proofs import MOST_DEGREE, Draft, Proved, prove
+from designer.synthesis.scheduling.units import units_of
 from designer.tolerances import PROOF_MARGIN, TOO_FAST
 from designer.verdict import fragility
 from designer.verdict.evaluation import Verified, verify
@@ -27,13 +29,12 @@ from designer.verdict.schedule import Checked, ScheduleJudge, checked, held
 from plants.plant import Parameters
 from solver.monitor import monitor
 
-_ALLOWANCES = (0.01, 0.05, 0.25)  # of the least bound, given up in turn until a controller passes its check
-_DEGREES = (3, 5, 8, 12)  # of the polynomials that stand in for a controller that is rational in the parameters
+_DEGREES = (1, 3, 5, 8, 12)  # of the polynomials that stand in for a controller that is rational in the parameters
 _FITTED = 2e-3  # a higher degree must lower the bound by this share
 _STEPS, _FIXED_STEPS = 20, 6
 _REACH, _LEAST_REACH = 0.3, 0.01  # of a step, in units in which one changes the goals by their own size
 _WORTHWHILE = 2e-3  # two steps in a row that gain less end the refinement
-_FIXED_ROUNDS, _FIXED_STARTS = 3, 2
+_FIXED_ROUNDS, _FIXED_STARTS, _BRIEF = 3, 2, 25  # of adding plants; of the search; its steps from each start
 
 
 @dataclass(frozen=True)
@@ -102,23 +103,26 @@ class _Solver:
         return self._design.controller.convex_form(self._design.plant.at(self._problem.centre), False)
 
     def _convex_designs(self) -> None:
-        """With a constant Lyapunov matrix, which serves any rate, and then with one that varies."""
+        """With a Lyapunov matrix that varies with each parameter whose rate is bounded."""
         problem, form, own = self._problem, self._form, self._problem
         if form is None and self._design.controller.kind == "state-feedback" and not self._design.controller.patterned:
             form, own = "state", replace(problem, design=self._design.unrestricted("state"))
         if form is None:
             return
-        data, degree = convex.scaled_corners(own, form), 2 if self._count == 1 else 1
+        monitor().begin("convex design of the schedule")
+        data, degree = units_of(own, form), 2 if self._count == 1 else 1
         variations: list[convex.Varying] = ["X", "Y"] if form == "output" else ["X"]
-        for varying in ["neither", *variations * any(problem.bounded)]:
-            monitor().begin("convex design of the schedule")
-            lyapunov = [degree * (bounded and varying != "neither") for bounded in problem.bounded]
-            gains = [1 if varying == "neither" else degree] * self._count
-            for solution in convex.designs(own, data, lyapunov, gains, varying, _ALLOWANCES):  # type: ignore[arg-type]
-                if self._realised(own, solution) or monitor().expired:
-                    break
+        lyapunov, gains = [degree * bounded for bounded in problem.bounded], [degree] * self._count
+        varied = [convex.Formulation(own, data, lyapunov, gains, one) for one in variations * any(lyapunov)]
+        done = any(self._realised(own, one) for one in sorted(varied, key=lambda one: one.merit))
+        if not done or (len(self._design.goals) > 1 and self._count > 1):  # its low degree leaves room for proofs
+            self._realised(own, convex.Formulation(own, data, [0] * self._count, [1] * self._count, "neither"))
 
-    def _realised(self, own: Scheduled, solution: convex.Solution) -> bool:
+    def _realised(self, own: Scheduled, formulation: convex.Formulation) -> bool:
+        solutions = itertools.takewhile(lambda _: not monitor().expired, formulation.solutions())
+        return any(self._fitted(own, solution) for solution in solutions)
+
+    def _fitted(self, own: Scheduled, solution: convex.Solution) -> bool:
         """Whether polynomials of some degree keep its guarantee. `own` may read states of filters too."""
         problem, fits, most = self._problem, list[tuple[float, Draft, Proposal]](), MOST_DEGREE[self._count]
         proofs = dict.fromkeys(self._design.goals, solution.proof)
@@ -187,9 +191,9 @@ class _Solver:
         monitor().begin("finding the best fixed controller")
         drafts, centre = list[Draft](), problem.frozen(problem.centre)
         if self._form == "state":
-            flat, data = [0] * self._count, convex.scaled_corners(problem, "state")
-            for solution in convex.designs(problem, data, flat, flat, "neither", _ALLOWANCES[:1]):
-                drafts = drafts or [Draft(problem, bernstein.interpolated(solution.gain, flat))]
+            flat, data = [0] * self._count, units_of(problem, "state")
+            solution = next(convex.Formulation(problem, data, flat, flat, "neither").solutions(), None)
+            drafts = [Draft(problem, bernstein.interpolated(solution.gain, flat))] if solution else []
         given = [problem.candidate(draft.schedule, problem.centre) for draft in (*drafts, *self._drafts[-1:])]
         points = starts.starting_points(centre, given, starts.models(centre), max(_FIXED_STARTS, len(given) + 1))
         found = self._held_best(points)
@@ -206,19 +210,19 @@ class _Solver:
         return proofs
 
     def _held_best(self, points: list[Candidate]) -> Verified | None:
-        """At the corners and the centre, and at whichever plants of the grid then turn out worse."""
+        """At the corners, and at whichever plants of the grid then turn out worse."""
         problem, design = self._problem, self._design
         limits = (g if design.is_yardstick(g) else g.tightened(1 - PROOF_MARGIN) for g in design.requirements)
         tight = replace(problem, design=replace(design, requirements=tuple(limits)))
-        places: list[Parameters] = [problem.centre, *problem.grid(2)]
+        places: list[Parameters] = [*problem.grid(2)]
         found = None
         for _ in range(_FIXED_ROUNDS):
             cases = Cases(tuple(Case("", tight.frozen(values)) for values in places))
-            searches = [joint.search(cases, point, rounds=1) for point in points if not monitor().expired]
+            searches = [joint.search(cases, point, rounds=1, iterations=_BRIEF) for point in points if not monitor().expired]
             best = min(searches, key=lambda one: (one.cost, not one.finite), default=None)
             if best is None or not best.finite:
                 break
-            best = joint.search(cases, best.candidate, rounds=_FIXED_ROUNDS) if best.acceptable else best
+            best = joint.search(cases, best.candidate, rounds=2, iterations=2 * _BRIEF) if best.acceptable else best
             found = held(problem, Schedule.fixed(problem.axes, best.candidate.controller))
             worse = [a.where for a in found.assessments if a.where not in places]
             if not best.acceptable or not worse or found.cost <= best.cost + _WORTHWHILE * abs(best.cost):

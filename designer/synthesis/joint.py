@@ -27,7 +27,7 @@ _HEADROOM = 30.0  # in one round the poles may not run off further than this fac
 _SHIFTS, _RESTRAINT = 40, 0.3  # the most shifted problems on the way to stability; the power of the gain in each
 
 
-def search(cases: Cases, start: Candidate, enough: float = -np.inf, rounds: int = ROUNDS) -> Joint:
+def search(cases: Cases, start: Candidate, enough: float = -np.inf, rounds: int = ROUNDS, iterations: int = _ITERATIONS) -> Joint:
     """Acceptable if it succeeds. It ends early once the objective is below `enough`."""
     design, current = cases.first, verify_all(cases, start)
     if design.needs_stability and not current.finite:
@@ -37,7 +37,7 @@ def search(cases: Cases, start: Candidate, enough: float = -np.inf, rounds: int 
     current = _satisfied(cases, current)
     if not current.acceptable or design.objective is None or (current.cost == 0 and design.goals[0].scalable):
         return current
-    return _polished(cases, current, enough, rounds)
+    return _polished(cases, current, enough, rounds, iterations)
 
 
 def with_worst_plants(cases: Cases, found: Joint) -> Cases | None:
@@ -91,7 +91,7 @@ def _satisfied(cases: Cases, current: Joint) -> Joint:
     return current
 
 
-def _polished(cases: Cases, best: Joint, enough: float, rounds: int) -> Joint:
+def _polished(cases: Cases, best: Joint, enough: float, rounds: int, iterations: int) -> Joint:
     design, reach = cases.first, 1.0
     stalled = _STALLED * max(1.0, design.freedoms / _SMALL)
     for _ in range(rounds):
@@ -100,7 +100,7 @@ def _polished(cases: Cases, best: Joint, enough: float, rounds: int) -> Joint:
         monitor().begin(f"lowering the worst case, at {before:.6g}")
         landscape = _landscape(cases, best, False)
         target = np.log(enough / (1 if design.minimises_ratio else before)) if enough > 0 else -np.inf
-        found, space = descend(landscape, reach, _ITERATIONS, target), landscape.space
+        found, space = descend(landscape, reach, iterations, target), landscape.space
         trials = [_satisfied(cases, verify_all(cases, space.candidate(found.last)))]
         if found.feasible is not None and found.feasible is not found.last:
             trials.append(verify_all(cases, space.candidate(found.feasible)))

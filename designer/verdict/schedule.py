@@ -7,7 +7,7 @@ import numpy as np
 from designer.analysis import bernstein
 from designer.goals import Poles
 from designer.schedule import Proposal, Schedule, Scheduled
-from designer.tolerances import GAP, ROUNDING
+from designer.tolerances import FOR_OTHER_PLANTS, GAP, ROUNDING
 from designer.verdict import wording
 from designer.verdict.evaluation import Assessment, Verified, summed_up, verify
 from designer.verdict.judge import Judge, Verdict
@@ -17,6 +17,7 @@ from plants.plant import Parameters
 from solver.monitor import monitor
 
 GRID = {1: 21, 2: 7, 3: 3}  # the values of each parameter at which the loop is held, by the count of parameters
+_TYPICAL = 0.05  # the power of the mean objective, beside the bound, in a choice between designs that are close
 _EVIDENCE = (
     "A Lyapunov function was checked on the true plant and the controller as delivered, at every point of the ranges "
     "and for {}. The achieved values are the worst of {} plants with the parameters held."
@@ -34,6 +35,12 @@ class Checked:
     @property
     def cost(self) -> float:
         return (self.bound or 0.0) if self.verified.acceptable else np.inf
+
+    @property
+    def typical(self) -> float:
+        """The objective's mean over the grid; one if there is no such goal."""
+        first = self.verified.assessments[0]
+        return float(first.samples.mean()) if first.goal.scalable and first.goal.limit is None else 1.0
 
 
 def held(problem: Scheduled, schedule: Schedule) -> Verified:
@@ -85,6 +92,7 @@ class ScheduleJudge:
         self.problem = problem
         self.best: Checked | None = None
         self.nearest: Checked | None = None  # of those whose guarantees miss a limit
+        self._proved: list[Checked] = []
         self.plants: list[tuple[Parameters, Judge]] = []
 
     def hear(self, proposal: Proposal) -> Checked | None:
@@ -92,8 +100,11 @@ class ScheduleJudge:
             return None
         if not found.verified.acceptable:
             self.nearest = min(filter(None, (self.nearest, found)), key=_excess)
-        elif self.best is None or found.cost < self.best.cost:
-            self.best = found
+        else:
+            self._proved.append(found)
+            least = min(one.cost for one in self._proved)
+            close = (one for one in self._proved if one.cost <= least * (1 + FOR_OTHER_PLANTS))
+            self.best = min(close, key=lambda one: one.cost * one.typical**_TYPICAL)
         return found
 
     def verdict(self) -> Verdict:

@@ -14,15 +14,16 @@ import scipy.linalg
 from designer.analysis import bernstein
 from designer.analysis.bernstein import Polynomial
 from designer.analysis.channel import Channel
-from designer.goals import Goal, Poles
+from designer.goals import Goal
 from designer.goals.covariance import Covariance
+from designer.loop import fastest_pole
 from designer.schedule import Lyapunov, Scheduled
-from designer.synthesis.scaling import EFFORT, Scaled, Task, scale
 from designer.synthesis.scheduling.inequalities import (
     ONE,
     Products,
     blocks,
-    bounded,
+    within_speed,
+    levels_of,
     definite,
     inequalities,
     knowns,
@@ -30,6 +31,8 @@ from designer.synthesis.scheduling.inequalities import (
     solved,
     unknowns,
 )
+from designer.synthesis.scheduling.proofs import Draft
+from designer.synthesis.scheduling.units import Units
 from designer.tolerances import PROOF_MARGIN
 from plants.interconnection import gain_of
 from plants.system import Array, System
@@ -37,56 +40,59 @@ from solver.algebra import Expr, Point, block, identity, known, number, scaled, 
 from solver.problem import Constraint, Values, positive
 
 Varying = Literal["neither", "X", "Y"]
-_LARGEST = 1e5  # of any unknown, in scaled units. The least level of a singular problem needs them infinite
+_SIZES = (1e4, 1e6, 1e8)  # bounds on the Lyapunov matrices, in scaled units. A singular problem needs them infinite
+_PRESSING = 0.97  # of the bound
+_ROOMS = (2e-3, 2e-2, 1e-1)  # the share of the objective that is given up, in turn, until a design passes its check
+_FAST = 30.0  # times the fastest pole of the plant, or of a good loop at the centre
 _PENALTY = 100.0  # on the share by which the limits are passed, where they cannot be met
-_APART = 10.0  # X Y is above I by about this over the unknowns' size, so that the controller can be recovered
 
 
 @dataclass(frozen=True)
 class Solution:
     """`gain(θ)` is K = [D C; B A] in the user's units, for sensors that the controls do not reach at once."""
 
-    scaled: Scaled
+    units: Units
     variables: "_StateFeedback | _OutputFeedback"
     values: Values
 
     def gain(self, θ: Array) -> Array:
-        K, s = self.variables.controller(self.values, θ), self.scaled
+        K, s = self.variables.controller(self.values, θ), self.units
         return gain_of(replace(K, A=s.rate * K.A, B=s.rate * K.B).weighted(s.Su, s.Sy))
 
     @property
     def proof(self) -> Lyapunov:
         frame, direct = self.variables.frame(self.values)
-        T = scipy.linalg.block_diag(self.scaled.T, np.eye(len(frame) - len(self.scaled.T)))
+        T = scipy.linalg.block_diag(self.units.T, np.eye(len(frame) - len(self.units.T)))
         return Lyapunov(solved(self.variables.W, self.values), T @ frame, direct)
 
 
-def _parts(task: Task, count: int, names: str) -> list[Array]:
+def _parts(corners: list[Channel], count: int, names: str) -> list[Array]:
     """From the corners, which are in the order of the coefficients."""
-    corners = (np.array([getattr(channel, name) for channel in task.channels]) for name in names.split())
-    whole = (M.reshape(*[2] * count, *M.shape[1:]) for M in corners)
+    stacks = (np.array([getattr(channel, name) for channel in corners]) for name in names.split())
+    whole = (M.reshape(*[2] * count, *M.shape[1:]) for M in stacks)
     return [bernstein.interpolated(lambda θ, M=M: bernstein.value(M, θ), [1] * count) for M in whole]  # type: ignore[misc]
 
 
-def _letters(task: Task, count: int, names: str) -> list[Polynomial]:
-    return [knowns(name, M) for name, M in zip(names.split(), _parts(task, count, names))]
+def _letters(corners: list[Channel], count: int, names: str) -> list[Polynomial]:
+    return [knowns(name, M) for name, M in zip(names.split(), _parts(corners, count, names))]
 
 
 class _StateFeedback:
-    def __init__(self, data: Scaled, lyapunov: list[int], gains: list[int]) -> None:
-        (controls, n), self._count, self._rate = data.guess.D.shape, len(gains), data.rate
+    def __init__(self, data: Units, lyapunov: list[int], gains: list[int]) -> None:
+        (controls, n), self._count, self._rate = (len(data.Su), len(data.T)), len(gains), data.rate
         self.W, self._Y = unknowns("X", lyapunov, n), unknowns("Y", gains, controls, n)
-        [self._sensors] = _parts(data.tasks[0], self._count, "Cy")
+        [self._sensors] = _parts(next(iter(data.channels.values())), self._count, "Cy")
 
-    def products(self, task: Task) -> Products:
-        A, Bw, Bu, Cz, Dzw, Dzu = _letters(task, self._count, "A Bw Bu Cz Dzw Dzu")
+    def products(self, corners: list[Channel]) -> Products:
+        A, Bw, Bu, Cz, Dzw, Dzu = _letters(corners, self._count, "A Bw Bu Cz Dzw Dzu")
         return Products(A @ self.W + Bu @ self._Y, Bw, Cz @ self.W + Dzu @ self._Y, Dzw, self.W, self._rate)
 
-    def within(self, size: Expr, apart: float) -> list[Constraint]:
-        """K X K' is below the size."""
-        both = bernstein.joined(lambda X, Y: block([[scaled(size, identity(Y.shape[0])), Y], [Y.T, X]]), self.W, self._Y)
-        limits = [positive(_LARGEST * identity(X.shape[0]) - X) for X in self.W.coefficients.values()]
-        return [*definite(self.W), *limits, *map(positive, both.coefficients.values())]
+    @property
+    def sizes(self) -> list[Expr]:
+        return list(self.W.coefficients.values())
+
+    def coupled(self, apart: float) -> Polynomial:
+        return self.W
 
     def controller(self, values: Values, θ: Array) -> System:
         X, Y = (bernstein.value(solved(part, values), θ) for part in (self.W, self._Y))
@@ -98,22 +104,22 @@ class _StateFeedback:
 
 
 class _OutputFeedback:
-    def __init__(self, data: Scaled, lyapunov: list[int], gains: list[int], varying: Varying) -> None:
-        (controls, sensors), n, flat = data.guess.D.shape, data.guess.order, [0] * len(gains)
+    def __init__(self, data: Units, lyapunov: list[int], gains: list[int], varying: Varying, direct: Array) -> None:
+        controls, sensors, n, flat = len(data.Su), len(data.Sy), len(data.T), [0] * len(gains)
         self._count, self._rate, self._varying = len(gains), data.rate, varying
         self._X, self._Y = (unknowns(name, lyapunov if varying == name else flat, n) for name in "XY")
         shapes = {"Ak": (n, n), "Bk": (n, sensors), "Ck": (controls, n)}
         self._A, self._B, self._C = (unknowns(name, gains, *shape) for name, shape in shapes.items())
         self._D = self._X.constant(zero(controls, sensors))
-        if data.direct.any():
-            passed = known("S", np.eye(sensors)[data.direct])
+        if direct.any():
+            passed = known("S", np.eye(sensors)[direct])
             self._D = unknowns("Dk", gains, controls, passed.shape[0]).mapped(lambda D: D @ passed)
         self._I = self._X.constant(identity(n))
         self.W = blocks([[self._X, self._I], [self._I, self._Y]])
-        self._plant = _parts(data.tasks[0], self._count, "A Bu Cy")
+        self._plant = _parts(next(iter(data.channels.values())), self._count, "A Bu Cy")
 
-    def products(self, task: Task) -> Products:
-        A, Bw, Bu, Cz, Cy, Dzw, Dzu, Dyw = _letters(task, self._count, "A Bw Bu Cz Cy Dzw Dzu Dyw")
+    def products(self, corners: list[Channel]) -> Products:
+        A, Bw, Bu, Cz, Cy, Dzw, Dzu, Dyw = _letters(corners, self._count, "A Bw Bu Cz Cy Dzw Dzu Dyw")
         X, Y, Ak, Bk, Ck, Dk = self._X, self._Y, self._A, self._B, self._C, self._D
         return Products(
             blocks([[A @ X + Bu @ Ck, A + Bu @ Dk @ Cy], [Ak, Y @ A + Bk @ Cy]]),
@@ -124,12 +130,13 @@ class _OutputFeedback:
             self._rate,
         )
 
-    def within(self, size: Expr, apart: float) -> list[Constraint]:
-        coupled = blocks([[self._X, (1 + apart) * self._I], [(1 + apart) * self._I, self._Y]])
-        sizes = [M for part in (self._X, self._Y) for M in part.coefficients.values()]
-        gains = blocks([[self._D, self._C], [self._B, self._A]]).coefficients.values()
-        limits = [positive(scaled(size, identity(M.shape[0])) - M) for M in sizes]
-        return [*definite(coupled), *limits, *(bounded(K, size) for K in gains)]
+    @property
+    def sizes(self) -> list[Expr]:
+        return [M for part in (self._X, self._Y) for M in part.coefficients.values()]
+
+    def coupled(self, apart: float) -> Polynomial:
+        """It is positive if X Y is so far above I that the controller can be recovered."""
+        return blocks([[self._X, (1 + apart) * self._I], [(1 + apart) * self._I, self._Y]])
 
     def _at(self, values: Values, θ: Array, *parts: Polynomial) -> list[Array]:
         return [bernstein.value(solved(part, values), θ) for part in parts]
@@ -160,59 +167,93 @@ class _OutputFeedback:
         return np.linalg.inv(np.block([[I, 0 * I], [Y, N]])), False
 
 
-def _goals(problem: Scheduled, data: Scaled, variables: _StateFeedback | _OutputFeedback, level: Expr, excess: Expr) -> list[Constraint]:
-    """The objective is below the `level`, and each limit is passed by the `excess`."""
-    constraints, root = list[Constraint](), unknown("rho")
-    if data.ratio:  # variances go with the ratio, unsquared
-        constraints.append(positive(block([[level, root], [root, ONE]])))
-    first = next(task for task in data.tasks if task.goal.scalable)
-    for task in data.tasks:
-        goal, emphasis = task.goal, ONE
-        bound = number((1 - PROOF_MARGIN) ** goal.power) + excess if goal.scalable else number(0)
-        if task is data.objective or (data.ratio and goal.scalable):
-            bound = root if data.ratio and goal.power == 1 else level
-        elif data.form == "state" and goal.scalable and excess.is_zero and not _alike(data, task, first):
-            constraints.append(positive(emphasis := unknown("lambda")))
-        constraints += inequalities(problem, goal, variables.products(task), bound, emphasis)
-    return list({constraint.slack: constraint for constraint in constraints}.values())
-
-
-def _alike(data: Scaled, task: Task, first: Task) -> bool:
-    return task is first or (isinstance(task.goal, Covariance) and isinstance(first.goal, Covariance) and data.same_inputs(task, first))
-
-
-def scaled_corners(problem: Scheduled, form: Literal["state", "output"]) -> Scaled:
-    design = problem.frozen(problem.centre)
-    stated = tuple(goal for goal in design.requirements if goal.has_inequalities)
-    box = {axis.name: (axis.low, axis.high) for axis in problem.axes}
-    found = scale(replace(design, requirements=stated, uncertain=box), design.start, form)
-    if len(found.tasks[0].channels) != 2 ** len(box):
-        raise np.linalg.LinAlgError("the corners do not span the plant")
-    return found
-
-
-def designs(
-    problem: Scheduled, data: Scaled, lyapunov: list[int], gains: list[int], varying: Varying, allowances: tuple[float, ...]
-) -> Iterator[Solution]:
-    """For each allowance on the least objective, the design with the smallest unknowns. It is gentler, and has room.
+class Formulation:
+    """Its objective is the worst level over the box, and a little of the mean, so that no plant is served badly.
 
     If the limits cannot be met with one Lyapunov matrix, they are passed by as little as can be.
     """
-    variables = _StateFeedback(data, lyapunov, gains) if data.form == "state" else _OutputFeedback(data, lyapunov, gains, varying)
-    level, size, excess = unknown("gamma2"), unknown("size"), unknown("excess")
-    loose = variables.within(number(_LARGEST), 0.0)
-    goals = _goals(problem, data, variables, level, number(0))
-    values, passed = least(level, [*goals, *loose]), list[Constraint]()
-    if not values and not data.ratio and any(task.goal.scalable for task in data.requirements):
-        goals = _goals(problem, data, variables, level, excess)
-        if values := least(level + _PENALTY * excess, [*goals, *loose, positive(excess)]):
-            passed = [Constraint(excess, "<", number(1.1 * values[excess].item() + 1e-3))]
-    if not values:
-        return
-    effortless = data.objective is not None and data.objective.goal is EFFORT
-    power = data.objective.goal.power if data.objective else 2
-    for allowance in allowances:
-        ceiling = Constraint(level, "<", number(values[level].item() * (1 + allowance + 0.2 * effortless) ** power))
-        if gentle := least(size, [*goals, *passed, ceiling, *variables.within(size, allowance / _APART)], 5e-2):
-            yield Solution(data, variables, gentle)
-    yield Solution(data, variables, values)
+
+    def __init__(self, problem: Scheduled, data: Units, lyapunov: list[int], gains: list[int], varying: Varying) -> None:
+        self._problem, self._data, design = problem, data, problem.design
+        self._variables: _StateFeedback | _OutputFeedback = (
+            _StateFeedback(data, lyapunov, gains)
+            if data.form == "state"
+            else _OutputFeedback(data, lyapunov, gains, varying, design.controller.passable.all(axis=0))
+        )
+        flat = [0] * len(gains)
+        self._levels, self._worst, self._cost, self._tops = levels_of(gains if design.objective in data.channels else flat)
+        self._excess: Expr = number(0)
+        self._largest = _SIZES[0]
+        self._values = self._first()
+
+    def _first(self) -> Values:
+        """The unknowns are allowed to grow for as long as they press on their bound."""
+        design, best = self._problem.design, Values()
+        for self._largest in _SIZES:  # noqa: B020
+            values = self._solved(_ROOMS[0])
+            if not values and self._excess.is_zero and not design.minimises_ratio and len(self._data.channels) > bool(design.objective):
+                self._excess = unknown("excess")
+                values = self._solved(_ROOMS[0])
+            at, best = Point(values), values or best
+            if values and max(np.linalg.norm(at(M), 2) for M in self._variables.sizes) < _PRESSING * self._largest:
+                break
+        return best
+
+    def _solved(self, room: float, speed: float = np.inf) -> Values:
+        """To a gap of `room`, so that the point is inside every inequality. No pole is beyond `speed`, in rad/s."""
+        variables, elastic = self._variables, [positive(self._excess)] * (not self._excess.is_zero)
+        constraints = [*self._goals(self._excess), *self._tops, *elastic, *definite(variables.coupled(room / 2))]
+        constraints += [Constraint(M, "<", self._largest * identity(M.shape[0])) for M in variables.sizes]
+        if self._problem.design.objective is None:
+            constraints.append(Constraint(self._worst, ">", ONE))
+        if np.isfinite(speed):
+            any_loop = variables.products(next(iter(self._data.channels.values())))
+            constraints += within_speed(any_loop, speed)
+        return least(self._cost + _PENALTY * self._excess, constraints, room)
+
+    @property
+    def merit(self) -> float:
+        return Point(self._values)(self._cost + _PENALTY * self._excess).item() if self._values else np.inf
+
+    def _goals(self, excess: Expr) -> list[Constraint]:
+        design, channels = self._problem.design, self._data.channels
+        constraints, root, first = list[Constraint](), unknown("rho"), next(g for g in channels if g.scalable)
+        if any(design.is_yardstick(goal) and goal.power == 1 for goal in channels):  # it goes with the ratio, unsquared
+            constraints.append(positive(block([[self._worst, root], [root, ONE]])))
+        for goal, corners in channels.items():
+            level, emphasis = self._levels, ONE
+            if design.is_yardstick(goal):
+                level = level.constant(root if goal.power == 1 else self._worst)
+            elif goal is not design.objective:
+                level = level.constant(number((1 - PROOF_MARGIN) ** goal.power) + excess if goal.scalable else number(0))
+                if self._data.form == "state" and goal.scalable and excess.is_zero and not _alike(goal, first):
+                    constraints.append(positive(emphasis := unknown("lambda")))
+            constraints += inequalities(self._problem, goal, self._variables.products(corners), level, emphasis)
+        return constraints
+
+    def solutions(self) -> Iterator[Solution]:
+        """The best first, and then some with more room. A singular optimum needs poles that run off, so they are held."""
+        if not self._values:
+            return
+        first, speed = Solution(self._data, self._variables, self._values), np.inf
+        if self._problem.design.plant.dt is None and _fastest(self._problem, first) > _FAST * self._data.fastest:
+            speed = _FAST * self._data.fastest
+        else:
+            yield first
+        for room in _ROOMS[int(np.isinf(speed)) :]:
+            if values := self._solved(room, speed):
+                yield Solution(self._data, self._variables, values)
+        if np.isfinite(speed):
+            yield first
+
+
+def _fastest(problem: Scheduled, solution: Solution) -> float:
+    """Of the poles of the loops at the corners."""
+    schedule = Draft(problem, bernstein.interpolated(solution.gain, [1] * len(problem.axes))).schedule
+    return max(fastest_pole(problem.design, problem.candidate(schedule, corner)) for corner in problem.grid(2))
+
+
+def _alike(goal: Goal, first: Goal) -> bool:
+    """Whether one Gramian serves both."""
+    same = goal.columns == first.columns and np.array_equal(goal.amplitudes, first.amplitudes)
+    return goal is first or (same and isinstance(goal, Covariance) and isinstance(first, Covariance))

@@ -14,11 +14,12 @@ from designer.goals import Goal, Poles
 from designer.goals.covariance import Covariance
 from designer.schedule import Scheduled, half_planes_and_discs
 from plants.system import Array
-from solver.algebra import Expr, Point, block, identity, known, number, scaled, sym, unknown, zero
+from solver.algebra import Expr, Point, Symbol, total, block, identity, known, number, scaled, sym, unknown, zero
 from solver.driver import solve
 from solver.problem import Constraint, Objective, Problem, Settings, Values, negative, positive
 
 ONE = number(1)
+MEAN_SHARE = 0.05  # of what is minimised. The worst level alone would leave the others open
 _STRICT = 1e-7  # left in each inequality, for scaled data, so that it holds beyond rounding
 _SETTINGS = Settings(tolerance=1e-4, max_iterations=80)
 
@@ -48,6 +49,17 @@ def blocks(rows: Sequence[Sequence[Polynomial]]) -> Polynomial:
     return joined(lambda *M: block([M[i : i + width] for i in range(0, len(M), width)]), *itertools.chain(*rows))
 
 
+def levels_of(degrees: Sequence[int]) -> tuple[Polynomial, Symbol, Expr, list[Constraint]]:
+    """A level that varies over the box, its worst, what is minimised, and the constraints that tie those together."""
+    worst = unknown("worst")
+    if not any(degrees):
+        return Polynomial.built(degrees, lambda _: worst), worst, worst, []
+    levels = unknowns("level", degrees, 1)
+    each = list(levels.coefficients.values())
+    cost = (1 - MEAN_SHARE) * worst + MEAN_SHARE / len(each) * total(each)
+    return levels, worst, cost, [Constraint(level, "<", worst) for level in each]
+
+
 def definite(W: Polynomial) -> list[Constraint]:
     return [positive(M - _STRICT * identity(M.shape[0]), "stability") for M in W.coefficients.values()]
 
@@ -68,36 +80,36 @@ def _changes(problem: Scheduled, p: Products) -> list[Polynomial]:
     return changes
 
 
-def inequalities(problem: Scheduled, goal: Goal, p: Products, level: Expr, emphasis: Expr = ONE) -> list[Constraint]:
+def inequalities(problem: Scheduled, goal: Goal, p: Products, level: Polynomial, emphasis: Expr = ONE) -> list[Constraint]:
     """The goal, raised to its power, is below the level. A region's inequalities are below the level times I.
 
     `emphasis` frees a goal with a fixed limit from the scale of a shared Lyapunov matrix. It needs a known B and D.
     """
     if isinstance(goal, Poles):
-        return _region(problem, goal, p, level)
+        return _region(problem, goal, p, next(iter(level.coefficients.values())))
     sampled, (n, inputs), outputs = problem.design.plant.dt is not None, p.B.shape, p.C.shape[0]
     B, D = (part.mapped(lambda M: M if emphasis is ONE else scaled(emphasis, M)) for part in (p.B, p.D))
-    cost, allowed = scaled(emphasis, identity(inputs)), emphasis @ level
+    cost, allowed = scaled(emphasis, identity(inputs)), level.mapped(lambda own: emphasis @ own)
 
-    def dissipation(change: Expr, B: Expr, C: Expr, D: Expr) -> Expr:
+    def dissipation(change: Expr, B: Expr, C: Expr, D: Expr, allowed: Expr) -> Expr:
         change += _STRICT * identity(change.shape[0])
         B, C = (block([[B], [zero(n, inputs)]]), block([[zero(outputs, n), C]])) if sampled else (B, C)
         if isinstance(goal, Covariance):
             return block([[change, B], [B.T, -cost]])
         return block([[change, B, C.T], [B.T, -cost, D.T], [C, D, -scaled(allowed, identity(outputs))]])
 
-    seen = (p.C, D) if not isinstance(goal, Covariance) else (B.constant(zero(outputs, n)),) * 2
+    seen = (p.C, D, allowed) if not isinstance(goal, Covariance) else (B.constant(zero(outputs, n)),) * 3
     stated = [joined(dissipation, change, B, *seen) for change in _changes(problem, p)]
     constraints = [negative(M, goal.name) for one in stated for M in one.coefficients.values()]
     if not isinstance(goal, Covariance):
         return constraints
 
-    def ceiling(W: Expr, C: Expr, D: Expr) -> list[Constraint]:
+    def ceiling(W: Expr, C: Expr, D: Expr, allowed: Expr) -> list[Constraint]:
         Z = unknown("Z", outputs)
         rows = [[Z, C, D], [C.T, W, zero(n, inputs)], [D.T, zero(inputs, n), cost]] if sampled else [[Z, C], [C.T, W]]
         return [positive(block(rows), goal.name), *goal.below(Z, allowed)]
 
-    return constraints + [one for own in joined(ceiling, p.W, p.C, D).coefficients.values() for one in own]
+    return constraints + [one for own in joined(ceiling, p.W, p.C, D, allowed).coefficients.values() for one in own]
 
 
 def _region(problem: Scheduled, goal: Poles, p: Products, level: Expr) -> list[Constraint]:
@@ -108,6 +120,12 @@ def _region(problem: Scheduled, goal: Poles, p: Products, level: Expr) -> list[C
             whole = block([[float(L[i, j]) * W + float(M[i, j]) * A + float(M[j, i]) * A.T for j in size] for i in size])
             constraints.append(negative(whole - scaled(level, identity(whole.shape[0])), goal.name))
     return constraints
+
+
+def within_speed(p: Products, speed: float) -> list[Constraint]:
+    """No pole is beyond this, in rad/s, while the parameters are held."""
+    A = p.rate / speed * p.A
+    return [positive(M, "speed") for M in blocks([[p.W, A], [A.T, p.W]]).coefficients.values()]
 
 
 def least(cost: Expr, constraints: Sequence[Constraint], tolerance: float = _SETTINGS.tolerance) -> Values:

@@ -16,6 +16,7 @@ from designer.schedule import Lyapunov, Proposal, Schedule, Scheduled, values_at
 from designer.sensitivity.neighbourhood import Neighbourhood
 from designer.synthesis.scaling import despite_feedthrough
 from designer.synthesis.scheduling.inequalities import (
+    MEAN_SHARE,
     ONE,
     Products,
     bounded,
@@ -23,6 +24,7 @@ from designer.synthesis.scheduling.inequalities import (
     inequalities,
     knowns,
     least,
+    levels_of,
     solved,
     unknowns,
 )
@@ -106,6 +108,7 @@ class _Loop:
         self._parts = [_lowest(M) for rows in np.split(down @ whole @ up, [n], -2) for M in np.split(rows, [n], -1)]
         free = [True] * count if isinstance(goal, Poles) else problem.bounded
         self.degrees = [(2 if count == 1 else 1) * varies for varies in free]
+        self.levels = [(2 if count == 1 else 1) * (goal is problem.design.objective)] * count
         sides = 1 if isinstance(goal, Poles) else 2 ** sum(problem.bounded)
         self.entries = prod(a + b for a, b in zip(whole.shape[:-2], self.degrees)) * sides * len(down) * len(up)
 
@@ -151,51 +154,56 @@ def _lowest(coefficients: Array) -> Array:
 
 @dataclass(frozen=True)
 class Proved:
-    """For each goal its loop, its Lyapunov matrix, and the level at which that holds, in the loop's units."""
+    """For each goal its loop, its Lyapunov matrix, and the coefficients of the level at which that holds."""
 
     draft: Draft
-    parts: tuple[tuple[_Loop, Array, float], ...]
+    parts: tuple[tuple[_Loop, Array, Array], ...]
 
     @property
     def proposal(self) -> Proposal:
         return Proposal(self.draft.schedule, {loop.goal: Lyapunov(W, loop.frame) for loop, W, _ in self.parts})
 
-    def _logarithms(self) -> dict[Goal, float]:
+    def _logarithms(self) -> dict[Goal, Array]:
         """Of each guarantee, over its limit if it has one."""
         return {
-            goal: float(np.log(loop.unit / (1 if goal.limit is None else goal.limit))[0] + np.log(level) / goal.power)
-            for loop, _, level in self.parts
+            goal: np.log(loop.unit / (1 if goal.limit is None else goal.limit))[0] + np.log(levels) / goal.power
+            for loop, _, levels in self.parts
             if (goal := loop.goal).scalable
         }
 
+    def _soft(self) -> dict[Goal, Array]:
+        design = self.draft.problem.design
+        return {g: own for g, own in self._logarithms().items() if g is design.objective or design.is_yardstick(g)}
+
     @property
     def merit(self) -> float:
-        design, logarithms = self.draft.problem.design, self._logarithms()
-        soft = [value for goal, value in logarithms.items() if goal is design.objective or design.is_yardstick(goal)]
-        hard = [value for goal, value in logarithms.items() if goal.limit is not None and not design.is_yardstick(goal)]
-        return max(soft, default=0.0) + _PENALTY * max([0.0, *(value + PROOF_MARGIN / 4 for value in hard)])
+        soft = self._soft()
+        hard = [own.max() + PROOF_MARGIN / 4 for goal, own in self._logarithms().items() if goal not in soft]
+        cost = max(((1 - MEAN_SHARE) * own.max() + MEAN_SHARE * own.mean() for own in soft.values()), default=0.0)
+        return float(cost + _PENALTY * max([0.0, *hard]))
 
     def step(self, degrees: list[int], reach: float) -> Array | None:
         """A change of the gains, of these degrees, by linear models that are trusted this far."""
         problem, design = self.draft.problem, self.draft.problem.design
         space = Neighbourhood(problem.frozen(problem.centre), problem.candidate(self.draft.schedule, problem.centre))
         step = Polynomial.built(degrees, lambda _: _patterned(np.asarray(design.controller.gain.free)))
-        change = step.mapped(lambda M: known("U", space.U) @ M @ known("V", space.V))
-        constraints = [bounded(M, number(reach)) for M in step.coefficients.values()]
-        objective, excess, logarithms = unknown("objective"), unknown("excess"), self._logarithms()
-        for loop, present, level in self.parts:
+        U, V, soft, logarithms = known("U", space.U), known("V", space.V), self._soft(), self._logarithms()
+        change, excess = step.mapped(lambda M: U @ M @ V), unknown("excess")
+        aims, _, cost, constraints = levels_of(self.parts[0][0].levels)
+        constraints += [bounded(M, number(reach)) for M in step.coefficients.values()]
+        top = max((own.max() for own in soft.values()), default=0.0)
+        for loop, present, levels in self.parts:
             goal, W = loop.goal, unknowns("W", loop.degrees, loop.n)
             for new, old in zip(W.coefficients.values(), knowns("W", present).coefficients.values()):
                 constraints += [positive(new - 1 / (1 + 3 * reach) * old), positive((1 + 3 * reach) * old - new)]
-            if not goal.scalable:
-                constraints += inequalities(problem, goal, loop.moved(W, present, change), number(level / 2))
-                continue
-            soft = goal is design.objective or design.is_yardstick(goal)
-            top = max(value for own, value in logarithms.items() if own is design.objective or design.is_yardstick(own)) if soft else -2 * PROOF_MARGIN
-            allowed = (objective if soft else excess) + number(top - logarithms[goal])
-            constraints += inequalities(problem, goal, loop.moved(W, present, change), level * (ONE + goal.power * allowed))
-        cost = _PENALTY * excess + (objective if design.objective is not None else number(0))
-        values = least(cost, [*constraints, positive(excess)], 1e-3)
+            allowed = W.constant(number(levels.max() / 2))
+            if goal.scalable:  # the aims are logarithms too, measured from the present worst
+                room = (top if goal in soft else -PROOF_MARGIN) - logarithms[goal]
+                aim = aims.coefficients if goal in soft else dict.fromkeys(bernstein.indices(loop.levels), excess)
+                own = {i: levels[i].item() * (ONE + goal.power * (aim[i] + number(room[i].item()))) for i in aim}
+                allowed = Polynomial(tuple(loop.levels), own)
+            constraints += inequalities(problem, goal, loop.moved(W, present, change), allowed)
+        values = least(_PENALTY * excess + (cost if soft else number(0)), [*constraints, positive(excess)], 1e-2)
         return solved(change, values) if values else None
 
 
@@ -218,14 +226,15 @@ def prove(draft: Draft) -> Proved | None:
     if max(loop.entries for loop in loops) > _MOST_ENTRIES:
         return None
     for loop in loops:
-        W, level, I = unknowns("W", loop.degrees, loop.n), unknown("level"), identity(loop.n)
-        constraints = [*definite(W), *inequalities(problem, loop.goal, loop.products(W), level)]
+        W, I = unknowns("W", loop.degrees, loop.n), identity(loop.n)
+        levels, level, cost, constraints = levels_of(loop.levels)
+        constraints += [*definite(W), *inequalities(problem, loop.goal, loop.products(W), levels)]
         for M in W.coefficients.values():
             if loop.goal.scalable:
                 constraints.append(Constraint(M, "<", _LARGEST * I))
             else:  # nothing else fixes the size of a region's matrix
                 constraints += [Constraint(M, "<", I), positive(M + scaled(level, I))]
-        if not (values := least(level, constraints)) or (values[level].item() > 0) != loop.goal.scalable:
+        if not (values := least(cost, constraints)) or (values[level].item() > 0) != loop.goal.scalable:
             return None
-        parts.append((loop, solved(W, values), values[level].item()))
+        parts.append((loop, solved(W, values), solved(levels, values)))
     return Proved(draft, tuple(parts))
