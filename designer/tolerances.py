@@ -36,5 +36,11 @@ THIN_MARGIN = 0.2
 FOR_LOWEST_ORDER = 1e-2
 # Of a schedule's bound, given up at most for a design that serves the other plants of its range better.
 FOR_OTHER_PLANTS = 1e-2
+# A model with fewer states agrees with the plant if no goal differs by more than this.
+AGREEMENT = 1e-4
+# Left under each limit on such a model, for its own error and that of the model that gives the figures.
+MODEL_ROOM = 3e-4
+# The most loop gain through the modes left out. Below one the loop is stable; the rest is for the grid's gaps.
+SPILLOVER = 0.5
 # A pole this many times beyond the loop's bandwidth is warned of.
 TOO_FAST = 100.0

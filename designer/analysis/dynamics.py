@@ -2,22 +2,24 @@
 
 import warnings
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 import scipy.linalg
-from scipy.linalg.lapack import dtrsyl
+from scipy.linalg.lapack import dgees, dtrsyl
 
-from plants.system import Array
+from plants.system import Array, continuous
 
 _BLOCK = 64  # states
+_DEPENDENT = 1e15  # a condition number
 
 
 def lyapunov(A: Array, W: Array, dt: float | None) -> Array:
     """P with A P + P A' + W = 0, or A P A' - P + W = 0."""
     if not len(A):
         return W
-    if dt is None and len(A) > _BLOCK:
+    if dt is None and (len(A) > _BLOCK or (A.dtype == W.dtype == float and np.isfinite(A + W).all())):
         return Dynamics(A, dt).gramian(W)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # of a nearly marginal pole, whose huge answer is the true one
@@ -48,8 +50,26 @@ class Dynamics:
         return np.linalg.eig(self.A)
 
     @cached_property
+    def inverse_modes(self) -> Array:
+        """Of the eigenvectors, or the nearest thing if they are dependent."""
+        with suppress(np.linalg.LinAlgError):
+            if np.abs(inverse := np.linalg.inv(self.modes[1])).max(initial=0.0) < _DEPENDENT:
+                return inverse
+        return np.linalg.pinv(self.modes[1], 1 / _DEPENDENT)
+
+    @cached_property
+    def poles(self) -> Array:
+        """In rad/s, also in discrete time."""
+        return continuous(self.modes[0], self.dt)
+
+    @cached_property
     def _schur(self) -> tuple[Array, Array]:
-        return scipy.linalg.schur(self.A, check_finite=False)
+        if len(self.A) > _BLOCK or not len(self.A):
+            return scipy.linalg.schur(self.A, check_finite=False)
+        T, *_, U, _, failed = dgees(lambda *_: None, self.A)  # SciPy's wrapper costs more than a small matrix does
+        if failed:
+            raise np.linalg.LinAlgError("the Schur form was not found")
+        return T, U
 
     def gramian(self, W: Array, adjoint: bool = False) -> Array:
         if self.dt is not None:

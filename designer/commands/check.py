@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from designer.cases import Cases
 from designer.design import Design
 from designer.errors import InputError, quoted, suggestion
 from designer.readers.kinds import read_source
@@ -12,6 +13,7 @@ from designer.readers.source import open_source
 from designer.results.plain import plain
 from designer.results.problem_record import convexity, with_all_names
 from designer.running.job import blamed_on
+from designer.schedule import Scheduled
 from designer.synthesis.formulation import formulate
 from designer.synthesis.scaling import scale
 from reports.text import number
@@ -133,6 +135,8 @@ def check_file(path: str, changes: Mapping[str, Any]) -> tuple[Findings, str]:
     source = open_source(path).with_changes(changes)
     with blamed_on(source.name):
         subject, warnings = read_source(source)
+        if isinstance(subject, Cases | Scheduled):
+            return {"valid": True, "warnings": warnings}, f"{source.name} is valid.\n{_several(subject)}"
         problem = _convex_design(subject) if isinstance(subject, Design) else subject.problem
         certificate = None
         if problem is not None:
@@ -151,6 +155,13 @@ def check_file(path: str, changes: Mapping[str, Any]) -> tuple[Findings, str]:
     else:
         lines.append("There is nothing to design: a run will analyse the plant.")
     return plain(findings), "\n".join(lines)
+
+
+def _several(subject: Cases | Scheduled) -> str:
+    if isinstance(subject, Scheduled):
+        return f"The controller is scheduled on {', '.join(axis.name for axis in subject.axes)}."
+    names = ", ".join(quoted(case.name) for case in subject.members)
+    return f"Its cases are {names}." + f" {VERDICTS['nonconvex']}" * bool(subject.first.freedoms)
 
 
 def _convex_design(design: Design) -> Problem | None:

@@ -16,6 +16,8 @@ from designer.methods import (
     local_search,
     lowest_order,
     multipliers,
+    natural_gradient,
+    over_budget,
     pole_placement,
     proved_conflict,
     relaxation,
@@ -28,12 +30,14 @@ from designer.methods.base import Method
 
 METHODS: tuple[Method, ...] = (
     as_it_stands,
+    over_budget,
     fixed_modes,
     without_control,
     riccati_filter,
     unhindered,
     multipliers,
     bisection,
+    natural_gradient,
     inequalities,
     pole_placement,
     approximate_design,

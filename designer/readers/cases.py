@@ -24,6 +24,7 @@ _SHARED = {
     "title": "it belongs to the whole file",
     "case": "cases cannot be nested",
     "schedule": "a file has either cases or a schedule",
+    "place": "all cases have the same actuators and sensors",
     "solver": "all cases are solved together",
     "tune": "all cases share the tuned parameters",
     "controller": "one controller serves all cases, and only its delay may differ",
@@ -37,8 +38,8 @@ def read_cases(root: Place) -> Cases:
     raws = repeated(data["case"], place)
     if isinstance(data["case"], list) and not 0 < len(raws) <= MAX_CASES:
         place.error(f"there are {len(raws)} cases; give from 1 to {MAX_CASES}")
-    if "schedule" in data:
-        (root / "schedule").error("it cannot be combined with [[case]]; remove one of the two")
+    for key in {"schedule", "place"} & data.keys():
+        (root / key).error("it cannot be combined with [[case]]; remove one of the two")
     root.raise_if_mistaken()
     tables = [read(schema.Case, raw, place / index) for index, raw in enumerate(raws)]
     stated = [_stated(table, index, place / index) for index, table in enumerate(tables) if table]
@@ -51,6 +52,8 @@ def read_cases(root: Place) -> Cases:
     root.raise_if_mistaken()
     cases = Cases(_members(stated, root))
     _check_support(cases.first, root)
+    if any(design.plant.whole_order or isinstance(design.order, int) for design in cases.designs):
+        (root / "plant").error("a reduced model cannot be combined with [[case]]; give a plant with fewer states")
     for index, case in enumerate(cases.members[1:], 1):
         if fault := _disagreement(cases.members[0], case):
             (place / index / "set").error(fault)

@@ -29,6 +29,7 @@ _STRUCTURES = ("state-feedback", "static-output-feedback", "output-feedback")
 _EXCLUDED = {
     "tune": "tune the structure first, and then schedule its controller",
     "uncertain": "a parameter that can be measured belongs under [schedule]",
+    "place": "place the actuators and sensors first, and then schedule their controller",
     "actuator": 'limit the control with a requirement of kind "rms" or "peak"',
 }
 _LINEAR = 1e-9  # of each entry's size
@@ -96,6 +97,8 @@ def _check_support(design: Design, root: Place) -> None:
             "no guarantee for moving parameters covers a dead time, or the delay between a car's axles; "
             "model it as a lag, or use [[case]] for values that stay fixed"
         )
+    elif plant.whole_order or isinstance(design.order, int):
+        (root / "plant").error("a reduced model cannot be combined with [schedule]; give a plant with fewer states")
     elif (order := plant.at().order) > MAX_STATES:
         (root / "schedule").error(f"the plant has {order} states with its filters, and the limit is {MAX_STATES}")
     places = [root / "require" / index for index in range(len(design.requirements))]

@@ -20,7 +20,12 @@ def matrices_of(schedule: Schedule) -> dict[str, Any]:
     """The Bernstein coefficients of each, with an axis for each parameter first."""
     K, (outputs, inputs) = schedule.gains, (size - schedule.order for size in schedule.gains.shape[-2:])
     states, controls = K[..., outputs:, :], K[..., :outputs, :]
-    return {"A": states[..., inputs:], "B": states[..., :inputs], "C": controls[..., inputs:], "D": controls[..., :inputs]}
+    return {
+        "A": states[..., inputs:],
+        "B": states[..., :inputs],
+        "C": controls[..., inputs:],
+        "D": controls[..., :inputs],
+    }
 
 
 def schedule_record(schedule: Schedule) -> Record:
@@ -35,11 +40,16 @@ def schedule_in(record: Record) -> Schedule | None:
         return None
     try:
         axes = tuple(
-            Axis(one["name"], *map(float, one["range"]), float(one.get("rate", np.inf)), float(one["skew"]), one["unit"])  # type: ignore[call-arg, misc, arg-type]
+            Axis(
+                one["name"], *map(float, one["range"]), float(one.get("rate", np.inf)), float(one["skew"]), one["unit"]
+            )  # type: ignore[call-arg, misc, arg-type]
             for one in table["parameters"]
         )
         n, m, p = len(controller["A"]), len(controller["inputs"]), len(controller["outputs"])
-        sizes, shapes = [int(degree) + 1 for degree in table["degrees"]], {"A": (n, n), "B": (n, m), "C": (p, n), "D": (p, m)}
+        sizes, shapes = (
+            [int(degree) + 1 for degree in table["degrees"]],
+            {"A": (n, n), "B": (n, m), "C": (p, n), "D": (p, m)},
+        )
         A, B, C, D = (np.array(table[name], float).reshape(*sizes, *shape) for name, shape in shapes.items())
         gains = np.block([[D, C], [B, A]])
         named = all(isinstance(axis.name, str) and isinstance(axis.unit, str) for axis in axes)

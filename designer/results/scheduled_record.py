@@ -13,10 +13,16 @@ def scheduled_record(run: ScheduleRun) -> Record:
     record["convexity"] = None
     if fixed is not None:
         found = fixed.verified
-        record["schedule"]["fixed"] = {"found": found is not None, "achieved": found and found.objective, "bound": fixed.bound}
+        record["schedule"]["fixed"] = {
+            "found": found is not None,
+            "achieved": found and found.objective,
+            "bound": fixed.bound,
+        }
         if found is not None:
             K = found.candidate.controller
-            record["schedule"]["fixed"]["controller"] = {name: M if (M := getattr(K, name)).size else [] for name in "ABCD"}
+            record["schedule"]["fixed"]["controller"] = {
+                name: M if (M := getattr(K, name)).size else [] for name in "ABCD"
+            }
     if run.schedule is not None and (verified := run.verdict.verified) is not None:
         record["controller"]["schedule"] = schedule_record(run.schedule)
         if run.design.objective is not None and run.design.objective.measured:

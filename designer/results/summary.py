@@ -8,6 +8,7 @@ from typing import Any
 from designer.results.actuator import summary_lines
 from designer.results.plain import Record
 from designer.results.several_summary import case_lines, schedule_lines
+from designer.results.structures import structure_lines
 from reports.text import number, printable
 
 _WIDTH = 100
@@ -31,6 +32,7 @@ def summary(record: Record) -> str:
         _requirements,
         lambda record: case_lines(record, table, _values),
         _parameters,
+        structure_lines,
         _controller,
         schedule_lines,
         _margins,

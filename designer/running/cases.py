@@ -89,7 +89,9 @@ class _Solver:
     def _search(self, points: Sequence[Candidate], rounds: int) -> None:
         if self._is_done:
             return
-        found = self._workers.gather(partial(joint.search, self._cases, enough=self.judge.enough, rounds=rounds), points)
+        found = self._workers.gather(
+            partial(joint.search, self._cases, enough=self.judge.enough, rounds=rounds), points
+        )
         for one in sorted(found, key=lambda one: one.cost):
             if (guarded := self._guarded(self._cases, one)) and self._admit(guarded.candidate):
                 break
@@ -111,7 +113,9 @@ class _Solver:
                 return
             start, before = judge.best.candidate, judge.best.cost
             if start.controller.order < design.controller.order:
-                start = starts.coupled(design, starts.held(design, start.controller, dict(start.parameters)), self._random)
+                start = starts.coupled(
+                    design, starts.held(design, start.controller, dict(start.parameters)), self._random
+                )
             self._search([start], joint.ROUNDS)
             whole = judge.best.candidate.controller.order == design.controller.order
             if self._is_done or not whole or not judge.examine(self._cases):
@@ -132,7 +136,9 @@ class _Solver:
             for controller in controllers if design.controller.gain.size else ():
                 with suppress(np.linalg.LinAlgError):
                     point = starts.held(design, controller, dict(best.candidate.parameters))
-                    found = self._guarded(cases, joint.search(cases, starts.coupled(design, point, self._random), ceiling))
+                    found = self._guarded(
+                        cases, joint.search(cases, starts.coupled(design, point, self._random), ceiling)
+                    )
                     if found.cost <= ceiling and self._admit(found.candidate, whole.controller.sacrifice):
                         return
                     below = found.candidate.controller if found.finite else below
@@ -172,7 +178,9 @@ def practices(cases: Cases, found: CasesVerdict, outcome: Outcome) -> tuple[Outc
         practice = shared if index == found.worst else replace(shared, histories=(), warnings=())
         if index != found.worst and part.verified is not None and not monitor().expired:
             practice = simulated(case.design, part.verified.candidate, practice)
-        own.append(replace(practice, warnings=tuple(f"In the case {quoted(case.name)}: {w}" for w in practice.warnings)))
+        own.append(
+            replace(practice, warnings=tuple(f"In the case {quoted(case.name)}: {w}" for w in practice.warnings))
+        )
     if shared.anti_windup is not None and len(own) > 1:
         name = quoted(cases.members[found.worst].name)
         own[0] = own[0].warning(f"The anti-windup's region is proved for the case {name} only; simulate the others.")

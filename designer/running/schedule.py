@@ -218,7 +218,9 @@ class _Solver:
         found = None
         for _ in range(_FIXED_ROUNDS):
             cases = Cases(tuple(Case("", tight.frozen(values)) for values in places))
-            searches = [joint.search(cases, point, rounds=1, iterations=_BRIEF) for point in points if not monitor().expired]
+            searches = [
+                joint.search(cases, point, rounds=1, iterations=_BRIEF) for point in points if not monitor().expired
+            ]
             best = min(searches, key=lambda one: (one.cost, not one.finite), default=None)
             if best is None or not best.finite:
                 break

@@ -11,7 +11,7 @@ from designer.goals.poles import STABILITY
 from designer.sensitivity.joint import JointLandscape, neighbourhoods
 from designer.sensitivity.landscape import Landscape, Term, goal_terms, poles_of, speed_terms
 from designer.sensitivity.neighbourhood import Neighbourhood
-from designer.synthesis.descent import ROOM, descend
+from designer.synthesis.descent import ROOM, Patience, descend
 from designer.synthesis.polish import _instability
 from designer.tolerances import PROBE_GAIN
 from designer.verdict.box import worst_cases
@@ -20,14 +20,17 @@ from plants.system import Array
 from solver.monitor import monitor
 
 ROUNDS = 12
-_ITERATIONS = 150  # before the metric and the bands are renewed
+_ROUND = Patience(150, crawl=4e-5)  # before the metric and the bands are renewed
+_STABILISING = Patience(75, 6, 1e-2)
 _STALLED, _SMALL = 3e-5, 30  # a round must gain this share, and more in proportion beyond so many freedoms
 _CAUTIOUS = 0.05  # the reach of a second try
 _HEADROOM = 30.0  # in one round the poles may not run off further than this factor
 _SHIFTS, _RESTRAINT = 40, 0.3  # the most shifted problems on the way to stability; the power of the gain in each
 
 
-def search(cases: Cases, start: Candidate, enough: float = -np.inf, rounds: int = ROUNDS, iterations: int = _ITERATIONS) -> Joint:
+def search(
+    cases: Cases, start: Candidate, enough: float = -np.inf, rounds: int = ROUNDS, iterations: int = _ROUND.steps
+) -> Joint:
     """Acceptable if it succeeds. It ends early once the objective is below `enough`."""
     design, current = cases.first, verify_all(cases, start)
     if design.needs_stability and not current.finite:
@@ -45,7 +48,9 @@ def with_worst_plants(cases: Cases, found: Joint) -> Cases | None:
     members, grown = [], False
     for case, seen in zip(cases.members, found.parts):
         design = case.design
-        for a, known in zip(worst_cases(design, seen.candidate).assessments, seen.assessments) if design.uncertain else ():
+        for a, known in (
+            zip(worst_cases(design, seen.candidate).assessments, seen.assessments) if design.uncertain else ()
+        ):
             top = a.goal.severity(known.samples).max()
             if a.goal.severity(a.samples).max() > top + PROBE_GAIN * abs(top) and a.where not in design.scenarios:
                 design, grown = replace(design, scenarios=(*design.scenarios, a.where)), True
@@ -80,7 +85,7 @@ def _satisfied(cases: Cases, current: Joint) -> Joint:
         if current.acceptable or not current.finite or monitor().expired:
             break
         landscape = _landscape(cases, current, True)
-        found = descend(landscape, reach, _ITERATIONS, enough=-ROOM)
+        found = descend(landscape, reach, Patience(_ROUND.steps), enough=-ROOM)
         if (moved := verify_all(cases, landscape.space.candidate(found.last))).finite and found.level < previous:
             current = moved
         if not found.level < previous - 1e-3 * max(abs(found.level), 1e-3):
@@ -100,7 +105,7 @@ def _polished(cases: Cases, best: Joint, enough: float, rounds: int, iterations:
         monitor().begin(f"lowering the worst case, at {before:.6g}")
         landscape = _landscape(cases, best, False)
         target = np.log(enough / (1 if design.minimises_ratio else before)) if enough > 0 else -np.inf
-        found, space = descend(landscape, reach, iterations, target), landscape.space
+        found, space = descend(landscape, reach, replace(_ROUND, steps=iterations), target), landscape.space
         trials = [_satisfied(cases, verify_all(cases, space.candidate(found.last)))]
         if found.feasible is not None and found.feasible is not found.last:
             trials.append(verify_all(cases, space.candidate(found.feasible)))
@@ -135,6 +140,6 @@ def _stabilised(cases: Cases, candidate: Candidate) -> Candidate:
             measure = _instability(shift, _RESTRAINT / 2**stalls, own)
             parts.append(Landscape(space, [Term(STABILITY, i, measure, True) for i in range(len(corners))], False))
         start = (landscape := JointLandscape(parts)).values(np.zeros(spaces[0].size))
-        found = descend(landscape, 0.3, _ITERATIONS // 2, -np.inf if start is None else start.max() - 2.5)
+        found = descend(landscape, 0.3, _STABILISING, -np.inf if start is None else start.max() - 2.5)
         candidate, before = spaces[0].candidate(found.last), growth
     return candidate

@@ -115,7 +115,13 @@ class CasesJudge:
         members, nearest = self.cases.members, self.nearest
         if (index := self._refuted) is not None:
             own, name = self.alone[index], quoted(members[index].name)
-            return Verdict("infeasible", f"The case {name} fails by itself. {own.message}", own.evidence, None, conflict=own.conflict)
+            return Verdict(
+                "infeasible",
+                f"The case {name} fails by itself. {own.message}",
+                own.evidence,
+                None,
+                conflict=own.conflict,
+            )
         for index, own in self.alone.items():
             if own.status == "not-found":
                 message = f"The case {quoted(members[index].name)} fails by itself. {own.message}"

@@ -76,7 +76,12 @@ def examine_all(cases: Cases, here: Joint) -> tuple[bool, int, Candidate | None]
             for d, own, space in zip(cases.designs, here.parts, neighbourhoods(cases, here.candidate))
         ]
         level = np.log(here.cost) if design.minimises_ratio else 0.0
-        site = Site(JointLandscape(parts), level, all(map(is_faithful, cases.designs, here.parts)))
+        site = Site(
+            JointLandscape(parts),
+            level,
+            all(map(is_faithful, cases.designs, here.parts)),
+            all(one.plant.is_rational for one in cases.designs),
+        )
         if not site.agrees and any(one.plant.dead_times for one in cases.designs):
             return False, 0, None
         first_order, probes, better = probed(site, here, lambda one: verify_all(cases, one), design.settings.seed)

@@ -68,7 +68,7 @@ def _goals(run: CasesRun) -> list[Block]:
     rows: list[Row] = []
 
     def add(name: str, measure: str, value: Callable[[DesignRun], float | None]) -> None:
-        if any((found := [value(part) for part in run.parts])):
+        if any(found := [value(part) for part in run.parts]):
             rows.append([name, measure, *(_NONE if one is None else number(float(one), 5) for one in found)])
 
     if (objective := design.objective) is not None:
@@ -134,7 +134,10 @@ def _findings(run: CasesRun, record: Record) -> list[Section]:
     controller, limits = controller_blocks(design, verified, own_record), actuator.blocks(design, run.practice)
     sections = [
         Section("Controller", [*controller, *[whose] * bool(controller)]),
-        Section("Structure" if design.tuned else "Plant", [*structure.parameter_blocks(design, verified.candidate.parameters), whose]),
+        Section(
+            "Structure" if design.tuned else "Plant",
+            [*structure.parameter_blocks(design, verified.candidate.parameters), whose],
+        ),
         Section("Actuator", limits),
         Section("Frequency response", gains(loops, list(plain.values()), "case")),
         Section("Poles", poles(plain, "case")),

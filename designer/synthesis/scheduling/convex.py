@@ -22,21 +22,21 @@ from designer.synthesis.scheduling.inequalities import (
     ONE,
     Products,
     blocks,
-    within_speed,
-    levels_of,
     definite,
     inequalities,
     knowns,
     least,
+    levels_of,
     solved,
     unknowns,
+    within_speed,
 )
 from designer.synthesis.scheduling.proofs import Draft
 from designer.synthesis.scheduling.units import Units
 from designer.tolerances import PROOF_MARGIN
 from plants.interconnection import gain_of
 from plants.system import Array, System
-from solver.algebra import Expr, Point, block, identity, known, number, scaled, unknown, zero
+from solver.algebra import Expr, Point, block, identity, known, number, unknown, zero
 from solver.problem import Constraint, Values, positive
 
 Varying = Literal["neither", "X", "Y"]
@@ -173,7 +173,9 @@ class Formulation:
     If the limits cannot be met with one Lyapunov matrix, they are passed by as little as can be.
     """
 
-    def __init__(self, problem: Scheduled, data: Units, lyapunov: list[int], gains: list[int], varying: Varying) -> None:
+    def __init__(
+        self, problem: Scheduled, data: Units, lyapunov: list[int], gains: list[int], varying: Varying
+    ) -> None:
         self._problem, self._data, design = problem, data, problem.design
         self._variables: _StateFeedback | _OutputFeedback = (
             _StateFeedback(data, lyapunov, gains)
@@ -181,7 +183,9 @@ class Formulation:
             else _OutputFeedback(data, lyapunov, gains, varying, design.controller.passable.all(axis=0))
         )
         flat = [0] * len(gains)
-        self._levels, self._worst, self._cost, self._tops = levels_of(gains if design.objective in data.channels else flat)
+        self._levels, self._worst, self._cost, self._tops = levels_of(
+            gains if design.objective in data.channels else flat
+        )
         self._excess: Expr = number(0)
         self._largest = _SIZES[0]
         self._values = self._first()
@@ -189,9 +193,14 @@ class Formulation:
     def _first(self) -> Values:
         """The unknowns are allowed to grow for as long as they press on their bound."""
         design, best = self._problem.design, Values()
-        for self._largest in _SIZES:  # noqa: B020
+        for self._largest in _SIZES:
             values = self._solved(_ROOMS[0])
-            if not values and self._excess.is_zero and not design.minimises_ratio and len(self._data.channels) > bool(design.objective):
+            if (
+                not values
+                and self._excess.is_zero
+                and not design.minimises_ratio
+                and len(self._data.channels) > bool(design.objective)
+            ):
                 self._excess = unknown("excess")
                 values = self._solved(_ROOMS[0])
             at, best = Point(values), values or best
@@ -225,7 +234,9 @@ class Formulation:
             if design.is_yardstick(goal):
                 level = level.constant(root if goal.power == 1 else self._worst)
             elif goal is not design.objective:
-                level = level.constant(number((1 - PROOF_MARGIN) ** goal.power) + excess if goal.scalable else number(0))
+                level = level.constant(
+                    number((1 - PROOF_MARGIN) ** goal.power) + excess if goal.scalable else number(0)
+                )
                 if self._data.form == "state" and goal.scalable and excess.is_zero and not _alike(goal, first):
                     constraints.append(positive(emphasis := unknown("lambda")))
             constraints += inequalities(self._problem, goal, self._variables.products(corners), level, emphasis)

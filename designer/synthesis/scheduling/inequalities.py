@@ -14,7 +14,7 @@ from designer.goals import Goal, Poles
 from designer.goals.covariance import Covariance
 from designer.schedule import Scheduled, half_planes_and_discs
 from plants.system import Array
-from solver.algebra import Expr, Point, Symbol, total, block, identity, known, number, scaled, sym, unknown, zero
+from solver.algebra import Expr, Point, Symbol, block, identity, known, number, scaled, sym, total, unknown, zero
 from solver.driver import solve
 from solver.problem import Constraint, Objective, Problem, Settings, Values, negative, positive
 
@@ -80,7 +80,9 @@ def _changes(problem: Scheduled, p: Products) -> list[Polynomial]:
     return changes
 
 
-def inequalities(problem: Scheduled, goal: Goal, p: Products, level: Polynomial, emphasis: Expr = ONE) -> list[Constraint]:
+def inequalities(
+    problem: Scheduled, goal: Goal, p: Products, level: Polynomial, emphasis: Expr = ONE
+) -> list[Constraint]:
     """The goal, raised to its power, is below the level. A region's inequalities are below the level times I.
 
     `emphasis` frees a goal with a fixed limit from the scale of a shared Lyapunov matrix. It needs a known B and D.
@@ -117,7 +119,9 @@ def _region(problem: Scheduled, goal: Poles, p: Products, level: Expr) -> list[C
     for L, M in half_planes_and_discs(goal.tightened(1 - 1e-4).region, problem.design.plant.dt, p.rate):
         for A, W in joined(lambda *both: both, p.A, p.W).coefficients.values():
             size = range(len(L))
-            whole = block([[float(L[i, j]) * W + float(M[i, j]) * A + float(M[j, i]) * A.T for j in size] for i in size])
+            whole = block(
+                [[float(L[i, j]) * W + float(M[i, j]) * A + float(M[j, i]) * A.T for j in size] for i in size]
+            )
             constraints.append(negative(whole - scaled(level, identity(whole.shape[0])), goal.name))
     return constraints
 

@@ -74,7 +74,9 @@ def _converted(problem: Scheduled, gains: Array, sign: int) -> Array:
 
     if not any(direct(θ).any() for θ in bernstein.points([1] * len(problem.axes))):
         return gains
-    return bernstein.interpolated(gain, [min(2 * size - 1, MOST_DEGREE[len(problem.axes)]) for size in gains.shape[:-2]])
+    return bernstein.interpolated(
+        gain, [min(2 * size - 1, MOST_DEGREE[len(problem.axes)]) for size in gains.shape[:-2]]
+    )
 
 
 class _Loop:

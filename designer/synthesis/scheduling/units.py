@@ -51,7 +51,9 @@ def _central_loop(design: Design, form: Form) -> System:
     candidate = plain_design(design.start, scale(norms, design.start, form))
     if len(norms.goals) == 1 and main.components == 1:
         with suppress(np.linalg.LinAlgError):
-            candidate = (found := synthesise(alone, design.start, form, _ROUGH).verified) and found.candidate or candidate
+            candidate = (
+                (found := synthesise(alone, design.start, form, _ROUGH).verified) and found.candidate
+            ) or candidate
     if not is_stable(loop := closed(design, design.plant.at(), candidate.controller)):
         raise np.linalg.LinAlgError("no stable loop was found at the centre")
     return loop
@@ -83,7 +85,11 @@ def units_of(problem: Scheduled, form: Form) -> Units:
         s = goal.channel(loop)
         own, seen = reached(s), reached(s.weighted(z, np.ones(len(goal.columns))).dual())
         # Goals share a Lyapunov matrix, so each one's inputs are to excite the state about as much as the first one's.
-        w = float(np.sqrt(np.vdot(P, Q) / len(factors) ** 2 / (np.vdot(own, Q) / len(factors) or np.inf))) if factors else 1.0
+        w = (
+            float(np.sqrt(np.vdot(P, Q) / len(factors) ** 2 / (np.vdot(own, Q) / len(factors) or np.inf)))
+            if factors
+            else 1.0
+        )
         factors[goal] = (w := w or 1.0), z / w
         P, Q = P + w**2 * own, Q + seen / w**2
     P, Q = P / len(factors), Q / len(factors)
@@ -105,4 +111,6 @@ def units_of(problem: Scheduled, form: Form) -> Units:
     Sy = np.max([np.linalg.norm(np.hstack([c.Cy, c.Dyw]), axis=1) for c in every], axis=0)
     Su, Sy = (1 / np.where(sizes > 0, sizes, 1.0) for sizes in (Su, Sy))
     fastest = max(np.abs(true.poles()).max(), *(rate * np.abs(s.poles()).max() for s in corners))
-    return Units(form, {g: [c.scaled(u=Su, y=Sy) for c in own] for g, own in channels.items()}, T, Su, Sy, rate, fastest)
+    return Units(
+        form, {g: [c.scaled(u=Su, y=Sy) for c in own] for g, own in channels.items()}, T, Su, Sy, rate, fastest
+    )
