@@ -19,5 +19,5 @@ def _cut_off(build: Build, columns: list[int], commands: list[int], values: Para
     whole = build(values)
     B, D = whole.B.copy(), whole.D.copy()
     B[:, columns] = 0
-    D[np.ix_(np.delete(np.arange(len(D)), commands), columns)] = 0
+    D[np.delete(np.arange(len(D)), commands)[:, None], columns] = 0
     return replace(whole, B=B, D=D)

@@ -29,8 +29,13 @@ def matrices_of(schedule: Schedule) -> dict[str, Any]:
 
 
 def schedule_record(schedule: Schedule) -> Record:
-    matrices = {name: M if M.size else [] for name, M in matrices_of(schedule).items()}
+    matrices: Record = {name: M if M.size else [] for name, M in matrices_of(schedule).items()}
     return {"parameters": list(map(axis_record, schedule.axes)), "degrees": schedule.degrees} | matrices
+
+
+def _axis(table: Record) -> Axis:
+    low, high = map(float, table["range"])
+    return Axis(table["name"], low, high, float(table.get("rate", np.inf)), float(table["skew"]), table["unit"])
 
 
 def schedule_in(record: Record) -> Schedule | None:
@@ -39,12 +44,7 @@ def schedule_in(record: Record) -> Schedule | None:
     if (table := controller.get("schedule")) is None:
         return None
     try:
-        axes = tuple(
-            Axis(
-                one["name"], *map(float, one["range"]), float(one.get("rate", np.inf)), float(one["skew"]), one["unit"]
-            )  # type: ignore[call-arg, misc, arg-type]
-            for one in table["parameters"]
-        )
+        axes = tuple(map(_axis, table["parameters"]))
         n, m, p = len(controller["A"]), len(controller["inputs"]), len(controller["outputs"])
         sizes, shapes = (
             [int(degree) + 1 for degree in table["degrees"]],

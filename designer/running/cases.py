@@ -118,9 +118,12 @@ class _Solver:
                 )
             self._search([start], joint.ROUNDS)
             whole = judge.best.candidate.controller.order == design.controller.order
-            if self._is_done or not whole or not judge.examine(self._cases):
-                if not whole or judge.is_local or judge.best.cost > before - PROBE_GAIN * abs(before):
-                    return
+            if self._is_done or not whole:
+                return
+            if not judge.examine(self._cases) and (
+                judge.is_local or judge.best.cost > before - PROBE_GAIN * abs(before)
+            ):
+                return
 
     def _lower_the_order(self, best: Joint) -> None:
         """From the least order upwards, each from the best controller cut down and from the last smaller one."""
@@ -156,7 +159,7 @@ def solve_cases(cases: Cases, workers: Workers, keep: Callable[[CasesVerdict], o
 def outcomes(cases: Cases, found: CasesVerdict) -> tuple[Outcome, list[Outcome]]:
     """Of the whole, which has the thinnest disc margin, and of each case."""
     parts = [
-        Outcome(part, disc_margin=part.verified and fragility.disc_margin(design, part.verified))
+        Outcome(part, disc_margin=fragility.disc_margin(design, part.verified) if part.verified else None)
         for design, part in zip(cases.designs, found.parts)
     ]
     margins = [(part.disc_margin, index) for index, part in enumerate(parts) if part.disc_margin is not None]

@@ -261,7 +261,8 @@ def _schedule_run(
 
     def run_of(found: ScheduleOutcome, simulating: bool = False) -> ScheduleRun:
         outcome, effort = with_cautions(problem, found), meter.reading()
-        *_, (outcome, practice) = (outcome, Practice()), *(in_practice(design, outcome) if simulating else ())
+        stages = list(in_practice(design, outcome)) if simulating else []
+        outcome, practice = stages[-1] if stages else (outcome, Practice())
         notes = (*warnings, *outcome.verdict.warnings, *practice.warnings)
         own = design, outcome, passive, None, practice
         run = ScheduleRun(source, notes, effort, *own, problem=problem, schedule=found.schedule, fixed=found.fixed)

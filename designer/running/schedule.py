@@ -63,7 +63,7 @@ class _Solver:
 
     def outcome(self) -> ScheduleOutcome:
         best = self._judge.best
-        return ScheduleOutcome(self._judge.verdict(), best and best.proposal.schedule, self._fixed)
+        return ScheduleOutcome(self._judge.verdict(), best.proposal.schedule if best else None, self._fixed)
 
     def solve(self) -> None:
         for stage in (self._fixed_modes, self._convex_designs, self._fixed_and_refined, self._bounds):
@@ -263,8 +263,8 @@ def with_cautions(problem: Scheduled, found: ScheduleOutcome) -> Outcome:
     fastest = max(fastest_pole(design, candidate) for candidate in candidates)
     if fastest > TOO_FAST * own > 0:
         warnings.append(
-            f"The design has a pole at {fastest:.3g} rad/s, {fastest / own:.0f} times beyond the plant's fastest, which "
-            'hardware will hardly follow. Weight the control more, or add a requirement of kind "poles" with a '
+            f"The design has a pole at {fastest:.3g} rad/s, {fastest / own:.0f} times beyond the plant's fastest, "
+            'which hardware will hardly follow. Weight the control more, or add a requirement of kind "poles" with a '
             "max_frequency."
         )
     return Outcome(replace(verdict, warnings=tuple(warnings)), disc_margin=thinnest)

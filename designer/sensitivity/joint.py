@@ -14,19 +14,26 @@ from plants.system import Array
 class _Member(Neighbourhood):
     """It leaves the choice of its units until the other cases are known."""
 
+    metric: tuple[Array, Array] | None = None
+
     def _choose_units(self, left: Array, right: Array) -> None:
         self.metric = left, right
 
-    def agree_with(self, members: Sequence["_Member"]) -> None:
-        left, right = (np.mean([member.metric[side] for member in members], axis=0) for side in (0, 1))
-        super()._choose_units(left, right)
+    def lead(self, members: Sequence["_Member"]) -> None:
+        """Choose units that suit them all, and give them those."""
+        if metrics := [member.metric for member in members if member.metric is not None]:
+            super()._choose_units(*(np.mean(side, axis=0) for side in zip(*metrics)))
+        for member in members:
+            member.U, member.V = self.U, self.V
+            if self.gain.free is None:
+                member._own, member._units = self._own, self._units
 
 
 def neighbourhoods(cases: Cases, candidate: Candidate, deflate: bool = True) -> Sequence[Neighbourhood]:
     """One for each case. The same coordinates give the same controller and tuned parameters in all."""
     members = [_Member(case.design, case.own(candidate), deflate) for case in cases.members]
-    for member in members if members[0].gains else ():
-        member.agree_with(members)
+    if members[0].gains:
+        members[0].lead(members)
     return members
 
 

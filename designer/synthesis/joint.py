@@ -44,7 +44,7 @@ def search(
 
 
 def with_worst_plants(cases: Cases, found: Joint) -> Cases | None:
-    """With the plants inside each case's box at which a goal is worse than at those searched. None if there are none."""
+    """With the plants inside each box at which a goal is worse than at those searched. None if there are none."""
     members, grown = [], False
     for case, seen in zip(cases.members, found.parts):
         design = case.design

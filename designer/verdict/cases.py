@@ -100,8 +100,8 @@ class CasesJudge:
             Verdict(
                 whole.status,
                 whole.message,
-                verified=shown and shown.parts[index],
-                bound=self.best and Judge(own).guaranteed(self.best.parts[index]),
+                verified=shown.parts[index] if shown else None,
+                bound=Judge(own).guaranteed(self.best.parts[index]) if self.best else None,
                 lower_bound=self.alone[index].lower_bound if index in self.alone else None,
             )
             for index, own in enumerate(self.cases.designs)

@@ -73,7 +73,7 @@ def _goals(run: CasesRun) -> list[Block]:
 
     if (objective := design.objective) is not None:
         measure = labelled(objective.description, objective.unit)
-        add("Objective", measure, lambda part: part.verdict.verified and part.verdict.verified.objective)
+        add("Objective", measure, lambda part: part.verdict.verified.objective if part.verdict.verified else None)
         add("", "guaranteed over the box", lambda part: part.verdict.bound if part.design.uncertain else None)
         add("", "passive", lambda part: part.passive[0][0] if part.passive and objective.measured else None)
         add("", "lower bound for this case alone", lambda part: part.verdict.lower_bound)

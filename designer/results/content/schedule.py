@@ -74,7 +74,7 @@ def _findings(run: ScheduleRun, schedule: Schedule, verified: Verified, record: 
         schedules["fixed"] = Schedule.fixed(problem.axes, run.fixed.verified.candidate.controller)
     law = (
         f"Its matrices are polynomials of degree {', '.join(map(str, schedule.degrees))} in the parameters' "
-        "coordinates; result.json has them under controller.schedule. What follows the figure is for the nominal values."
+        "coordinates; result.json has them under controller.schedule. After the figure, all is for the nominal values."
     )
     steps = histories.steps(design, verified.candidate, compared(design, verified.candidate))
     nominal = [*steps, *histories.simulations(design, run.histories)]
@@ -122,7 +122,7 @@ def _comparison(run: ScheduleRun, verified: Verified) -> list[Block]:
         )
     cells = [
         [str(name), *(number(float(v), 5) if v is not None else "none proved" for v in own)] for name, *own in rows
-    ]  # type: ignore[arg-type]
+    ]
     words = (
         "The fixed controllers have the same structure, and come from a local search. The guarantee is the least that "
         "could be proved of any of them. The other figures, and the curves, are of the one whose worst is least with "

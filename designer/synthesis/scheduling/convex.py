@@ -180,7 +180,7 @@ class Formulation:
         self._variables: _StateFeedback | _OutputFeedback = (
             _StateFeedback(data, lyapunov, gains)
             if data.form == "state"
-            else _OutputFeedback(data, lyapunov, gains, varying, design.controller.passable.all(axis=0))
+            else _OutputFeedback(data, lyapunov, gains, varying, np.asarray(design.controller.passable.all(axis=0)))
         )
         flat = [0] * len(gains)
         self._levels, self._worst, self._cost, self._tops = levels_of(
@@ -243,7 +243,7 @@ class Formulation:
         return constraints
 
     def solutions(self) -> Iterator[Solution]:
-        """The best first, and then some with more room. A singular optimum needs poles that run off, so they are held."""
+        """The best first, and then some with more room. Poles that run off, as a singular optimum's do, are held."""
         if not self._values:
             return
         first, speed = Solution(self._data, self._variables, self._values), np.inf

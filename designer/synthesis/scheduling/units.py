@@ -103,9 +103,9 @@ def units_of(problem: Scheduled, form: Form) -> Units:
     corners = [plant.at(values_at(problem.axes, θ)).transformed(T) for θ in bernstein.points([1] * len(problem.axes))]
     corners = [replace(s, A=s.A / rate, B=s.B / rate) for s in corners]
     channels = {}
-    for goal in (goal for goal in design.goals if goal.has_inequalities):
-        w, z = factors.get(goal, (1.0, np.ones(len(goal.rows))))
-        channels[goal] = [design.channel(goal, s).scaled(w=w, z=z) for s in corners]
+    for stated in (goal for goal in design.goals if goal.has_inequalities):
+        w, z = factors.get(stated, (1.0, np.ones(len(stated.rows))))
+        channels[stated] = [design.channel(stated, s).scaled(w=w, z=z) for s in corners]
     every = [channel for own in channels.values() for channel in own]
     Su = np.max([np.linalg.norm(np.vstack([c.Bu, c.Dzu]), axis=0) for c in every], axis=0)
     Sy = np.max([np.linalg.norm(np.hstack([c.Cy, c.Dyw]), axis=1) for c in every], axis=0)
