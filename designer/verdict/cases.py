@@ -42,11 +42,13 @@ class CasesJudge:
         """Whether it is now the best. With an `allowance`, it may cost that share more than the least so far."""
         if not all(Judge(case.design).allows(case.own(candidate)) for case in self.cases.members):
             return False
-        found = verify_all(self.cases, candidate, guarantee)
+        most = np.inf if self.best is None else max(self.best.cost, self._least + allowance * abs(self._least))
+        if (found := verify_all(self.cases, candidate)).cost < most:  # a proof over a box is dear, and only adds to it
+            found = verify_all(self.cases, candidate, guarantee)
         if not found.acceptable:
             self.nearest = min(filter(None, (self.nearest, found)), key=_shortfall)
             return False
-        if self.best is not None and found.cost >= max(self.best.cost, self._least + allowance * abs(self._least)):
+        if found.cost >= most:
             return False
         self.best, self._least = found, min(self._least, found.cost)
         return True
