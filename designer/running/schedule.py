@@ -130,7 +130,7 @@ class _Solver:
         for degree in sorted({min(degree, most) for degree in _DEGREES}):
             draft = Draft(own, bernstein.interpolated(solution.gain, [degree] * self._count))
             if own is not problem:  # the gains on the filters are dropped, which gives only a start
-                columns = [own.design.sensors.index(row) for row in self._design.sensors]
+                columns = [*range(self._design.plant.physical), *self._design.plant.integrals]
                 self._drafts.append(Draft(problem, draft.gains[..., columns]))
                 return True
             found = checked(replace(problem, design=stated), proposal := Proposal(draft.schedule, proofs))

@@ -25,22 +25,24 @@ from designer.synthesis.scheduling.inequalities import (
     definite,
     inequalities,
     knowns,
-    least,
     levels_of,
     solved,
     unknowns,
     within_speed,
 )
+from designer.synthesis.scheduling.packing import least
 from designer.synthesis.scheduling.proofs import Draft
 from designer.synthesis.scheduling.units import Units
 from designer.tolerances import PROOF_MARGIN
 from plants.interconnection import gain_of
 from plants.system import Array, System
-from solver.algebra import Expr, Point, block, identity, known, number, unknown, zero
+from solver.algebra import Expr, Point, block, identity, known, number, total, unknown, zero
 from solver.problem import Constraint, Values, positive
 
 Varying = Literal["neither", "X", "Y"]
 _SIZES = (1e4, 1e6, 1e8)  # bounds on the Lyapunov matrices, in scaled units. A singular problem needs them infinite
+# Of the Lyapunov matrix below its mean. The controller holds its inverse, which a polynomial must be able to follow.
+_SPREAD = 8.0
 _PRESSING = 0.97  # of the bound
 _ROOMS = (2e-3, 2e-2, 1e-1)  # the share of the objective that is given up, in turn, until a design passes its check
 _FAST = 30.0  # times the fastest pole of the plant, or of a good loop at the centre
@@ -213,6 +215,8 @@ class Formulation:
         variables, elastic = self._variables, [positive(self._excess)] * (not self._excess.is_zero)
         constraints = [*self._goals(self._excess), *self._tops, *elastic, *definite(variables.coupled(room / 2))]
         constraints += [Constraint(M, "<", self._largest * identity(M.shape[0])) for M in variables.sizes]
+        if len(own := list(variables.W.coefficients.values())) > 1:
+            constraints += [Constraint(1 / (_SPREAD * len(own)) * total(own), "<", W) for W in own]
         if self._problem.design.objective is None:
             constraints.append(Constraint(self._worst, ">", ONE))
         if np.isfinite(speed):

@@ -15,13 +15,11 @@ from designer.goals.covariance import Covariance
 from designer.schedule import Scheduled, half_planes_and_discs
 from plants.system import Array
 from solver.algebra import Expr, Point, Symbol, block, identity, known, number, scaled, sym, total, unknown, zero
-from solver.driver import solve
-from solver.problem import Constraint, Objective, Problem, Settings, Values, negative, positive
+from solver.problem import Constraint, Values, negative, positive
 
 ONE = number(1)
 MEAN_SHARE = 0.05  # of what is minimised. The worst level alone would leave the others open
 _STRICT = 1e-7  # left in each inequality, for scaled data, so that it holds beyond rounding
-_SETTINGS = Settings(tolerance=1e-4, max_iterations=80)
 
 
 @dataclass(frozen=True)
@@ -130,12 +128,6 @@ def within_speed(p: Products, speed: float) -> list[Constraint]:
     """No pole is beyond this, in rad/s, while the parameters are held."""
     A = p.rate / speed * p.A
     return [positive(M, "speed") for M in blocks([[p.W, A], [A.T, p.W]]).coefficients.values()]
-
-
-def least(cost: Expr, constraints: Sequence[Constraint], tolerance: float = _SETTINGS.tolerance) -> Values:
-    """The point at which the solver ended, if it has one. What that proves is for the verdict."""
-    settings = Settings(tolerance=tolerance, max_iterations=_SETTINGS.max_iterations)
-    return solve(Problem(tuple(constraints), Objective(cost)), settings).solution.values
 
 
 def solved(unknown: Polynomial, values: Values) -> Array:

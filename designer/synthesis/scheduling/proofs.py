@@ -23,11 +23,11 @@ from designer.synthesis.scheduling.inequalities import (
     definite,
     inequalities,
     knowns,
-    least,
     levels_of,
     solved,
     unknowns,
 )
+from designer.synthesis.scheduling.packing import least
 from designer.tolerances import PROOF_MARGIN
 from plants.interconnection import Wiring, block_of, gain_of
 from plants.system import Array, System
