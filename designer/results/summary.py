@@ -7,9 +7,9 @@ from typing import Any
 
 from designer.results.actuator import summary_lines
 from designer.results.plain import Record
-from designer.results.several_summary import case_lines, schedule_lines
 from designer.results.problem_summary import unknown_lines
 from designer.results.quantities import Line, lines_of
+from designer.results.several_summary import case_lines, schedule_lines
 from designer.results.structures import structure_lines
 from reports.text import number, printable
 
@@ -29,28 +29,6 @@ def summary(record: Record) -> str:
             for part in textwrap.wrap(line, _WIDTH)
         ),
     ]
-    for part in (
-        _objective,
-        _requirements,
-        lambda record: case_lines(record, table, _values),
-        _parameters,
-        structure_lines,
-        _controller,
-        schedule_lines,
-        _margins,
-        _unknowns,
-        _simulations,
-        summary_lines,
-        _warnings,
-    ):
-        lines += part(record)
-    counts = record.get("iterations", {})
-    spent = [
-        f"{counts[key]} {word}"
-        for key, word in (("newton", "Newton steps"), ("convexifying", "convex subproblems"))
-        if counts.get(key)
-    ]
-    lines.append(", ".join([*spent, f"{record.get('seconds', {}).get('solve', 0):.2f} s"]))
     lines += [*_objective(record), *_requirements(record), *details(record), *_warnings(record)]
     lines.append(", ".join([*spent(record), f"{record.get('seconds', {}).get('solve', 0):.2f} s"]))
     return "\n".join(printable(line).rstrip() for line in lines if line)
@@ -58,8 +36,22 @@ def summary(record: Record) -> str:
 
 def details(record: Record) -> list[str]:
     """What was found, apart from the goals."""
-    parts = (_parameters, structure_lines, _controller, _margins, unknown_lines, _simulations, summary_lines)
+    parts = (
+        _cases,
+        _parameters,
+        structure_lines,
+        _controller,
+        schedule_lines,
+        _margins,
+        unknown_lines,
+        _simulations,
+        summary_lines,
+    )
     return [line.rstrip() for part in parts for line in part(record)]
+
+
+def _cases(record: Record) -> list[str]:
+    return case_lines(record, table, _values)
 
 
 def spent(record: Record) -> list[str]:

@@ -114,9 +114,11 @@ class _Solver:
         variations: list[convex.Varying] = ["X", "Y"] if form == "output" else ["X"]
         lyapunov, gains = [degree * bounded for bounded in problem.bounded], [degree] * self._count
         varied = [convex.Formulation(own, data, lyapunov, gains, one) for one in variations * any(lyapunov)]
-        done = any(self._realised(own, one) for one in sorted(varied, key=lambda one: one.merit))
-        if not done or (len(self._design.goals) > 1 and self._count > 1):  # its low degree leaves room for proofs
-            self._realised(own, convex.Formulation(own, data, [0] * self._count, [1] * self._count, "neither"))
+        flat = convex.Formulation(own, data, [0] * self._count, [1] * self._count, "neither")  # it serves any rate
+        self._realised(own, flat)
+        for one in sorted(varied, key=lambda one: one.merit):
+            if one.merit < flat.merit * (1 - _WORTHWHILE) and self._realised(own, one):
+                break
 
     def _realised(self, own: Scheduled, formulation: convex.Formulation) -> bool:
         solutions = itertools.takewhile(lambda _: not monitor().expired, formulation.solutions())

@@ -41,10 +41,10 @@ from solver.problem import Constraint, Values, positive
 
 Varying = Literal["neither", "X", "Y"]
 _SIZES = (1e4, 1e6, 1e8)  # bounds on the Lyapunov matrices, in scaled units. A singular problem needs them infinite
-# Of the Lyapunov matrix below its mean. The controller holds its inverse, which a polynomial must be able to follow.
-_SPREAD = 8.0
 _PRESSING = 0.97  # of the bound
-_ROOMS = (2e-3, 2e-2, 1e-1)  # the share of the objective that is given up, in turn, until a design passes its check
+# In turn, until a design passes its check: the share of the objective that is given up, and the factor by which the
+# Lyapunov matrix may fall below its mean. The controller holds its inverse, which a polynomial must be able to follow.
+_ROOMS = ((2e-3, 6.0), (2e-2, 2.5), (1e-1, 1.5))
 _FAST = 30.0  # times the fastest pole of the plant, or of a good loop at the centre
 _PENALTY = 100.0  # on the share by which the limits are passed, where they cannot be met
 
@@ -196,7 +196,7 @@ class Formulation:
         """The unknowns are allowed to grow for as long as they press on their bound."""
         design, best = self._problem.design, Values()
         for self._largest in _SIZES:
-            values = self._solved(_ROOMS[0])
+            values = self._solved(*_ROOMS[0])
             if (
                 not values
                 and self._excess.is_zero
@@ -204,19 +204,19 @@ class Formulation:
                 and len(self._data.channels) > bool(design.objective)
             ):
                 self._excess = unknown("excess")
-                values = self._solved(_ROOMS[0])
+                values = self._solved(*_ROOMS[0])
             at, best = Point(values), values or best
             if values and max(np.linalg.norm(at(M), 2) for M in self._variables.sizes) < _PRESSING * self._largest:
                 break
         return best
 
-    def _solved(self, room: float, speed: float = np.inf) -> Values:
+    def _solved(self, room: float, spread: float, speed: float = np.inf) -> Values:
         """To a gap of `room`, so that the point is inside every inequality. No pole is beyond `speed`, in rad/s."""
         variables, elastic = self._variables, [positive(self._excess)] * (not self._excess.is_zero)
         constraints = [*self._goals(self._excess), *self._tops, *elastic, *definite(variables.coupled(room / 2))]
-        constraints += [Constraint(M, "<", self._largest * identity(M.shape[0])) for M in variables.sizes]
+        constraints += [Constraint(1 / self._largest * M, "<", identity(M.shape[0])) for M in variables.sizes]
         if len(own := list(variables.W.coefficients.values())) > 1:
-            constraints += [Constraint(1 / (_SPREAD * len(own)) * total(own), "<", W) for W in own]
+            constraints += [Constraint(1 / (spread * len(own)) * total(own), "<", W) for W in own]
         if self._problem.design.objective is None:
             constraints.append(Constraint(self._worst, ">", ONE))
         if np.isfinite(speed):
@@ -256,7 +256,7 @@ class Formulation:
         else:
             yield first
         for room in _ROOMS[int(np.isinf(speed)) :]:
-            if values := self._solved(room, speed):
+            if values := self._solved(*room, speed):
                 yield Solution(self._data, self._variables, values)
         if np.isfinite(speed):
             yield first

@@ -233,7 +233,7 @@ def prove(draft: Draft) -> Proved | None:
         constraints += [*definite(W), *inequalities(problem, loop.goal, loop.products(W), levels)]
         for M in W.coefficients.values():
             if loop.goal.scalable:
-                constraints.append(Constraint(M, "<", _LARGEST * I))
+                constraints.append(Constraint(1 / _LARGEST * M, "<", I))
             else:  # nothing else fixes the size of a region's matrix
                 constraints += [Constraint(M, "<", I), positive(M + scaled(level, I))]
         if not (values := least(cost, constraints)) or (values[level].item() > 0) != loop.goal.scalable:
