@@ -4,7 +4,14 @@ import pytest
 
 from benchmarks.trials import FAMILIES, attempt
 
-SEEDS = {"robust_gains": 1, "half_cars": 2, "pid_loops": 1, "weighted_loops": 2, "restricted_controllers": 2}  # slow
+SEEDS = {
+    "scheduled_loops": 1,
+    "robust_gains": 1,
+    "half_cars": 2,
+    "pid_loops": 1,
+    "weighted_loops": 2,
+    "restricted_controllers": 2,
+}  # slow
 
 
 @pytest.mark.parametrize(("family", "seed"), [(name, seed) for name in FAMILIES for seed in range(SEEDS.get(name, 3))])

@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
+from designer.cases import Cases
 from designer.design import Candidate, Design
 from designer.errors import InputError, ReadError
 from designer.readers.kinds import read_source
 from designer.results.inputs import source_in
 from designer.results.plain import Record
 from designer.results.result import controller_in
+from designer.schedule import Scheduled
 from designer.verdict.evaluation import verify
 
 _AGREES = 1e-3  # with the figures that the result states
@@ -23,6 +25,10 @@ def rebuilt(record: Record) -> tuple[Design, Candidate]:
         design = read_source(source_in(record))[0]
     except InputError as error:
         raise ReadError(f"its design cannot be built again ({error.mistakes[0]})") from None
+    scheduled = isinstance(design, Scheduled)  # its loop is then the nominal one, and else the worst case's
+    if isinstance(design, Cases):
+        design = next((case.design for case in design.members if case.name == record.get("worst_case")), design.first)
+    design = design.design if isinstance(design, Scheduled) else design
     if not isinstance(design, Design) or not design.controller.closes_loop:
         raise ReadError("it has no loop around a plant")
     try:
@@ -34,7 +40,7 @@ def rebuilt(record: Record) -> tuple[Design, Candidate]:
         # Under uncertainty the result has the worst of more plants than the corners that are tried here.
         if stated is not None and not (
             math.isclose(found.objective or 0.0, float(stated), rel_tol=_AGREES, abs_tol=1e-12)
-            or (design.uncertain and (found.objective or 0.0) < float(stated))
+            or ((design.uncertain or scheduled) and (found.objective or 0.0) < float(stated))
         ):
             raise ValueError
     except (KeyError, TypeError, ValueError, np.linalg.LinAlgError):

@@ -116,7 +116,10 @@ class ScheduleJudge:
     def _without_design(self) -> Verdict:
         for values, own in ((values, judge.verdict()) for values, judge in self.plants if judge.refuted):
             if own.status == "infeasible":
-                return replace(own, message=f"It cannot be done even with {_at(values)} held fixed. {own.message}")
+                return replace(
+                    own,
+                    message=f"It cannot be done even with {_at(values)} held fixed. For that plant alone: {own.message}",
+                )
         remedy = "Narrow the ranges" + ", or give each parameter a rate" * (not all(self.problem.bounded))
         if self.nearest is None:
             message = "No controller could be proved stable while the parameters move, with any region for its poles"

@@ -12,8 +12,8 @@ from designer.analysis.margins import frequency_grid
 from designer.design import Design
 from designer.goals.norm import Norm
 from designer.results.content import actuator, histories, requirements, structure
-from designer.results.content.common import NO_TIME, effort, labelled, provenance, report
-from designer.results.content.controller import controller_blocks
+from designer.results.content.common import NO_TIME, effort, in_handy_units, labelled, provenance, report
+from designer.results.content.controller import controller_blocks, matrices
 from designer.results.plain import Record
 from designer.results.standings import Standing, standings
 from designer.running.job import CasesRun, DesignRun
@@ -39,11 +39,12 @@ def cases_report(run: CasesRun, record: Record, brief: bool = False) -> Report:
     sections = [Section("Goals", [*_goals(run), *[Paragraph(NO_TIME)] * brief]), Section("Cases", _changes(run))]
     if not brief and run.verdict.verified is not None:
         with one_thread(), np.errstate(all="ignore"):
-            sections += _findings(run, record)
+            sections += in_handy_units(_findings(run, record))
     sections.append(Section("Method", [*[Paragraph(_METHOD)] * bool(design.freedoms), Paragraph(effort(record))]))
     sections.append(provenance(run.source, run.warnings))
+    analysed = not design.freedoms and run.verdict.verified is not None and run.verdict.verified.finite
     kind = design.controller.kind.replace("-", " ") if design.controlled else "no controller"
-    return report(record, f"{design.model} · {kind} · {count} cases · {Path(run.source.name).name}", sections)
+    return report(record, f"{design.model} · {kind} · {count} cases · {Path(run.source.name).name}", sections, analysed)
 
 
 def _in_strips(caption: str, header: list[str], run: CasesRun, rows: list[Row]) -> list[Block]:
@@ -133,7 +134,7 @@ def _findings(run: CasesRun, record: Record) -> list[Section]:
     own_record = record | {key: part for key, part in record["cases"][run.worst].items() if key == "margins"}
     controller, limits = controller_blocks(design, verified, own_record), actuator.blocks(design, run.practice)
     sections = [
-        Section("Controller", [*controller, *[whose] * bool(controller)]),
+        Section("Controller", [*controller, *matrices(design, verified, record), *[whose] * bool(controller)]),
         Section(
             "Structure" if design.tuned else "Plant",
             [*structure.parameter_blocks(design, verified.candidate.parameters), whose],

@@ -10,7 +10,7 @@ from designer.analysis.margins import frequency_grid
 from designer.loop import loop_of
 from designer.results.content import histories, requirements, structure
 from designer.results.content.cases import gains, poles
-from designer.results.content.common import NO_TIME, effort, labelled, provenance, report
+from designer.results.content.common import NO_TIME, effort, in_handy_units, labelled, provenance, report
 from designer.results.content.controller import controller_blocks
 from designer.results.plain import Record
 from designer.results.standings import standings
@@ -42,7 +42,7 @@ def schedule_report(run: ScheduleRun, record: Record, brief: bool = False) -> Re
     sections = [Section("Goals", [*goals, *[Paragraph(NO_TIME)] * brief]), Section("Schedule", [_ranges(run.problem)])]
     if not brief and run.schedule is not None and run.verdict.verified is not None:
         with one_thread(), np.errstate(all="ignore"):
-            sections += _findings(run, run.schedule, run.verdict.verified, record)
+            sections += in_handy_units(_findings(run, run.schedule, run.verdict.verified, record))
     sections += [
         Section("Method", [Paragraph(_METHOD), Paragraph(effort(record))]),
         provenance(run.source, run.warnings),
