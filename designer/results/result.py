@@ -19,6 +19,7 @@ from designer.loop import loop_of, true_loop
 from designer.results import publishing
 from designer.results.plain import Record
 from designer.results.record import FORMAT, as_json, succeeded
+from designer.results.schedule import schedule_in
 from designer.results.summary import summary
 from designer.running.job import DesignRun, Run
 from designer.running.supervisor import Keep, supervised
@@ -126,6 +127,22 @@ class Result:
             return None
         return _state_space(controller_in(self._record), table["inputs"], table["outputs"])
 
+    def controller_at(self, /, **parameters: float) -> "control.StateSpace":
+        """A scheduled controller with its parameters held at these values, in SI units.
+
+        Those that are left out are nominal, as they all are in `controller` and `gain`.
+        """
+        if (schedule := schedule_in(self._record)) is None:
+            raise ValueError("this result has no scheduled controller; use Result.controller")
+        ranges = {axis.name: (axis.low, axis.high) for axis in schedule.axes}
+        for name, value in parameters.items():
+            if name not in ranges:
+                raise ValueError(f"the controller is not scheduled on {name}, but on {', '.join(ranges)}")
+            if not ranges[name][0] <= value <= ranges[name][1]:
+                raise ValueError(f"{name} = {value:g} lies outside the schedule's range, {list(ranges[name])}")
+        table = self._record["controller"]
+        return _state_space(schedule.at(self.parameters | parameters), table["inputs"], table["outputs"])
+
     @property
     def closed_loop(self) -> "control.StateSpace | None":
         """From the disturbances to every named signal, with Padé approximants in place of any dead time.
@@ -210,6 +227,7 @@ def read_record(given: str | os.PathLike[str]) -> Record:
             raise ValueError
         if "controller" in record:
             _check_controller(record)
+            schedule_in(record)
     except ReadError as error:
         raise InputError.at(path, "", str(error)) from None
     except (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError):
