@@ -91,6 +91,16 @@ def test_a_worse_figure_is_called_worse(solved):
     assert re.search(r"Better: “ride comfort” by 26%\. Worse: .* “suspension travel” by 9\.5%", page)  # √0.55 and √1.2
 
 
+def test_a_robust_design_is_set_against_passive_on_the_same_plant(solved):
+    path = EXAMPLES / "suspension-robust.toml"
+    result = solved.result(path)
+    nominal = oracles.norm(result.closed_loop["wheel_position", "road"], "hinf")
+    gain = 100 * (1 - nominal / result["requirements"][0]["passive"])
+    assert re.search(
+        f"On the nominal plant, better: .* “road holding” by {gain:.2g}%", pdf_pages(solved.folder(path))[0]
+    )
+
+
 def test_a_crowded_table_keeps_the_worst_of_each():
     plant = {"model": "shear-building", "masses": [1e3] * 14, "stiffnesses": [2e6] * 14, "dampings": [4e3] * 14}
     limits = [1.0] * 14

@@ -10,6 +10,7 @@ from designer.actuators import Damper
 from designer.analysis.histories import by_table
 from designer.analysis.margins import margins
 from designer.design import Design
+from designer.goals import Goal
 from designer.loop import true_loop
 from designer.nonlinear.trials import is_nonlinear
 from designer.results.content.bare import without_devices
@@ -33,6 +34,7 @@ _BINDS = 5e-3  # the share of a limit within which it is called reached
 _SAME = 5e-3  # a change that is not worth a word
 _MANY_TIMES = 10.0  # beyond which a change is a factor, not a percentage
 _MISTUNING, _MOST_MISTUNED = 0.05, 16
+_AMPLE = 100.0  # a factor on the gain
 _STRUCTURES = {"pid": "PID", "given": "the given controller", "estimator": "an estimator"}
 _ABSTRACT_MODELS = ("transfer-function", "state-space")  # whose users would not say "passive"
 
@@ -42,7 +44,8 @@ def facts(run: DesignRun, record: Record, stress: Stress | None = None) -> Facts
     if run.verdict.verified is None:
         return Facts([("Sought", _sought(design)), ("Take note", _warnings(run, record))])
     what = [_controller(design, record), _placed(record), _devices(design), _tuned(run)]
-    gains = [_with_damper(run), _gains(run, lines), without_devices(run), _effort(run), *_simulated(run)]
+    goals = (_nominal_gains if design.uncertain else _gains)(run, record)
+    gains = [_with_damper(run), goals, without_devices(run), _effort(run), *_simulated(run)]
     robustness = [
         _margins(design, record),
         _ranges(design, record),
@@ -151,8 +154,8 @@ def _compared_with(design: Design) -> str:
     return "Against no control" if design.model in _ABSTRACT_MODELS else "Against passive"
 
 
-def _gains(run: DesignRun, lines: list[Line]) -> str:
-    design = run.design
+def _gains(run: DesignRun, record: Record) -> str:
+    design, lines = run.design, lines_of(record)
     if not design.controlled and not design.tuned:
         return ""
 
@@ -168,9 +171,23 @@ def _gains(run: DesignRun, lines: list[Line]) -> str:
         listed(f"Worse{ideal}", [line for line in whole if line.change > _SAME]),
         f"Finite only with the design: {in_words(infinite, _MOST_NAMED)}." * bool(infinite),
     ]
-    if design.uncertain and any(sentences[:2]):
-        sentences.append("That sets the design's worst case against the nominal plant.")
     return _joined(sentences)
+
+
+def _nominal_gains(run: DesignRun, record: Record) -> str:
+    """The record has the worst over a set of plants, and "passive" is only the nominal one."""
+    assert run.verdict.verified is not None
+    design, loop = run.design, true_loop(run.design, run.verdict.verified.candidate)
+
+    def held(goal: Goal, entry: Record) -> Record:
+        return entry | {"achieved": goal.recorded(goal.shown(goal.value(loop, hidden_modes=True)))}
+
+    pairs = zip(design.requirements, record["requirements"])
+    nominal: Record = {"requirements": [held(goal, entry) for goal, entry in pairs if goal.scalable]}
+    if design.objective is not None and design.objective.scalable:
+        nominal["objective"] = held(design.objective, record["objective"])
+    gains = _gains(run, nominal)
+    return gains and f"On the nominal plant, {gains[0].lower()}{gains[1:]}"
 
 
 def _size(change: float) -> str:
@@ -227,7 +244,7 @@ def _margins(design: Design, record: Record) -> str:
     if (found := record.get("margins")) is None:
         return ""
     high = float(found["gain"][1])
-    gain = f"±{number(20 * math.log10(high), 3)} dB of gain" if high < math.inf else "any gain"
+    gain = f"{'over ' * (high > _AMPLE)}±{number(20 * math.log10(min(high, _AMPLE)), 3)} dB of gain"
     return (
         f"{'Fragile: the' if found['fragile'] else 'The'} {'linear ' * is_nonlinear(design)}loop stays stable with "
         f"{gain} or "
