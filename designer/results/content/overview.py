@@ -34,7 +34,7 @@ _BINDS = 5e-3  # the share of a limit within which it is called reached
 _SAME = 5e-3  # a change that is not worth a word
 _MANY_TIMES = 10.0  # beyond which a change is a factor, not a percentage
 _MISTUNING, _MOST_MISTUNED = 0.05, 16
-_AMPLE = 100.0  # a factor on the gain
+_AMPLE = 1000.0  # a factor on the gain
 _STRUCTURES = {"pid": "PID", "given": "the given controller", "estimator": "an estimator"}
 _ABSTRACT_MODELS = ("transfer-function", "state-space")  # whose users would not say "passive"
 
