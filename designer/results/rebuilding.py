@@ -42,7 +42,7 @@ def rebuilt(record: Record) -> tuple[Design, Candidate]:
         # Under uncertainty the result has the worst of more plants than the corners that are tried here.
         if stated is not None and not (
             math.isclose(found.objective or 0.0, float(stated), rel_tol=_AGREES, abs_tol=1e-12)
-            or ((design.uncertain or scheduled) and (found.objective or 0.0) < float(stated))
+            or ((design.is_robust or scheduled) and (found.objective or 0.0) < float(stated))
         ):
             raise ValueError
     except (KeyError, TypeError, ValueError, np.linalg.LinAlgError):

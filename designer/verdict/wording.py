@@ -12,6 +12,7 @@ from designer.tolerances import NEGLIGIBLE, PROBE_GAIN
 from designer.verdict import covered, modes
 from designer.verdict.evaluation import Verified
 from designer.verdict.evidence import FixedMode, Setback
+from reports.text import percent
 
 
 class Words(NamedTuple):
@@ -36,10 +37,6 @@ REFUTED_BUT_FOUND = (
 
 def _named(goals: Sequence[Goal]) -> str:
     return " and ".join(f'"{goal.name}"' for goal in goals) + " together" * (len(goals) > 1)
-
-
-def _percent(share: float) -> str:
-    return "0.001%" if share < 1e-5 else f"{100 * share:.2g}%" if share < 0.995 else f"{100 * share:.0f}%"
 
 
 def _recomputed(design: Design) -> str:
@@ -73,7 +70,7 @@ def feasible(design: Design) -> Words:
 
 def optimum(design: Design, lower: float, gap: float) -> Words:
     return Words(
-        f"The global optimum, to within {_percent(gap)}.{_singular(design)}",
+        f"The global optimum, to within {percent(gap)}.{_singular(design)}",
         f"A checked dual point shows that no controller of any order does better than {lower:.6g}. "
         + _recomputed(design),
     )
@@ -103,14 +100,14 @@ def zero(design: Design, best: Verified, yardstick: float) -> Words:
 
 
 def _headroom(gap: float | None) -> str:
-    return "" if gap is None else f" No controller can improve on it by more than {_percent(gap / (1 + gap))}."
+    return "" if gap is None else f" No controller can improve on it by more than {percent(gap / (1 + gap))}."
 
 
 def local(design: Design, probes: int, gap: float | None) -> Words:
     return Words(
         f"A local optimum: no nearby design does better.{_headroom(gap)}{_singular(design)}",
         f"The first-order conditions hold, and none of {probes} probes in seeded directions gained "
-        f"{_percent(PROBE_GAIN)}. {_recomputed(design)}",
+        f"{percent(PROBE_GAIN)}. {_recomputed(design)}",
     )
 
 
@@ -127,7 +124,7 @@ def unproved_objective(design: Design, gap: float | None) -> str:
 
 
 def lowest(order: int, cost: float, least: float, share: float) -> str:
-    words = f" Order {order} is the lowest found within {_percent(share)} of the best design, which has {least:.6g}."
+    words = f" Order {order} is the lowest found within {percent(share)} of the best design, which has {least:.6g}."
     return words * (cost > least)
 
 
@@ -209,7 +206,7 @@ def unstable_plants(design: Design, best: Verified) -> list[str]:
     if (size := covered.instability(design, best)) < 1:
         return []
     return [
-        f"The loop is not shown to be robustly stable: it is sure to bear only {_percent(1 / size)} of the unmodelled "
+        f"The loop is not shown to be robustly stable: it is sure to bear only {percent(1 / size)} of the unmodelled "
         'dynamics. A goal of kind "hinf" in place of "mu" holds for all of them.'
     ]
 

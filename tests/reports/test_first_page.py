@@ -217,3 +217,19 @@ def test_a_sweep_shows_a_variance_by_its_root():
     command("sweep", "mass.toml", "--vary", "plant.dampings.0=2,8", "--report", "html", "--jobs", 1)
     cells = re.findall(r"<t[dh][^>]*>([^<]+)", html_text("mass-sweep"))
     assert cells[2] == "objective, RMS (mm)" and cells[5::3] == ["50", "25"]  # the root of 1 / (2 k d)
+
+
+def test_several_cases_have_a_first_page_too():
+    """The variance of a mass's position under unit noise is 1 / (2 k d), with d the damping and the gain together."""
+    data = {
+        "plant": {"model": "mass-spring", "masses": [1], "stiffnesses": [100], "dampings": [0.5]},
+        "controller": {"structure": "given", "sensors": ["velocity"], "K": "-1.5"},
+        "require": [{"name": "sway", "kind": "variance", "to": "position", "below": 0.0036}],
+        "case": [{"name": "soft", "set": {}}, {"name": "stiff", "set": {"plant.stiffnesses": [400]}}],
+    }
+    designer.run(data, out="out", report="pdf")
+    page = pdf_pages("out")[0]
+    for words in ("every case: “soft” and “stiff”", "Better: “sway” by 50%", "RMS of position ≤ 60 mm 50 mm 25 mm"):
+        assert words in page
+    [axes, *_] = designer.load("out").figures()["step"].axes
+    assert axes.get_ylabel() == "mm" and axes.lines[0].get_ydata()[-1] == approx(10, rel=0.03)  # 1 N on the soft one

@@ -11,10 +11,12 @@ from designer.analysis.histories import compared
 from designer.analysis.margins import frequency_grid
 from designer.design import Design
 from designer.goals.norm import Norm
-from designer.results.content import actuator, histories, requirements, structure
-from designer.results.content.common import NO_TIME, effort, in_handy_units, labelled, provenance, report
+from designer.results.content import actuator, histories, overview, requirements, structure
+from designer.results.content.common import NO_TIME, effort, in_handy_units, provenance, report
 from designer.results.content.controller import controller_blocks, matrices
+from designer.results.content.requirements import name_of, quantity_of
 from designer.results.plain import Record
+from designer.results.quantities import Quantity
 from designer.results.standings import Standing, standings
 from designer.running.job import CasesRun, DesignRun
 from plants.exact import Linear
@@ -36,11 +38,16 @@ Row = list[str | Cell]
 def cases_report(run: CasesRun, record: Record, brief: bool = False) -> Report:
     """A `brief` one computes nothing."""
     design, count = run.design, len(run.parts)
-    sections = [Section("Goals", [*_goals(run), *[Paragraph(NO_TIME)] * brief]), Section("Cases", _changes(run))]
+    sections = [
+        Section("In brief", [overview.facts_of_cases(run, record)]),
+        Section("Goals", [*_goals(run), *[Paragraph(NO_TIME)] * brief]),
+        Section("Cases", _changes(run)),
+    ]
     if not brief and run.verdict.verified is not None:
         with one_thread(), np.errstate(all="ignore"):
             sections += in_handy_units(_findings(run, record))
-    sections.append(Section("Method", [*[Paragraph(_METHOD)] * bool(design.freedoms), Paragraph(effort(record))]))
+    method = [*[Paragraph(_METHOD)] * bool(design.freedoms), Paragraph(effort(record))]
+    sections.append(Section("Method", method, appendix=True))
     sections.append(provenance(run.source, run.warnings))
     analysed = not design.freedoms and run.verdict.verified is not None and run.verdict.verified.finite
     kind = design.controller.kind.replace("-", " ") if design.controlled else "no controller"
@@ -68,22 +75,26 @@ def _goals(run: CasesRun) -> list[Block]:
         return requirements.blocks(design, verdict, goals[run.worst])
     rows: list[Row] = []
 
+    objective = design.objective
+    quantity = quantity_of(objective) if objective else Quantity("", "")
+    scale = quantity.scale(quantity.value(verdict.verified.objective))
+
     def add(name: str, measure: str, value: Callable[[DesignRun], float | None]) -> None:
         if any(found := [value(part) for part in run.parts]):
-            rows.append([name, measure, *(_NONE if one is None else number(float(one), 5) for one in found)])
+            rows.append([name, measure, *(scale.amount(quantity.value(one), 5) for one in found)])
 
-    if (objective := design.objective) is not None:
-        measure = labelled(objective.description, objective.unit)
-        add("Objective", measure, lambda part: part.verdict.verified.objective if part.verdict.verified else None)
-        add("", "guaranteed over the box", lambda part: part.verdict.bound if part.design.uncertain else None)
+    if objective is not None:
+        add("Objective", quantity.label, lambda part: found.objective if (found := part.verdict.verified) else None)
+        add("", "guaranteed under its uncertainty", lambda part: part.verdict.bound if part.design.is_robust else None)
         add("", "passive", lambda part: part.passive[0][0] if part.passive and objective.measured else None)
         add("", "lower bound for this case alone", lambda part: part.verdict.lower_bound)
     for index in range(len(design.goals) - len(design.requirements), len(design.goals)):
         rows += _requirement(run, [own[index] for own in goals])
-    add("Disc margin", "at the controls", lambda part: part.outcome.disc_margin)
+    if any(discs := [part.outcome.disc_margin for part in run.parts]):
+        rows.append(["Disc margin", "at the controls", *(_NONE if α is None else number(α, 3) for α in discs)])
     blocks = _in_strips("Each case, recomputed on its true loop", ["Goal", "Measure"], run, rows)
     if objective is not None:
-        name, worst = run.cases.members[run.worst].name, number(verdict.verified.objective or 0.0)
+        name, worst = run.cases.members[run.worst].name, scale.amount(quantity.value(verdict.verified.objective), 5)
         blocks.append(Paragraph(f"The objective is the worst of the cases: {worst}, in “{name}”."))
     return blocks + [Paragraph(f"Evidence: {verdict.evidence}")] * bool(verdict.evidence)
 
@@ -97,13 +108,16 @@ def _requirement(run: CasesRun, own: list[Standing]) -> list[Row]:
     for i in sorted(tightest[:_MOST_COMPONENTS]):
         first, cells = figures[0][i], list[str | Cell]()
         sign, alike = "≤" if first.sign > 0 else "≥", len({its[i].limit for its in figures}) == 1
+        quantity = quantity_of(own[0].goal, first)
+        scale = quantity.scale(limit := quantity.value(first.limit))
         for standing, figure in zip(own, (its[i] for its in figures)):
             found = standing.assessment
-            text = _NONE if found is None else number(float(standing.goal.shown(found.achieved)[figure.index]), 5)
-            text += f" ({sign} {number(figure.limit, 4)})" * (not alike)
+            text = scale.amount(quantity.value(standing.goal.shown(found.achieved)[figure.index] if found else None))
             cells.append(Cell(text, "good") if standing.met else Cell(f"{text}, not met", "bad"))
-        measure = labelled(first.label, own[0].goal.unit) + f" {sign} {number(first.limit, 5)}" * alike
-        rows.append(["" if rows else own[0].goal.name, measure, *cells])
+        measure = quantity.label + f" {sign} {scale.amount(limit)}" * alike
+        rows.append(["" if rows else name_of(run.parts[0].design, own[0].goal), measure, *cells])
+        if not alike:
+            rows.append(["", "limit", *(f"{sign} {scale.amount(quantity.value(its[i].limit))}" for its in figures)])
     return rows
 
 
@@ -134,12 +148,13 @@ def _findings(run: CasesRun, record: Record) -> list[Section]:
     own_record = record | {key: part for key, part in record["cases"][run.worst].items() if key == "margins"}
     controller, limits = controller_blocks(design, verified, own_record), actuator.blocks(design, run.practice)
     sections = [
-        Section("Controller", [*controller, *matrices(design, verified, record), *[whose] * bool(controller)]),
+        Section("Controller", [*controller, *[whose] * bool(controller)]),
         Section(
             "Structure" if design.tuned else "Plant",
             [*structure.parameter_blocks(design, verified.candidate.parameters), whose],
         ),
         Section("Actuator", limits),
+        Section("The controller's matrices", matrices(design, verified, record), appendix=True),
         Section("Frequency response", gains(loops, list(plain.values()), "case")),
         Section("Poles", poles(plain, "case")),
     ]
@@ -173,9 +188,9 @@ def gains(loops: dict[str, tuple[Design, Linear]], unweighted: list[Linear], eac
             for colour, (name, curve) in enumerate(curves.items())
         ]
         series += [Series("limit", hertz[[0, -1]], [level] * 2, "limit") for level in sorted(limits)]
-        title = "objective" if first.goals[index] is first.objective else first.goals[index].name
+        title = name_of(first, first.goals[index])
         panels.append(Panel("frequency (Hz)", "magnitude (dB)", series, title, log_x=True))
-    return [Figure(f"The largest singular value of each goal's channel, for each {each}.", panels)]
+    return [Figure(f"The largest singular value of each goal's channel, for each {each}.", panels, "bode")]
 
 
 def poles(loops: dict[str, Linear], each: str) -> list[Block]:
@@ -190,4 +205,4 @@ def poles(loops: dict[str, Linear], each: str) -> list[Block]:
         Panel("real part (1/s)", "imaginary part (rad/s)", plane),
         Panel("frequency (Hz)", "damping ratio", damping, log_x=True),
     ]
-    return [Figure(f"The loop's poles for each {each}.", panels)] * bool(loops)
+    return [Figure(f"The loop's poles for each {each}.", panels, "poles")] * bool(loops)

@@ -69,6 +69,9 @@ def _loops(records: Records) -> tuple[list[_Loop], list[Block]]:
         try:
             with one_thread(), np.errstate(all="ignore"):
                 loops.append(_Loop(label, shade, *rebuilt(record)))
+            if "worst_case" in record:
+                notes.append(Paragraph(f"“{label}” is drawn in its worst case, “{record['worst_case']}”."))
+            notes += [Paragraph(f"“{label}” is drawn at its schedule's nominal values.")] * ("schedule" in record)
         except ReadError as error:
             notes += [Paragraph(f"“{label}” is not drawn: {error}.")] * ("constraints" not in record)
     return loops, notes

@@ -66,6 +66,7 @@ def _role(run: DesignRun) -> str:
     design = run.design
     simpler = [
         *["one Lyapunov matrix for all the goals"] * (len(design.goals) > 1 or bool(design.uncertain)),
+        *["no unmodelled dynamics"] * bool(design.unmodelled),
         *["the structure held at its nominal values"] * bool(design.tuned),
         *["a Padé approximant in place of the delay"] * design.plant.has_delay,
     ]

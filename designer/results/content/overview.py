@@ -20,7 +20,7 @@ from designer.results.content.requirements import quantity_of
 from designer.results.plain import Record
 from designer.results.quantities import Line, lines_of
 from designer.results.simulations import across, labels_of
-from designer.running.job import DesignRun
+from designer.running.job import CasesRun, DesignRun, ScheduleRun
 from designer.synthesis.baseline import effort_of
 from designer.verdict.evaluation import Verified, verify
 from designer.verdict.stress import FARTHEST, Stress
@@ -40,23 +40,50 @@ _ABSTRACT_MODELS = ("transfer-function", "state-space")  # whose users would not
 
 
 def facts(run: DesignRun, record: Record, stress: Stress | None = None) -> Facts:
-    design, lines = run.design, lines_of(record)
-    if run.verdict.verified is None:
-        return Facts([("Sought", _sought(design)), ("Take note", _warnings(run, record))])
-    what = [_controller(design, record), _placed(record), _devices(design), _tuned(run)]
-    goals = (_nominal_gains if design.uncertain else _gains)(run, record)
+    design, verified = run.design, run.verdict.verified
+    if verified is None:
+        return _answers(run, record)
+    goals = (_nominal_gains if design.is_robust else _gains)(run, record)
     gains = [_with_damper(run), goals, without_devices(run), _effort(run), *_simulated(run)]
     robustness = [
         _margins(design, record),
         _ranges(design, record),
+        _unmodelled(record),
         _stressed(design, stress),
-        _delay(design, run.verdict.verified, stress),
-        _mistuned(design, run.verdict.verified),
+        _delay(design, verified, stress),
+        _mistuned(design, verified),
     ]
+    return _answers(run, record, "", gains, robustness)
+
+
+def facts_of_cases(run: CasesRun, record: Record) -> Facts:
+    members = run.cases.members
+    scope = f"One design serves every case: {in_words([f'“{case.name}”' for case in members])}."
+    gains = _gains(run, record)
+    gains += " Each goal is taken in its worst case." * gains.startswith(("Better", "Worse"))
+    alike = all(case.design.uncertain == run.design.uncertain for case in members)
+    robustness = [_margins(run.design, record, "in every case, "), _ranges(run.design, record) * alike]
+    return _answers(run, record, scope, [gains], robustness)
+
+
+def facts_of_schedule(run: ScheduleRun, record: Record) -> Facts:
+    ranges = in_words([_range(axis.name, axis.unit, axis.low, axis.high) for axis in run.problem.axes])
+    gains = _nominal_gains(run, record) if run.verdict.verified else ""
+    robustness = [_margins(run.design, record, "with the parameters held at the ends and the middle of each range, ")]
+    return _answers(run, record, f"It is scheduled on {ranges}.", [gains], robustness)
+
+
+def _answers(
+    run: DesignRun, record: Record, scope: str = "", gains: Sequence[str] = (), robustness: Sequence[str] = ()
+) -> Facts:
+    design = run.design
+    if run.verdict.verified is None:
+        return Facts([("Sought", _sought(design)), ("Take note", _warnings(run, record))])
+    what = [_controller(design, record), scope, _placed(record), _devices(design), _tuned(run)]
     return Facts(
         [
             ("Designed" if design.freedoms else "Analysed", _joined(what)),
-            ("Requirements", _requirements(lines)),
+            ("Requirements", _requirements(lines_of(record))),
             (_compared_with(design), _joined(gains)),
             ("Robustness", _joined(robustness)),
             ("Take note", _warnings(run, record)),
@@ -122,13 +149,16 @@ def _grouped(names: Sequence[str]) -> list[str]:
     return [n for stem, own in groups.items() for n in ([f"{own[0]} to {own[-1]}"] if is_run(stem, own) else own)]
 
 
+def _range(name: str, unit: str, first: float, last: float) -> str:
+    scale = scale_for([first, last], unit)
+    return f"{name} from {scale.number(first)} to {scale.amount(last)}"
+
+
 def _tuned(run: DesignRun) -> str:
     assert run.verdict.verified is not None
-    plant, values, parts = run.design.plant, run.verdict.verified.candidate.parameters, []
-    for name in run.design.tuned:
-        before, after = plant.parameters[name], values[name]
-        scale = scale_for([before, after], plant.parameter_units.get(name, ""))
-        parts.append(f"{name} from {scale.number(before)} to {scale.amount(after)}")
+    plant, values = run.design.plant, run.verdict.verified.candidate.parameters
+    units = plant.parameter_units
+    parts = [_range(name, units.get(name, ""), plant.parameters[name], values[name]) for name in run.design.tuned]
     return f"Tuned: {in_words(parts, _MOST_NAMED)}." if parts else ""
 
 
@@ -240,26 +270,33 @@ def _simulated(run: DesignRun) -> list[str]:
     return sentences
 
 
-def _margins(design: Design, record: Record) -> str:
+def _margins(design: Design, record: Record, where: str = "") -> str:
     if (found := record.get("margins")) is None:
         return ""
     high = float(found["gain"][1])
     gain = f"{'over ' * (high > _AMPLE)}±{number(20 * math.log10(min(high, _AMPLE)), 3)} dB of gain"
     return (
-        f"{'Fragile: the' if found['fragile'] else 'The'} {'linear ' * is_nonlinear(design)}loop stays stable with "
+        f"{'Fragile: ' * found['fragile']}{where}the {'linear ' * is_nonlinear(design)}loop stays stable with "
         f"{gain} or "
         f"±{number(found['phase'], 3)}° of phase at the controls (disc margin {number(float(found['disc']), 3)})."
     )
 
 
 def _ranges(design: Design, record: Record) -> str:
-    ranges, requirements = [], record.get("requirements", ())
-    for name, (low, high) in design.uncertain.items():
-        scale = scale_for([low, high], design.plant.parameter_units.get(name, ""))
-        ranges.append(f"{name} from {scale.number(low)} to {scale.amount(high)}")
+    units, requirements = design.plant.parameter_units, record.get("requirements", ())
+    ranges = [_range(name, units.get(name, ""), *ends) for name, ends in design.uncertain.items()]
     proved = requirements and all(one["met"] and "guaranteed" in one for one in requirements)
     claim = "The requirements are guaranteed" if proved else "The figures are the worst found"
     return f"{claim} for {in_words(ranges, _MOST_NAMED)}." if ranges else ""
+
+
+def _unmodelled(record: Record) -> str:
+    if (found := record.get("robustness")) is None:
+        return ""
+    signals = in_words([port["signal"] for port in found["unmodelled"]])
+    size = f" (μ = {number(float(found['stability_mu']), 3)})" if "stability_mu" in found else ""
+    proved = "proved" if found["stability_proved"] else "not proved"
+    return f"Stability is {proved} for all the unmodelled dynamics at {signals}{size}, and the goals allow for them."
 
 
 def _stressed(design: Design, stress: Stress | None) -> str:

@@ -91,7 +91,7 @@ def _objective(design: Design, verdict: Verdict, standing: Standing | None) -> l
     quantity, achieved, bound = quantity_of(design.objective), verdict.verified.objective, verdict.bound
     values = {
         "Achieved": achieved,
-        "Guaranteed bound": bound if bound is None or design.uncertain or _differs(bound, achieved or 0.0) else None,
+        "Guaranteed bound": bound if bound is None or design.is_robust or _differs(bound, achieved or 0.0) else None,
         "Lower bound": verdict.lower_bound,
         "Passive": standing.passive[0] if standing and standing.passive is not None else None,
     }

@@ -1,22 +1,19 @@
 """Unmodelled dynamics: the bounds on each goal, μ against frequency, what matters most, and the worst plant."""
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
-from designer.analysis.histories import settling_time
 from designer.analysis.margins import frequency_grid
-from designer.analysis.norms import is_stable
-from designer.analysis.steps import sampled_step
 from designer.design import Design
 from designer.goals.worst import Worst, WorstGain
 from designer.loop import true_loop
 from designer.results.content.common import COLOURS, labelled
+from designer.results.content.histories import visible_time
 from designer.results.content.responses import shown_rows
 from designer.results.plain import Record
 from designer.verdict.evaluation import Assessment, Verified
-from plants.exact import Exact, Linear, rational
+from plants.exact import Exact, Linear
 from plants.simulation import simulate
 from plants.system import Array
 from reports.content import Block, Figure, Panel, Paragraph, Series, Table
@@ -24,7 +21,6 @@ from reports.text import number
 
 _FREQUENCY = "frequency (rad/s)"
 _MOST_GOALS, _MOST_SIGNALS, _SAMPLES = 4, 4, 1500
-_VISIBLE = 0.01  # of a response's range
 _NOMINAL, _WORST, _BOUND = COLOURS["designed"], 3, 2
 
 
@@ -132,17 +128,6 @@ def _curves(design: Design, verified: Verified, assessments: list[Assessment], r
     )
 
 
-def _duration(system: Linear) -> float:
-    """For as long as something can be seen to move."""
-    whole, twin = settling_time(system), rational(system).balanced()
-    with suppress(np.linalg.LinAlgError):
-        if is_stable(twin):
-            times, values = sampled_step(twin, coarseness=20)
-            moving = (np.abs(values - values[-1]) > _VISIBLE * np.ptp(values, axis=0)).any(axis=1)
-            return min(whole, 1.5 * times[moving].max(initial=0.0) or whole)
-    return whole
-
-
 def _worst_plant(design: Design, verified: Verified, found: Assessment, name: str) -> list[Block]:
     goal, worst, plant = found.goal, found.perturbation, design.plant
     assert isinstance(goal, Worst) and worst is not None
@@ -153,8 +138,8 @@ def _worst_plant(design: Design, verified: Verified, found: Assessment, name: st
     column, shown = (*columns, *plant.controls)[0], [rows[0] for rows in shown_rows(design)[:_MOST_SIGNALS]]
     nominal = _bare(true_loop(design, verified.candidate)).part(shown, [column])
     changed = _bare(worst.applied(goal, true_loop(design, verified.candidate, found.where))).part(shown, [column])
-    loops, duration = {"nominal": (nominal, _NOMINAL), "worst plant": (changed, _WORST)}, _duration(nominal)
-    duration = duration if worst.unstable else float(np.clip(_duration(changed), duration, 4 * duration))
+    loops, duration = {"nominal": (nominal, _NOMINAL), "worst plant": (changed, _WORST)}, visible_time(nominal)[0]
+    duration = duration if worst.unstable else float(np.clip(visible_time(changed)[0], duration, 4 * duration))
     step = plant.dt or duration / _SAMPLES
     times = step * np.arange(min(int(duration / step), 20 * _SAMPLES) + 2)
     grid, source, panels = frequency_grid([nominal], 300), plant.inputs.components[column], []

@@ -8,7 +8,7 @@ import numpy as np
 from designer.analysis.histories import compared, settling_time
 from designer.analysis.margins import frequency_grid
 from designer.loop import loop_of
-from designer.results.content import histories, requirements, structure
+from designer.results.content import histories, overview, requirements, structure
 from designer.results.content.cases import gains, poles
 from designer.results.content.common import NO_TIME, effort, in_handy_units, labelled, provenance, report
 from designer.results.content.controller import controller_blocks
@@ -39,12 +39,16 @@ def schedule_report(run: ScheduleRun, record: Record, brief: bool = False) -> Re
     design, axes = run.design, run.problem.axes
     boxed = replace(design, uncertain={axis.name: (axis.low, axis.high) for axis in axes})  # to show its guarantees
     goals = requirements.blocks(boxed, run.verdict, standings(design, run.verdict.verified, run.passive))
-    sections = [Section("Goals", [*goals, *[Paragraph(NO_TIME)] * brief]), Section("Schedule", [_ranges(run.problem)])]
+    sections = [
+        Section("In brief", [overview.facts_of_schedule(run, record)]),
+        Section("Goals", [*goals, *[Paragraph(NO_TIME)] * brief]),
+        Section("Schedule", [_ranges(run.problem)]),
+    ]
     if not brief and run.schedule is not None and run.verdict.verified is not None:
         with one_thread(), np.errstate(all="ignore"):
             sections += in_handy_units(_findings(run, run.schedule, run.verdict.verified, record))
     sections += [
-        Section("Method", [Paragraph(_METHOD), Paragraph(effort(record))]),
+        Section("Method", [Paragraph(_METHOD), Paragraph(effort(record))], appendix=True),
         provenance(run.source, run.warnings),
     ]
     kind = design.controller.kind.replace("-", " ")
@@ -120,8 +124,11 @@ def _comparison(run: ScheduleRun, verified: Verified) -> list[Block]:
                 *(one.assessments[0].samples.mean() for one in (verified, fixed.verified)),
             ]
         )
+    quantity = requirements.quantity_of(run.design.objective)
+    scale = quantity.scale(quantity.value(verified.objective))
     cells = [
-        [str(name), *(number(float(v), 5) if v is not None else "none proved" for v in own)] for name, *own in rows
+        [str(name), *("none proved" if v is None else scale.amount(quantity.value(v), 5) for v in own)]
+        for name, *own in rows
     ]
     words = (
         "The fixed controllers have the same structure, and come from a local search. The guarantee is the least that "
