@@ -97,7 +97,10 @@ def test_curves_are_read_by_hovering_and_hidden_by_clicking(browser, solved, sus
     read = numbers_in(pointed_at(page, page.locator("figure", has_text="Bode plots").locator(".panel").first, 0.7))
     gain = abs(loop["wheel_position", "road"](2j * np.pi * read["frequency (Hz)"]))
     assert read["designed"] == pytest.approx(20 * np.log10(gain), abs=0.05)
-    assert pointed_at(page, page.locator("figure").first.locator(".panel").first, 0.6, 0.9)[0] == "gain of force"
+    assert (
+        pointed_at(page, page.locator("figure", has_text="How far each").locator(".panel").first, 0.6, 0.9)[0]
+        == "gain of force"
+    )
     assert pointed_at(page, stroke, 0.02) == []
 
     entry, passive = steps.get_by_role("button", name="passive"), steps.locator('[data-curve="1"]')
