@@ -36,6 +36,7 @@ class Device:
     active: ClassVar[bool] = False  # it has a control force between its ends
     hangs: ClassVar[bool] = False  # its first end is a node of its own, and its second the one that it is `at`
     has_two_ends: ClassVar[bool] = True
+    carries_structure: ClassVar[bool] = False  # if it is at the ground
 
     name: str
     ends: Ends

@@ -11,6 +11,7 @@ from plants.parts import Ends
 
 class Isolator(Device):
     kind, keys, required = "isolator", (StiffnessKeys, DampingKeys, MassKeys), ("stiffness", "damping")
+    carries_structure = True
 
     @classmethod
     def read(cls, table: Any, name: str, ends: Ends) -> Self:

@@ -10,6 +10,8 @@ from designer.readers.tables import Measured, Node, Table
 from plants.nodes import GROUND
 from plants.parts import INERTER, Element, Ends, Parts
 
+_MOST_RATIO = 2.0
+
 
 class TuningKeys(Table):
     frequency: Annotated[float, Measured("rad/s", "positive")] = 0.0
@@ -28,6 +30,8 @@ class TunedMassDamper(Device):
                 raise ReadError(f"give either {' or '.join(pair)}")
         if table.given("inerter_to") and not table.given("inertance"):
             raise ReadError("inerter_to does nothing without an inertance; add one, or remove it")
+        if table.damping_ratio > _MOST_RATIO:
+            raise ReadError('damping_ratio is a share of critical damping; write 0.1, or "10 %"')
         inertia = table.mass + table.inertance
         stiffness = table.stiffness or inertia * table.frequency**2
         damping = table.damping or 2 * table.damping_ratio * float(np.sqrt(stiffness * inertia))

@@ -50,7 +50,9 @@ def large_matrix_market(data: bytes) -> Sparse | None:
             warnings.simplefilter("ignore")
             entries = np.loadtxt(io.BytesIO(data[head.end() :].translate(_FORTRAN)), comments="%", ndmin=2)
     except ValueError as error:
-        raise ReadError(f"each entry must hold a row, a column and one value: {str(error)[:80]}") from None
+        row = re.search("at row ([0-9]+)", str(error))
+        near = f"near entry {int(row[1]) + 1}: " if row else ""
+        raise ReadError(f"{near}each must hold a row, a column and one value, with a decimal point") from None
     if len(entries) != count:
         raise ReadError(f"it holds {len(entries)} entries, but its header promises {count}")
     if count and entries.shape[1] != 3:

@@ -116,7 +116,7 @@ def _ends(table: Any, kind: type[Device], name: str, nodes: Nodes, names: Collec
     at = _node(table.at, nodes, names)
     if kind.hangs or not kind.has_two_ends:
         return (name, at) if kind.hangs else (at, at)
-    if is_node and at != GROUND and not issubclass(kind, Nonlinear):
+    if is_node and not issubclass(kind, Nonlinear) and (at != GROUND or not kind.carries_structure):
         return at, name
     if GROUND not in nodes.places:
         raise ReadError('a car has no node on the ground; write between = ["wheel", "body"]')

@@ -108,6 +108,9 @@ def _large(
         )
         if (shape := found[key].shape) != (size, shape[1] if key in _SHORT.values() else size):
             raise ModelError(key, f"{key} is {shape[0]}×{shape[1]}, but M gives {size} degrees of freedom")
+    for number in sorted(number for number in demands.named if not 1 <= number <= size):
+        place.root.error(f"a signal names degree of freedom {number}, and there are {size}, counted from 1")
+        place.raise_if_mistaken()
     used = sorted(number - 1 for number in demands.named | demands.attached if 1 <= number <= size)
     if (ports := len(used) + found["Bw"].shape[1] + found["Bu"].shape[1]) > MAX_PORTS:
         raise ModelError("M", f"loads, actuators, devices and signals use {ports} points, and the limit is {MAX_PORTS}")

@@ -35,24 +35,38 @@ def without_figures(verdict: Verdict, order: int) -> Verdict:
     )
 
 
+def _doubt(design: Design, found: Reduction) -> str:
+    assert found.error is not None and found.spillover is not None
+    head = f"Nothing is claimed: the modes that a model of {found.check_order} states leaves out might"
+    if design.controlled and found.spillover > SPILLOVER:
+        return (
+            f"{head} make the loop unstable, since the loop gain through them may reach {found.spillover:.2g}. Make the "
+            "controller roll off sooner: weight its force at high frequencies, or limit controller.max_frequency."
+        )
+    size = f"by {percent(found.error)}" if found.error < 1 and found.spillover <= SPILLOVER else "beyond recognition"
+    return (
+        f"{head} change the figures {size}. A goal reaches too far into the high modes: give it a band or a low-pass "
+        "weight. If it has one, check that M and K are not swapped, and that their units agree."
+    )
+
+
 def on_the_whole(design: Design, verdict: Verdict, found: Reduction, errors: Array) -> Verdict:
     """No bound on the objective carries over, since a controller might make use of the modes left out."""
     assert verdict.verified is not None and found.error is not None and found.spillover is not None
     sound = found.spillover <= SPILLOVER and found.error <= GAP and holds(verdict.verified, errors)
     if not sound or (verdict.status == "infeasible" and not _fails(verdict.verified, errors)):
-        cause = "might make the loop unstable" if found.spillover > SPILLOVER else "might change the figures too much"
-        return Verdict(
-            "not-found",
-            f"Nothing is claimed: the modes that a model of {found.check_order} states leaves out {cause} (by "
-            f"{percent(found.error)}, at a loop gain of {found.spillover:.2g}). Give the goals a band or a low-pass "
-            "weight, limit controller.max_frequency, or check the structure's damping.",
-        )
+        return Verdict("not-found", _doubt(design, found))
     word = "are estimated to" if found.is_estimate else "can"
     where = ", at the corners of the ranges and the worst plants" * bool(design.uncertain)
+    stable = (
+        f", and close a loop of gain {found.spillover:.2g}, where 1 is needed for instability."
+        if design.controlled
+        else "."
+    )
     evidence = (
         f"The figures are those of a model of {found.check_order} states. By its residual forces in the full model of "
         f"{found.full_order:,} states, at {found.frequencies} frequencies{where}, the modes left out {word} move them "
-        f"by {percent(found.error)}, and close a loop of gain {found.spillover:.2g}, where 1 is needed for instability."
+        f"by {percent(found.error)}{stable}"
     )
     if found.design_order is not None:
         evidence += f" The design model has {found.design_order} states, and differs by {percent(found.difference)}."

@@ -85,6 +85,8 @@ def spillover(
     T, L = G - T_ze @ G[:, :count], large.subspace.uncertainty(ω)
     around = L @ T_fe @ L.mT
     gains, every = np.linalg.norm(around, 2, axis=(1, 2)), np.arange(len(ω))
+    if not design.controlled:  # passive devices cannot make it unstable, so only the goals' own bands matter
+        gains = gains * np.any([_inside(goal, ω) for goal in probed.goals if goal.needs_stability] or [0 * ω], axis=0)
     inward, outward = (T_fe @ L.mT)[every, :, _strongest(around)], (L @ T_fe)[every, _strongest(around.mT)]
     urgency, forces, errors = gains / SPILLOVER, np.stack([inward, outward], axis=2), np.zeros(len(wanted))
     for index, goal in enumerate(probed.goals):
@@ -104,6 +106,12 @@ def spillover(
     return Spillover(errors, float(gains.max()), ω, urgency, forces)
 
 
+def _inside(goal: Goal, ω: Array) -> Array:
+    """Its band, and one more frequency on each side."""
+    low, high = getattr(goal, "band", EVERY_FREQUENCY)
+    return (ω >= ω[max(np.searchsorted(ω, low) - 1, 0)]) & (ω <= ω[min(np.searchsorted(ω, high), len(ω) - 1)])
+
+
 def _error(goal: Goal, ω: Array, channel: Array, moved: Array) -> tuple[float, Array]:
     """Of a goal whose rows can each move by so much; and the urgency at each frequency."""
     if isinstance(goal, Covariance):
@@ -116,9 +124,7 @@ def _error(goal: Goal, ω: Array, channel: Array, moved: Array) -> tuple[float, 
         error = float(np.nan_to_num(np.trapezoid(shares, ω, axis=0), nan=0.0).max()) / goal.power
         density = np.nan_to_num(shares).max(axis=1) * ω
         return error, density / (density.max() or 1.0) * error / AGREEMENT
-    low, high = getattr(goal, "band", EVERY_FREQUENCY)
-    gains = np.linalg.norm(channel, 2, axis=(1, 2))
-    inside = (ω >= ω[max(np.searchsorted(ω, low) - 1, 0)]) & (ω <= ω[min(np.searchsorted(ω, high), len(ω) - 1)])
+    gains, inside = np.linalg.norm(channel, 2, axis=(1, 2)), _inside(goal, ω)
     peak, moves = gains[inside].max() or 1.0, np.linalg.norm(moved, axis=1) * inside
     # A peak gain moves only where the gain comes near it. Any other goal may feel every frequency.
     shares = (moves - (peak - gains) * goal.scalable * inside).clip(0) / peak

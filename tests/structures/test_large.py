@@ -184,7 +184,10 @@ def test_damaged_sparse_files(damage, words):
         ({"plant": lattice(rayleigh={"mass": 0})}, "some modes have no damping"),
         ({"plant": lattice(actuators=[3])}, "list the sensors"),
         ({"plant": lattice(), "require": [{"kind": "poles", "min_damping": 0.01}]}, "about every mode"),
-        ({"plant": lattice(), "minimize": {"kind": "h2", "to": "position901"}}, "position901"),
+        (
+            {"plant": lattice(), "minimize": {"kind": "h2", "to": "position901"}},
+            "degree of freedom 901, and there are 900",
+        ),
     ],
 )
 def test_what_a_large_model_cannot_do_is_refused(tables, words):

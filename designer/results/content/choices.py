@@ -50,9 +50,8 @@ def models(record: Record) -> list[Block]:
     if sparse:
         blocks.append(
             Paragraph(
-                f"The loop gain through the modes left out is {float(found['spillover']):.2g}; it would take 1 to make "
-                "the loop unstable. The errors are those of the goals. Of the modes listed below, the ten lowest are "
-                "the full model's, and higher ones may stand for several."
+                "The errors are those of the goals. Of the check model's modes, the ten lowest are the full model's, "
+                "and a higher one may stand for several."
             )
         )
     return blocks
