@@ -9,7 +9,7 @@ from designer.design import Design
 from designer.goals.worst import Worst, WorstGain
 from designer.loop import true_loop
 from designer.results.content.common import COLOURS, labelled
-from designer.results.content.histories import visible_time
+from designer.results.content.histories import step_size, visible_time
 from designer.results.content.responses import shown_rows
 from designer.results.plain import Record
 from designer.verdict.evaluation import Assessment, Verified
@@ -18,6 +18,7 @@ from plants.simulation import simulate
 from plants.system import Array
 from reports.content import Block, Figure, Panel, Paragraph, Series, Table
 from reports.text import number
+from reports.units import amount
 
 _FREQUENCY = "frequency (rad/s)"
 _MOST_GOALS, _MOST_SIGNALS, _SAMPLES = 4, 4, 1500
@@ -140,10 +141,12 @@ def _worst_plant(design: Design, verified: Verified, found: Assessment, name: st
     changed = _bare(worst.applied(goal, true_loop(design, verified.candidate, found.where))).part(shown, [column])
     loops, duration = {"nominal": (nominal, _NOMINAL), "worst plant": (changed, _WORST)}, visible_time(nominal)[0]
     duration = duration if worst.unstable else float(np.clip(visible_time(changed)[0], duration, 4 * duration))
+    size = step_size(design) if column in plant.disturbances else 1.0
+    height = amount(size, plant.inputs.units[column])
     step = plant.dt or duration / _SAMPLES
     times = step * np.arange(min(int(duration / step), 20 * _SAMPLES) + 2)
     grid, source, panels = frequency_grid([nominal], 300), plant.inputs.components[column], []
-    steps = {label: simulate(loop, step, np.ones((len(times), 1))) for label, (loop, _) in loops.items()}
+    steps = {label: simulate(loop, step, np.full((len(times), 1), size)) for label, (loop, _) in loops.items()}
     for i, row in enumerate(shown):
         ceiling, title = 30 * (np.abs(steps["nominal"][:, i]).max() or np.inf), plant.outputs.components[row]
         in_time, in_frequency = [], []
@@ -157,5 +160,5 @@ def _worst_plant(design: Design, verified: Verified, found: Assessment, name: st
         panels.append(Panel(_FREQUENCY, "magnitude (dB)", in_frequency, title, log_x=True))
     return [
         table,
-        Figure(f"The nominal and the worst plant in the loop: a unit step at {source}, and its gains.", panels),
+        Figure(f"The nominal and the worst plant in the loop: a step of {height} at {source}, and its gains.", panels),
     ]
