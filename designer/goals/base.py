@@ -65,13 +65,17 @@ class Vicinity:
 
 @dataclass(frozen=True)
 class Figure:
-    """One component of a goal's value, as it is shown. `sign` is -1 where the limit is a least value."""
+    """One component of a goal's value, as shown. `sign` is -1 for a least value, and 0 for one to be equalled."""
 
     index: int
     label: str
     limit: float
     sign: int = 1
     key: str = ""  # in result.json, for a value that is a table
+
+    @property
+    def relation(self) -> str:
+        return "=≤≥"[self.sign]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

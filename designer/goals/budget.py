@@ -113,8 +113,7 @@ class Budget(Goal):
         return measure
 
     def figures(self, outputs: Sequence[str]) -> list[Figure]:
-        exactly = " (exactly)" * self.equals
-        return [replace(figure, label=figure.label + exactly) for figure in super().figures(outputs)]
+        return [replace(figure, sign=int(not self.equals)) for figure in super().figures(outputs)]
 
 
 def _expression(text: str, values: Parameters, place: Place) -> AffineMatrix:

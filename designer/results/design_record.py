@@ -93,7 +93,7 @@ def _what_it_is(goal: Goal) -> Record:
     figures = goal.figures([""] * (1 + max(goal.rows, default=0)))
     at_least = any(figure.sign < 0 and not figure.key for figure in figures)
     words = {"name": goal.name, "kind": goal.kind, "measure": goal.description or None, "unit": goal.unit or None}
-    return words | {"at_least": at_least or None}
+    return words | {"at_least": at_least or None, "equals": any(not figure.sign for figure in figures) or None}
 
 
 def _requirement(standing: Standing, sensitivity: Array | None) -> Record:

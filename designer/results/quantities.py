@@ -59,6 +59,7 @@ class Line:
     at_least: bool = False
     met: bool | None = None
     is_part: bool = False
+    equals: bool = False
 
     @property
     def is_known(self) -> bool:
@@ -66,12 +67,12 @@ class Line:
 
     @property
     def relation(self) -> str:
-        return "≥" if self.at_least else "≤"
+        return "=" if self.equals else "≥" if self.at_least else "≤"
 
     @property
     def change(self) -> float:
         """As a share of the passive value. NaN where that has no meaning."""
-        comparable = not self.at_least and self.achieved >= 0 and 0 < self.passive < math.inf
+        comparable = not (self.at_least or self.equals) and self.achieved >= 0 and 0 < self.passive < math.inf
         return self.achieved / self.passive - 1 if comparable else math.nan
 
 
@@ -112,4 +113,5 @@ def _line(entry: Record, part: str) -> Line:
         at_least,
         entry["met"],
         bool(part),
+        "equals" in entry,
     )

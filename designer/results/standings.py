@@ -22,7 +22,7 @@ class Standing:
 
     def margin(self, figure: Figure) -> float:
         """The room left as a fraction of the limit; NaN where that has no meaning."""
-        if self.assessment is None or not figure.limit:
+        if self.assessment is None or not figure.limit or not figure.sign:
             return np.nan
         worst = self.assessment.achieved if self.assessment.guaranteed is None else self.assessment.guaranteed
         return float(figure.sign * (figure.limit - self.goal.shown(worst)[figure.index]) / abs(figure.limit))

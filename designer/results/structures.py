@@ -30,6 +30,7 @@ def structure_keys(design: Design, outcome: Outcome) -> Record:
             "full_order": found.full_order,
             "design_order": found.design_order,
             "difference": found.difference if found.design_order else None,
+            "roll_off": found.roll_off,
             "check_order": found.check_order,
             "error": found.error,
             "spillover": found.spillover,

@@ -22,6 +22,7 @@ from solver.monitor import monitor
 
 _DESIGNS = 3  # the most that are made, each on a larger model
 _ROUNDS = 12  # of enlarging, for one design
+_PATIENCE = 3  # rounds in which an error larger than the figure itself must fall to a tenth
 _AT_ONCE, _APART = 2, 1.5  # frequencies in a round, and the factor between them
 _MOST_PLANTS = 8  # of an uncertain structure
 _PASSIVE = 10.0  # times the tolerance, for the figures without control, which are only for comparison
@@ -81,6 +82,7 @@ def _converged(source: Source, design: Design, judged: Verified) -> _Checked:
     worst = [assessment.where for assessment in judged.assessments]
     points = [dict(one) for one in dict.fromkeys(tuple(at.items()) for at in (*worst, *design.corners()))]
     before: Verified | None = None
+    errors = list[float]()
     for round_ in range(_ROUNDS + 1):
         monitor().begin(f"checking the modes that {design.plant.physical} states leave out")
         checked, passive = _checked(source, design, judged.candidate, points[:_MOST_PLANTS])
@@ -90,7 +92,9 @@ def _converged(source: Source, design: Design, judged: Verified) -> _Checked:
         small = all(one.is_small for one in checked.found) and checked.drift <= AGREEMENT
         small = small and large.holds(checked.verified, checked.errors)
         done = small and (passive.errors <= AGREEMENT).all()
-        if done or not checked.verified.stable or round_ == _ROUNDS or monitor().expired:
+        errors.append(float(checked.errors.max(initial=0.0)))
+        hopeless = len(errors) > _PATIENCE and errors[-1] > max(1.0, errors[-1 - _PATIENCE] / 10)
+        if done or hopeless or not checked.verified.stable or round_ == _ROUNDS or monitor().expired:
             break
         if not _enlarge(model, [passive] if small else checked.found):
             return replace(checked, drift=0.0) if before is None else checked

@@ -16,6 +16,7 @@ from designer.running.dampers import Comparison, with_damper
 from designer.running.designing import Outcome
 from designer.synthesis.anti_windup import MAX_STATES, AntiWindup, anti_windup
 from designer.synthesis.measured_force import force_input
+from designer.verdict.fragility import with_sentence
 from solver.monitor import monitor
 
 _DOUBTFUL = 0.01  # the error of a simulation's figures, above which there is a warning
@@ -47,7 +48,7 @@ def in_practice(design: Design, outcome: Outcome) -> Iterator[tuple[Outcome, Pra
     actuator, practice = design.actuator, Practice()
     if is_nonlinear(design):
         cause = "stops do" if actuator is None else "damper does" if isinstance(actuator, Damper) else "limits do"
-        verdict = replace(outcome.verdict, message=_with_sentence(outcome.verdict.message, _LINEAR_ONLY.format(cause)))
+        verdict = replace(outcome.verdict, message=with_sentence(outcome.verdict.message, _LINEAR_ONLY.format(cause)))
         yield (outcome := replace(outcome, verdict=verdict)), practice
     if isinstance(actuator, Active) and actuator.anti_windup and verified.stable:
         practice = _protected(design, verified.candidate, actuator)
@@ -72,12 +73,6 @@ def simulated(design: Design, candidate: Candidate, practice: Practice) -> Pract
     trials = _trials(design, candidate, practice) if design.excitations else []
     histories = tuple(history(design, candidate, one, trials) for one in design.excitations)
     return replace(practice, histories=histories).warning(*(text for h in histories for text in _doubts(h)))
-
-
-def _with_sentence(message: str, sentence: str) -> str:
-    """Before the advice on fragility, which ends in lines of TOML."""
-    first, mark, rest = message.partition(" The design is fragile")
-    return first + sentence + mark + rest
 
 
 def _protected(design: Design, candidate: Candidate, actuator: Active) -> Practice:

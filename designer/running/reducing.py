@@ -1,7 +1,7 @@
 """A large plant is designed on a small model, which grows until it agrees with the plant about the design."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from designer.methods.base import Method
 from designer.running.designing import Outcome, solve_design
 from designer.running.workers import Workers, is_breakdown
 from designer.synthesis.design_model import DesignModel, design_model, reducer_of
+from designer.synthesis.roll_off import rolled_off
 from designer.tolerances import AGREEMENT, GAP, MODEL_ROOM
 from designer.verdict import reduction
 from designer.verdict.evaluation import Verified, verify
@@ -56,46 +57,67 @@ def _orders(design: Design, least: int) -> Iterator[int]:
     yield design.plant.physical
 
 
+@dataclass(frozen=True)
+class _Rung:
+    """The outcome on one small model, and its design on the plant."""
+
+    small: Outcome
+    true: Verified
+    found: Reduction
+
+
+def _on_the_plant(model: DesignModel, outcome: Outcome, believed: Verified) -> _Rung:
+    design = model.whole
+    true = verify(design, model.lifted(believed.candidate))
+    found = reduction.between(design, model.design, believed, true)
+    filtered = rolled_off(design, model.design, true.candidate) if found.difference > GAP else None
+    if filtered is None or filtered[0].cost >= true.cost:
+        return _Rung(outcome, true, found)
+    found = reduction.between(design, model.design, believed, filtered[0])
+    return _Rung(outcome, filtered[0], replace(found, roll_off=filtered[1]))
+
+
+def _is_enough(model: DesignModel, rung: _Rung, believed: Verified, before: _Rung | None) -> bool:
+    design, true, difference = model.whole, rung.true, rung.found.difference
+    if not true.acceptable or isinstance(design.order, int) or design.objective is None:
+        return true.acceptable
+    if before is not None and abs(true.cost - before.true.cost) <= _SETTLED * abs(true.cost) and difference <= GAP:
+        return True
+    agrees = difference <= (GAP if rung.found.roll_off else AGREEMENT)
+    return agrees and not reduction.has_false_peak(model.design, believed, design, true)
+
+
 def solve_reduced(design: Design, workers: Workers, keep: Callable[[Outcome], None] | None = None) -> Outcome:
     """Every figure is that of `design`'s own plant."""
     reducer, failures, errors = reducer_of(design), 0, [np.ones(1)] * len(design.requirements)
-    best: tuple[Verified, Outcome, Reduction] | None = None
-    last: tuple[Outcome, int] | None = None
+    fixed, best = isinstance(design.order, int), None
     for order in _orders(design, reducer.least):
         if order >= design.plant.physical and not design.plant.whole_order:
             return solve_design(design, workers, keep)
+        if order >= design.plant.physical and best is not None:  # nothing would show what such a design leaves out
+            break
         monitor().begin(f"designing on {order} states")
         model = design_model(design, reducer.to(order))
         outcome = _solved(model, errors, workers)
-        last, believed = (outcome, model.design.plant.physical), outcome.verdict.verified
-        failures = failures + 1 if believed is None else 0
+        failures = failures + 1 if (believed := outcome.verdict.verified) is None else 0
         if believed is not None:
-            true = verify(design, model.lifted(believed.candidate))
-            found, before = reduction.between(design, model.design, believed, true), best and best[0].cost
-            if true.acceptable and (best is None or true.cost <= best[0].cost + AGREEMENT * abs(true.cost)):
-                best = true, outcome, found
+            rung = _on_the_plant(model, outcome, believed)
+            true, enough = rung.true, _is_enough(model, rung, believed, best)
+            if true.acceptable and (best is None or true.cost <= best.true.cost + AGREEMENT * abs(true.cost)):
+                best = rung
                 if keep is not None and not design.uncertain:
-                    keep(Outcome(reduction.stopped(true), reduction=found))
-            settled = (
-                before is not None and abs(true.cost - before) <= _SETTLED * abs(before) and found.difference <= GAP
-            )
-            fixed = isinstance(design.order, int)
-            agrees = found.difference <= AGREEMENT and not reduction.has_false_peak(
-                model.design, believed, design, true
-            )
-            if true.acceptable and (agrees or settled or fixed or design.objective is None):
+                    keep(Outcome(reduction.stopped(true), reduction=rung.found))
+            if enough or (fixed and not true.finite):
                 break
-            if fixed and not true.finite:
-                break
-            if true.finite and (fixed or found.difference <= GAP):
+            if true.finite and (fixed or rung.found.difference <= GAP):
                 errors = [b.achieved / t.achieved for b, t in zip(believed.requirements, true.requirements)]
-        if monitor().expired or failures >= (1 if isinstance(design.order, int) else _FAILURES):
+        if monitor().expired or failures >= (1 if fixed else _FAILURES):
             break
-    assert last is not None
-    if best is None:
-        failed = _judged(design, Findings(), (fixed_modes, proved_conflict), workers)
-        return replace(failed, verdict=reduction.without_design(failed.verdict, last[0].verdict, last[1]))
-    return judged_again(design, best[0].candidate, best[1], best[2], workers)
+    if best is not None:
+        return judged_again(design, best.true.candidate, best.small, best.found, workers)
+    failed = _judged(design, Findings(), (fixed_modes, proved_conflict), workers)
+    verdict = reduction.without_design(failed.verdict, outcome.verdict, model.design.plant.physical)
+    return replace(failed, verdict=verdict)
 
 
 def _solved(model: DesignModel, errors: list[np.ndarray], workers: Workers) -> Outcome:

@@ -54,3 +54,13 @@ def instability(design: Design, verified: Verified) -> list[str]:
         "The controller by itself is unstable, so it runs away if the loop is opened or saturates. "
         "controller.stable = true asks for a stable one."
     ]
+
+
+def parted(message: str) -> tuple[str, str]:
+    """The finding, and the advice on fragility if any. That ends in lines of TOML, and so must come last."""
+    finding, mark, rest = message.partition(" The design is fragile")
+    return finding, mark + rest
+
+
+def with_sentence(message: str, sentence: str) -> str:
+    return sentence.join(parted(message))

@@ -40,8 +40,8 @@ def _doubt(design: Design, found: Reduction) -> str:
     head = f"Nothing is claimed: the modes that a model of {found.check_order} states leaves out might"
     if design.controlled and found.spillover > SPILLOVER:
         return (
-            f"{head} make the loop unstable, since the loop gain through them may reach {found.spillover:.2g}. Make the "
-            "controller roll off sooner: weight its force at high frequencies, or limit controller.max_frequency."
+            f"{head} make the loop unstable, since the loop gain through them may reach {found.spillover:.2g}. Make "
+            "the controller roll off sooner: weight its force at high frequencies, or limit controller.max_frequency."
         )
     size = f"by {percent(found.error)}" if found.error < 1 and found.spillover <= SPILLOVER else "beyond recognition"
     return (

@@ -7,6 +7,7 @@ import numpy as np
 
 from designer.tolerances import GAP, ROUNDING
 from designer.verdict import wording
+from designer.verdict.fragility import parted
 from designer.verdict.judge import Verdict
 from solver.monitor import monitor
 
@@ -54,14 +55,15 @@ def judged(tried: Mapping[Choice, Verdict], possible: int, whole: Verdict | None
         search = f"All {count} placements were tried"
     else:
         search = f"{len(tried)} of {count} placements were tried, and no exchange of one candidate does better"
+    finding, advice = parted(best.message)
     if gap is not None and gap <= GAP:
         evidence = f"No placement can do better than {lower:.6g}, by checked dual points. {best.evidence}"
-        own = best.message if best.status == "optimal" else "The global optimum."
-        return replace(found, status="optimal", message=f"{search}. {own}", evidence=evidence)
-    own = "For this placement the controller is optimal." if best.status == "optimal" else best.message
+        own = finding if best.status == "optimal" else "The global optimum."
+        return replace(found, status="optimal", message=f"{search}. {own}{advice}", evidence=evidence)
+    own = "For this placement the controller is optimal." if best.status == "optimal" else finding
     others = "" if gap is None else f" No placement can improve on it by more than {100 * gap / (1 + gap):.2g}%."
     status = "local" if best.status == "optimal" else best.status
-    return replace(found, status=status, message=f"{search}. {own}{others}")
+    return replace(found, status=status, message=f"{search}. {own}{others}{advice}")
 
 
 def without_design(one: Verdict | None, all_refuted: bool, whole: Verdict | None) -> Verdict:

@@ -10,6 +10,7 @@ from designer.loop import true_loop
 from designer.tolerances import GAP
 from designer.verdict import wording
 from designer.verdict.evaluation import Verified
+from designer.verdict.fragility import with_sentence
 from designer.verdict.judge import Verdict
 from plants.exact import rational
 
@@ -28,6 +29,7 @@ class Reduction:
     full_order: int
     design_order: int | None = None
     difference: float = 0.0
+    roll_off: float | None = None  # the corner of a low-pass filter that was added to the controller
     check_order: int | None = None
     error: float | None = None
     spillover: float | None = None
@@ -84,7 +86,10 @@ def with_words(design: Design, verdict: Verdict, small: Verdict, found: Reductio
     if verdict.verified is None:
         return verdict
     how = f"It was designed on a model of {found.design_order} states"
-    if verdict.status == "feasible" and design.objective is not None and small.status in ("optimal", "local"):
+    if found.roll_off:
+        added = f" A low-pass filter at {found.roll_off:.3g} rad/s was added to the controller, against spillover."
+        verdict = replace(verdict, message=with_sentence(verdict.message, added))
+    elif verdict.status == "feasible" and design.objective is not None and small.status in ("optimal", "local"):
         met = "Every requirement is met. " * bool(design.requirements and not design.minimises_ratio)
         best = "the optimum" if small.status == "optimal" else "a local optimum"
         rest = verdict.message.partition("at an optimum.")[2]

@@ -183,6 +183,7 @@ def failing_plant(design: Design, plant: Verified, failed: Sequence[Goal]) -> Wo
 def _failing_loop(design: Design, loop: Verified, failed: Sequence[Goal]) -> Words:
     if not loop.stable:
         cause = "The given controller does not stabilise the plant. Check its sign: u = +K y, for y its sensors."
+        cause += " On a structure, a high mode may be the cause." * (design.plant.nodes is not None)
     elif any(a.perturbation and a.perturbation.unstable and np.isinf(a.witnessed).all() for a in loop.assessments):
         cause = "The given controller is not robustly stable: the unmodelled dynamics in the result make it unstable."
     elif not loop.finite:

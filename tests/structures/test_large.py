@@ -64,6 +64,20 @@ def test_a_beam_under_control_against_its_exact_modes(damping):
     assert result.status == "feasible" and "lower_bound" not in result["objective"]
 
 
+def test_a_controller_on_an_accelerometer_is_kept_from_the_high_modes():
+    plant, controller = (
+        beam(damping_ratio=0.005, loads=[399], actuators=[179]),
+        SENSED | {"sensors": ["acceleration599"]},
+    )
+    goal = {"kind": "h2", "to": {"position599": 1e5, "u": 0.1}}
+    result = designer.run({"plant": plant, "controller": controller, "noise": {"sensor": 1e-7}, "minimize": goal})
+    ω, shapes = frames.cantilever_modes([1.0, 0.3], 120)
+    A, B = frames.first_order(np.eye(120), np.diag(0.01 * ω), np.diag(ω**2), shapes[1:].T)
+    (Ak, Bk, Ck), C = (np.array(result["controller"][key]) for key in "ABC"), shapes[:1] @ A[120:]
+    assert result.ok and result["reduction"]["roll_off"] > ω[2]
+    assert np.linalg.eigvals(np.block([[A, B @ Ck], [Bk @ C, Ak]])).real.max() < 0
+
+
 def test_a_loop_that_only_a_high_mode_makes_unstable_is_not_passed():
     """The sensor is beside the actuator, so the low modes are all damped, and a high one has the opposite sign."""
     controller = {"structure": "given", "sensors": ["velocity579"], "K": -3000}

@@ -96,7 +96,7 @@ def _requirement(run: CasesRun, own: list[Standing]) -> list[Row]:
     )
     for i in sorted(tightest[:_MOST_COMPONENTS]):
         first, cells = figures[0][i], list[str | Cell]()
-        sign, alike = "≤" if first.sign > 0 else "≥", len({its[i].limit for its in figures}) == 1
+        sign, alike = first.relation, len({its[i].limit for its in figures}) == 1
         for standing, figure in zip(own, (its[i] for its in figures)):
             found = standing.assessment
             text = _NONE if found is None else number(float(standing.goal.shown(found.achieved)[figure.index]), 5)

@@ -74,7 +74,7 @@ def _rows(design: Design, verdict: Verdict, standing: Standing) -> list[list[str
         room = 1 - np.sqrt(1 - room) if quantity.rooted else room
         cells = [
             quantity.label + f", the worst of {len(every)}" * shortened,
-            f"{'≤' if figure.sign > 0 else '≥'} {scale.amount(limit)}",
+            f"{figure.relation} {scale.amount(limit)}",
             *map(scale.amount, values),
             f"{100 * room:.1f}%" if np.isfinite(room) else _NONE,
         ]

@@ -35,6 +35,8 @@ class _Sketch:
         self.nodes: dict[str, list[tuple[float, float]]] = {}
         self.sensors = design.controller.sensor_names if design.controller.has_sensors else ()
         self.controls = self.plant.inputs.names(self.plant.controls) if design.controlled else []
+        self.between = {d.name for d in design.devices if d.name in d.ends and not (d.hangs or d.parts.slab)}
+        self.joints: dict[tuple[str, float], float] = {}
         self.left_out = 0
 
     def tower(self, pushed: dict[str, list[int]]) -> None:
@@ -115,7 +117,7 @@ class _Sketch:
                 continue
             for (x, first), (other, second) in zip(*(self.nodes[end] for end in device.ends)):
                 (low, high), width = sorted((first, second)), _LANE * max(len(kinds), 1) + 0.13 * len(device.name[:16])
-                left = max(x, other) + _LANE
+                left = -0.2 if device.parts.slab else max(x, other) + _LANE
                 for start, end, bottom, top in sorted(taken):
                     if bottom < high - 0.01 and low < top - 0.01 and start < left + width and left < end:
                         left = end
@@ -132,8 +134,9 @@ class _Sketch:
                 self.lines["device"].append(symbols.box((left + right) / 2, y + 0.1, (right - left) / 2 + 0.2, 0.1))
                 self.nodes[end] = [(right + 0.2, y) if point == (x, y) else point for point in self.nodes[end]]
                 self._inerter(device, right + _LANE, y)
-            else:
-                self.lines["device"].append(symbols.line((x, y), (right, y)))
+            else:  # a node between two devices is joined to the other one, and not to the structure
+                start = self.joints.setdefault((end, x), left) if end in self.between else x
+                self.lines["device"].append(symbols.line((min(start, left), y), (max(start, right), y)))
         for i, kind in enumerate(kinds):
             label = "actuator" if kind == symbols.ACTUATOR else "device"
             self.lines[label].append(symbols.element(kind, left + _LANE * i, ends[0][1], ends[1][1]))
