@@ -144,7 +144,8 @@ def car_on_the_road(code, parts=4):
         "docs/plants.md",
         "docs/loops.md",
         "docs/nonlinear.md",
-        "docs/hardware.md", "docs/cases.md",
+        "docs/hardware.md",
+        "docs/cases.md",
         "docs/robust.md",
     ],
 )

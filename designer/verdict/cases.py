@@ -173,7 +173,7 @@ class CasesJudge:
 
 def _with_room(design: Design, searched: Design) -> Design:
     """A design that is to be proved over a box leaves room at its corners."""
-    if not design.uncertain:
+    if not design.is_robust:
         return design
     limits = (goal if design.is_yardstick(goal) else goal.tightened(1 - PROOF_MARGIN) for goal in design.requirements)
     return replace(design, requirements=tuple(limits), scenarios=searched.scenarios)

@@ -92,8 +92,8 @@ def _products(problem: Scheduled, schedule: Schedule, goal: Goal, proof: Lyapuno
     for θ in np.random.default_rng(0).uniform(0, 1, (_TRIALS, len(degrees))):
         fresh = _sample(problem, schedule, goal, proof, θ)
         errors = [np.maximum(e, np.abs(bernstein.value(p, θ) - M)) for e, p, M in zip(errors, polynomials, fresh)]
-    for error, own in zip(errors[1:5], samples[0][1:5]):
-        if error.max(initial=0.0) > ROUNDING / _SAFETY * np.abs(own).max(initial=0.0) and own.any():
+    for error, own in zip(errors[1:5], polynomials[1:5]):
+        if error.max(initial=0.0) > ROUNDING / _SAFETY * np.abs(own).max(initial=0.0):
             raise np.linalg.LinAlgError("the loop is not the polynomial that it should be, or is lost in rounding")
     side = _COEFFICIENTS ** (1 / len(degrees))
     cells = [bernstein.subdivision(degree, int(np.clip(side // degree, 1, _MOST_CELLS))) for degree in degrees]

@@ -146,7 +146,7 @@ class ScheduleJudge:
         lower, where = max(((j.lower_bound or 0.0, at) for at, j in self.plants), key=lambda x: x[0], default=(0, {}))
         if not lower or best.bound is None:
             return plain
-        if lower > (achieved := best.verified.cost) * (1 + GAP):
+        if lower > (achieved := best.verified.cost) * (1 + ROUNDING):
             return replace(plain, warnings=(wording.contradiction(lower, achieved),))
         lower = min(lower, achieved)
         gap = max(best.bound / lower - 1, 0.0)

@@ -75,7 +75,7 @@ def _goals(run: CasesRun) -> list[Block]:
     if (objective := design.objective) is not None:
         measure = labelled(objective.description, objective.unit)
         add("Objective", measure, lambda part: part.verdict.verified.objective if part.verdict.verified else None)
-        add("", "guaranteed over the box", lambda part: part.verdict.bound if part.design.uncertain else None)
+        add("", "guaranteed under its uncertainty", lambda part: part.verdict.bound if part.design.is_robust else None)
         add("", "passive", lambda part: part.passive[0][0] if part.passive and objective.measured else None)
         add("", "lower bound for this case alone", lambda part: part.verdict.lower_bound)
     for index in range(len(design.goals) - len(design.requirements), len(design.goals)):
@@ -100,10 +100,11 @@ def _requirement(run: CasesRun, own: list[Standing]) -> list[Row]:
         for standing, figure in zip(own, (its[i] for its in figures)):
             found = standing.assessment
             text = _NONE if found is None else number(float(standing.goal.shown(found.achieved)[figure.index]), 5)
-            text += f" ({sign} {number(figure.limit, 4)})" * (not alike)
             cells.append(Cell(text, "good") if standing.met else Cell(f"{text}, not met", "bad"))
         measure = labelled(first.label, own[0].goal.unit) + f" {sign} {number(first.limit, 5)}" * alike
         rows.append(["" if rows else own[0].goal.name, measure, *cells])
+        if not alike:
+            rows.append(["", "limit", *(f"{sign} {number(its[i].limit, 5)}" for its in figures)])
     return rows
 
 

@@ -199,7 +199,8 @@ def _moving(problem: Scheduled, schedules: dict[str, Schedule]) -> list[Block]:
     times = step * np.arange(int(np.clip(duration / step, 2, 10 * _INSTANTS)))
     sweeps = np.round(_LEVELS * np.abs((times[:, None] / crossings + 1) % 2 - 1)) / _LEVELS
     path = [tuple(axis.low + share * (axis.high - axis.low) for axis, share in zip(axes, own)) for own in sweeps]
-    wave, outputs = (times / times[-1] * 6).astype(int) % 2 == 0, {}
+    size, outputs = histories.step_size(design), {}
+    wave = size * ((times / times[-1] * 6).astype(int) % 2 == 0)
     for label, schedule in schedules.items():
         loops = {}
         for values in dict.fromkeys(path):
@@ -221,5 +222,8 @@ def _moving(problem: Scheduled, schedules: dict[str, Schedule]) -> list[Block]:
     for k, row in enumerate(rows):
         series = [Series(label, times, y[:, k], "line", _COLOURS[label]) for label, y in outputs.items()]
         panels.append(Panel("time (s)", labelled(plant.outputs.components[row], plant.outputs.units[row]), series))
+    height = f"{number(size)} {plant.inputs.units[plant.disturbances[0]]}".strip()
     source = plant.inputs.components[plant.disturbances[0]]
-    return [Figure(f"Simulated: a unit square wave in {source}, while the parameters sweep their ranges.", panels)]
+    return [
+        Figure(f"Simulated: a square wave of {height} in {source}, while the parameters sweep their ranges.", panels)
+    ]
