@@ -46,7 +46,7 @@ def _steps(plant: Callable[[dict], dict], table: dict, path: Path, step: float) 
     """For each step: the flow of (x, a held w), the covariance that white noise adds, and the loop."""
     known = {}
     for key in dict.fromkeys(tuple(values.items()) for values in path):
-        A, B, C, D = loop = checks.closed(plant(dict(key)), controller_at(table, dict(key)))
+        A, B, *_ = loop = checks.closed(plant(dict(key)), controller_at(table, dict(key)))
         flow = scipy.linalg.expm(step * np.block([[A, B], [np.zeros((B.shape[1], len(A) + B.shape[1]))]]))[: len(A)]
         settled, F = scipy.linalg.solve_continuous_lyapunov(A, -B @ B.T), flow[:, : len(A)]
         known[key] = flow, settled - F @ settled @ F.T, loop

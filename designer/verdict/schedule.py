@@ -118,7 +118,7 @@ class ScheduleJudge:
             if own.status == "infeasible":
                 return replace(
                     own,
-                    message=f"It cannot be done even with {_at(values)} held fixed. For that plant alone: {own.message}",
+                    message=f"It fails even with {_at(values)} held fixed. For that plant alone: {own.message}",
                 )
         remedy = "Narrow the ranges" + ", or give each parameter a rate" * (not all(self.problem.bounded))
         if self.nearest is None:
