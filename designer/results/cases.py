@@ -8,7 +8,7 @@ from designer.results.design_record import design_record
 from designer.results.plain import Record
 from designer.running.job import CasesRun
 
-_OWN = ("objective", "requirements", "margins", "parameters", "simulations")
+_OWN = ("objective", "requirements", "margins", "robustness", "parameters", "simulations")
 
 
 def cases_record(run: CasesRun) -> Record:
@@ -29,6 +29,8 @@ def cases_record(run: CasesRun) -> Record:
     for index in range(len(record["requirements"])):
         worst = max(range(len(parts)), key=lambda case: _severity(run, case, index))
         record["requirements"][index] = parts[worst]["requirements"][index] | {"worst_case": names[worst]}
+    if each := [part["robustness"] for part in parts if part["robustness"]]:
+        record["robustness"] = max(each, key=lambda one: (not one["stability_proved"], one.get("stability_mu", np.inf)))
     for simulation in record["simulations"] or ():
         simulation["case"] = names[run.worst]
     return record

@@ -21,7 +21,7 @@ from designer.synthesis import joint, starts
 from designer.synthesis.scheduling import convex
 from designer.synthesis.scheduling.proofs import MOST_DEGREE, Draft, Proved, prove
 from designer.synthesis.scheduling.units import units_of
-from designer.tolerances import PROOF_MARGIN, TOO_FAST
+from designer.tolerances import GAP, PROOF_MARGIN, TOO_FAST
 from designer.verdict import fragility
 from designer.verdict.evaluation import Verified, verify
 from designer.verdict.judge import Judge, Verdict
@@ -203,13 +203,18 @@ class _Solver:
             return []
         drafts += [] if found is None else [Draft.fixed(problem, found.candidate.controller)]
         proofs = sorted(filter(None, map(prove, drafts)), key=lambda one: one.merit)[:1]
-        if proofs and design.refine and not any(size > 1 for size in proofs[0].draft.gains.shape[:-2]):
-            proofs = [self._refined(proofs[0], [0] * self._count, _FIXED_STEPS)]
-        rivals = [own for one in proofs if (own := self._hear(one.proposal)) and own.verified.acceptable]
+        rivals = self._rivals(proofs)
+        # A guarantee that is as good as the best with the parameters held cannot be lowered.
+        tight = rivals and found is not None and rivals[0].cost <= found.cost * (1 + GAP)
+        if proofs and design.refine and not tight and max(proofs[0].draft.gains.shape[:-2]) == 1:
+            rivals = self._rivals(proofs := [self._refined(proofs[0], [0] * self._count, _FIXED_STEPS)]) or rivals
         tried = [*filter(None, [found]), *(own.verified for own in rivals)]
         best = min((one for one in tried if one.acceptable), key=lambda one: one.cost, default=None)
         self._fixed = None if monitor().expired else Fixed(best, rivals[0].bound if rivals else None)
         return proofs
+
+    def _rivals(self, proofs: list[Proved]) -> list[Checked]:
+        return [own for one in proofs if (own := self._hear(one.proposal)) and own.verified.acceptable]
 
     def _held_best(self, points: list[Candidate]) -> Verified | None:
         """At the corners, and at whichever plants of the grid then turn out worse."""

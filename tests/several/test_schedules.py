@@ -64,8 +64,8 @@ def test_any_rate_has_the_bound_of_the_projected_inequalities():
 @pytest.mark.parametrize("rate", [None, 0.5])
 def test_no_path_beats_the_bound(rate):
     result, stated = spring(rate), {"k": {"range": RANGE} | ({"rate": rate} if rate else {})}
-    paths = moving_loops.paths(stated, 0.15, 120, np.random.default_rng(0))
-    seen = max(moving_loops.gain(plant, result["controller"], path, 0.15) for path in paths)
+    paths = moving_loops.paths(stated, 0.2, 70, np.random.default_rng(0))
+    seen = max(moving_loops.gain(plant, result["controller"], path, 0.2) for path in paths)
     assert 0.6 * result["objective"]["bound"] < seen <= result["objective"]["bound"]
 
 

@@ -14,6 +14,7 @@ from designer.goals.norm import Norm
 from designer.results.content import actuator, histories, requirements, structure
 from designer.results.content.common import NO_TIME, effort, in_handy_units, labelled, provenance, report
 from designer.results.content.controller import controller_blocks, matrices
+from designer.results.content.robustness import robustness_blocks
 from designer.results.plain import Record
 from designer.results.standings import Standing, standings
 from designer.running.job import CasesRun, DesignRun
@@ -148,6 +149,7 @@ def _findings(run: CasesRun, record: Record) -> list[Section]:
         blocks: list[Block] = []
         if (own := found[index]) is not None and own.finite:
             blocks += requirements.uncertainty(part.design, own)
+            blocks += robustness_blocks(part.design, own, record["cases"][index])
             if index in drawn and not part.histories:
                 blocks += histories.steps(part.design, own.candidate, compared(part.design, own.candidate))
             blocks += histories.simulations(part.design, part.histories)
