@@ -15,6 +15,7 @@ from designer.results.content import actuator, histories, overview, requirements
 from designer.results.content.common import NO_TIME, effort, in_handy_units, provenance, report
 from designer.results.content.controller import controller_blocks, matrices
 from designer.results.content.requirements import name_of, quantity_of
+from designer.results.content.robustness import robustness_blocks
 from designer.results.plain import Record
 from designer.results.quantities import Quantity
 from designer.results.standings import Standing, standings
@@ -107,7 +108,7 @@ def _requirement(run: CasesRun, own: list[Standing]) -> list[Row]:
     )
     for i in sorted(tightest[:_MOST_COMPONENTS]):
         first, cells = figures[0][i], list[str | Cell]()
-        sign, alike = "≤" if first.sign > 0 else "≥", len({its[i].limit for its in figures}) == 1
+        sign, alike = first.relation, len({its[i].limit for its in figures}) == 1
         quantity = quantity_of(own[0].goal, first)
         scale = quantity.scale(limit := quantity.value(first.limit))
         for standing, figure in zip(own, (its[i] for its in figures)):
@@ -162,6 +163,7 @@ def _findings(run: CasesRun, record: Record) -> list[Section]:
         blocks: list[Block] = []
         if (own := found[index]) is not None and own.finite:
             blocks += requirements.uncertainty(part.design, own)
+            blocks += robustness_blocks(part.design, own, record["cases"][index])
             if index in drawn and not part.histories:
                 blocks += histories.steps(part.design, own.candidate, compared(part.design, own.candidate))
             blocks += histories.simulations(part.design, part.histories)
