@@ -18,8 +18,8 @@ SMOOTH, CLOSE, SHARP = (
     65536,
 )  # powers of the squared singular values. The norm is too high by up to 0.35/power
 _STEPS, _LONGEST = 40, 2.0  # Newton steps, and the most that one may change a logarithm
-_SEARCHING = 7  # steps from nearby scalings, in a search. A trial that needs more is far off, and may be overrated
 _SETTLED = 2e-7  # the Newton decrement at which the logarithm of the bound is taken as found
+_SEARCHING = 5e-7, 7  # that decrement, and the steps, in a search. A trial that needs more is far off, and overrated
 _FARTHEST = 60.0  # the logarithm of a scaling, which runs off for a triangular matrix
 _LEVELS, _LEVEL_SETTLED = 30, 3e-4  # Newton steps on the logarithm of a gain, and the last one's length
 _HOPELESS = 1e-7  # a gain with no more than this share in a bound above one cannot bring it down
@@ -180,6 +180,6 @@ def scaled(M: Array, pattern: Pattern, near: Array | None = None, power: float =
         found = _levelled(square, pattern, logs, power, False)
         logs = np.where(np.isfinite(found.values)[:, None], found.logs, logs)
         return Scaled(found.values, logs, found.slopes[:, :rows, :columns])
-    steps = _SEARCHING if near is not None and power == SMOOTH else _STEPS
-    logs, (level, _, _, slopes) = _minimised(square, pattern, logs, power, _SETTLED, steps)
+    settled, steps = _SEARCHING if near is not None and power == SMOOTH else (_SETTLED, _STEPS)
+    logs, (level, _, _, slopes) = _minimised(square, pattern, logs, power, settled, steps)
     return Scaled(np.exp(level), logs, slopes[:, :rows, :columns])

@@ -175,12 +175,12 @@ def integral(density: Callable[[Array], Array], system: Linear, tolerance: float
     return Integral(total, errors, *map(np.concatenate, zip(*kept)))
 
 
-def gradient(system: System, at: Array, slopes: Array) -> Array:
-    """In the matrix [A B; C D], of a sum whose slopes in the responses at these frequencies are given."""
+def gradients(system: System, at: Array, slopes: Array) -> Array:
+    """In the matrix [A B; C D], one for each frequency, from the slopes in the response there."""
     points = 1j * at if system.dt is None else np.exp(1j * at * system.dt)
     resolvent = np.linalg.inv(points[:, None, None] * np.eye(system.order) - system.A)
     left = np.concatenate([(system.C @ resolvent).mT @ slopes.conj(), slopes.conj()], axis=1)
-    return np.concatenate([left @ (resolvent @ system.B).mT, left], axis=2).real.sum(axis=0)
+    return np.concatenate([left @ (resolvent @ system.B).mT, left], axis=2).real
 
 
 def with_offset(system: Linear, first: int, count: int, offset: float) -> Linear:

@@ -1,7 +1,7 @@
 """Goals under unmodelled dynamics. The value of each is the scaled bound on its worst case, as measured on a grid."""
 
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -29,7 +29,7 @@ from plants.lifting import Lifted
 from plants.system import Array, System, continuous
 from plants.unmodelled import Port
 
-_PER_DECADE, _PER_BAND = 10, 2  # frequencies that a search watches, and how many of them share a piece
+_PER_DECADE, _PER_BAND = 8, 2  # frequencies that a search watches, and how many of them share a piece
 _MOST_BANDS, _SUMMITS, _RIVAL = 60, 6, 0.7
 _AROUND = np.array([-0.06, 0, 0.06])  # each summit, in the logarithm of the frequency
 _FINE, _COARSE = 1e-5, 2e-4  # the tolerances of an integral: for a figure, and for a search
@@ -134,11 +134,12 @@ def _peaks(centre: System, pattern: Pattern, band: tuple[float, float], referenc
         inside = (logs >= edges[:-1, None] - 1e-9) & (logs <= edges[1:, None] + 1e-9)
         highest = np.where(inside, values, -1).argmax(axis=1)
 
-        def gradient(i: int) -> Array:
-            one, last[0] = highest[i : i + 1], own
-            return values[one] * worst_case.gradient(s, found.frequencies[one], found.bound.slopes[one])
+        @cache
+        def gradients() -> Array:
+            last[0] = own
+            return worst_case.gradients(s, found.frequencies[highest], found.bound.slopes[highest])
 
-        return logarithmic(values[highest], reference, gradient)
+        return logarithmic(values[highest], reference, lambda i: values[highest[i]] * gradients()[i])
 
     return measure
 
@@ -212,7 +213,7 @@ class WorstCovariance(Worst, Covariance):
                 slopes, last[:] = np.zeros(G.shape, complex), [found.logs]
                 for strip in [i] if self.components > 1 else range(strips.count):
                     slopes[strips.index(strip)] += 2 * terms[strip, :, None, None] * own[strip]
-                return worst_case.gradient(s, rule.nodes, slopes @ driving.conj().mT)
+                return worst_case.gradients(s, rule.nodes, slopes @ driving.conj().mT).sum(axis=0)
 
             squares = self.of_squares(terms.sum(axis=1)) ** self.power
             return logarithmic(squares, near.reference**self.power, gradient, self.power)
