@@ -36,6 +36,8 @@ THIN_MARGIN = 0.2
 FOR_LOWEST_ORDER = 1e-2
 # The same under unmodelled dynamics, where the order is lowered without being asked.
 FOR_FEWER_SCALINGS = 3e-3
+# Of a schedule's bound, given up at most for a design that serves the other plants of its range better.
+FOR_OTHER_PLANTS = 1e-2
 # A model with fewer states agrees with the plant if no goal differs by more than this.
 AGREEMENT = 1e-4
 # Left under each limit on such a model, for its own error and that of the model that gives the figures.

@@ -7,7 +7,7 @@ from itertools import zip_longest
 import numpy as np
 
 from designer.export.law import Law
-from designer.export.vector import vector_of
+from designer.export.vector import Vector, vector_of
 from designer.results.plain import Record
 from plants.system import Array
 
@@ -36,8 +36,15 @@ Term = tuple[str, str, str]  # a matrix, the vector that it multiplies, and the 
 
 def c_source(law: Law, record: Record, single: bool, remarks: Sequence[str]) -> str:
     """`remarks` go into the comment at its head."""
-    parts = [_head(law, record, remarks), _types(law, single), _constants(law, single), _reset(law), _step(law)]
-    return "\n\n".join("\n".join(lines) for lines in (*parts, _test(law, single))) + "\n"
+    vector = vector_of(law, np.float32 if single else np.float64)
+    parts = [
+        head_lines(law, record, remarks),
+        type_lines(law, single),
+        _constants(law, single),
+        _reset(law),
+        _step(law),
+    ]
+    return "\n\n".join("\n".join(lines) for lines in (*parts, self_test_lines(vector, single))) + "\n"
 
 
 def _comment(text: object) -> str:
@@ -45,7 +52,7 @@ def _comment(text: object) -> str:
     return json.dumps(str(text).replace("²", "^2").replace("·", "*"))
 
 
-def _head(law: Law, record: Record, remarks: Sequence[str]) -> list[str]:
+def head_lines(law: Law, record: Record, remarks: Sequence[str]) -> list[str]:
     table = record["controller"]
     lines = [
         "// A controller exported by designer.",
@@ -73,7 +80,7 @@ def _memory(law: Law) -> dict[str, str]:
     return arrays
 
 
-def _types(law: Law, single: bool) -> list[str]:
+def type_lines(law: Law, single: bool) -> list[str]:
     s = law.system
     sizes = {"STATES": s.order, "INPUTS": s.D.shape[1], "OUTPUTS": len(s.D)}
     sizes |= {"INTEGRALS": len(law.integrals)} if law.integrals else {}
@@ -92,7 +99,7 @@ def _row(values: Array, single: bool) -> str:
     return "{" + ", ".join(f"{np.float32(value)!s}f" if single else repr(value) for value in finite) + "}"
 
 
-def _array(name: str, M: Array, sizes: str, single: bool) -> list[str]:
+def array_lines(name: str, M: Array, sizes: str, single: bool) -> list[str]:
     head = f"static const controller_real controller_{name}" + "".join(f"[CONTROLLER_{n}]" for n in sizes.split())
     if M.ndim == 1:
         return [f"{head} = {_row(M, single)};"]
@@ -113,7 +120,7 @@ def _constants(law: Law, single: bool) -> list[str]:
         arrays.append(("largest_change", law.rate_limit * s.dt, "OUTPUTS"))
     if law.unwinding is not None:
         arrays += [("E", law.unwinding[:n], "STATES OUTPUTS"), ("F", law.unwinding[n:], "INTEGRALS OUTPUTS")]
-    lines = [line for name, M, sizes in arrays if M.size for line in _array(name, M, sizes, single)]
+    lines = [line for name, M, sizes in arrays if M.size for line in array_lines(name, M, sizes, single)]
     if law.integrals:
         places = ", ".join(map(str, law.integrals))
         lines.append(f"static const int controller_integral[CONTROLLER_INTEGRALS] = {{{places}}};  // places in y")
@@ -172,14 +179,13 @@ def _step(law: Law) -> list[str]:
     return [*lines, "}"]
 
 
-def _test(law: Law, single: bool) -> list[str]:
-    vector = vector_of(law, np.float32 if single else np.float64)
+def self_test_lines(vector: Vector, single: bool) -> list[str]:
     return [
         "#ifdef CONTROLLER_TEST",
         f"#define CONTROLLER_TEST_SAMPLES {len(vector.inputs)}",
-        *_array("test_y", vector.inputs, "TEST_SAMPLES INPUTS", single),
-        *_array("test_u", vector.outputs, "TEST_SAMPLES OUTPUTS", single),
-        *_array("test_tolerance", vector.tolerance, "OUTPUTS", single),
+        *array_lines("test_y", vector.inputs, "TEST_SAMPLES INPUTS", single),
+        *array_lines("test_u", vector.outputs, "TEST_SAMPLES OUTPUTS", single),
+        *array_lines("test_tolerance", vector.tolerance, "OUTPUTS", single),
         _SELF_TEST,
         "#endif",
     ]

@@ -25,14 +25,19 @@ class Vector:
 
 
 def vector_of(law: Law, real: type[np.floating]) -> Vector:
-    inputs = _inputs(law).astype(real)
+    inputs = inputs_for(law).astype(real)
     exact, commands = outputs(law, inputs, np.longdouble)
-    error = np.abs(outputs(law, inputs, real)[0] - exact).max(axis=0)
+    return vector_from(inputs, exact, commands, outputs(law, inputs, real)[0], real)
+
+
+def vector_from(inputs: Array, exact: Array, commands: Array, rounded: Array, real: type[np.floating]) -> Vector:
+    """`rounded` are the outputs in the target's arithmetic, and `commands` are those before any limit."""
+    error = np.abs(rounded - exact).max(axis=0)
     tolerance = _ROUNDOFFS * np.finfo(real).eps * np.abs(commands).max(axis=0) + _ROOM * error
     return Vector(inputs.astype(float), exact.astype(float), tolerance.astype(float))
 
 
-def _inputs(law: Law) -> Array:
+def inputs_for(law: Law) -> Array:
     """Each matters about as much as the others. They are quiet at first, and then reach the limits."""
     linear, count = Law(law.system), law.system.D.shape[1]
     shape = np.random.default_rng(0).uniform(-0.5, 1, (_SAMPLES, count))

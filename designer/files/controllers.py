@@ -13,6 +13,8 @@ from designer.files.matrix_files import checked, read_archive
 from designer.files.text import decode
 from plants.system import Array, System
 
+_SCHEDULED = "it holds a schedule, and a given controller is fixed; in Python, give result.controller_at(...) as K"
+
 
 @dataclass(frozen=True)
 class SavedController:
@@ -41,6 +43,8 @@ class SavedController:
 
 def read_controller(name: str, data: bytes) -> SavedController:
     if (archive := read_archive(name, data)) is not None:
+        if "schedule_D" in archive:
+            raise ReadError(_SCHEDULED)
         matrices = {key: archive[own]() for key in "ABCD" for own in (key.lower(), key) if own in archive}
         if not matrices and "K" in archive:
             matrices = {"D": archive["K"]()}
@@ -48,6 +52,8 @@ def read_controller(name: str, data: bytes) -> SavedController:
         return SavedController.of(matrices, float(times[0][0]) if times and len(times[0]) == 1 else None, [])
     try:
         table = json.loads(decode(data))["controller"]
+        if "schedule" in table:
+            raise ReadError(_SCHEDULED)
         matrices = {key: checked(np.array(table[key], float)) for key in "ABCD" if table[key]}
         return SavedController.of(matrices, table.get("dt"), [str(one) for one in table["inputs"]])
     except ReadError:

@@ -10,6 +10,7 @@ from designer.results.plain import Record
 from designer.results.problem_summary import unknown_lines
 from designer.results.quantities import Line, lines_of
 from designer.results.robustness import robustness_lines
+from designer.results.several_summary import case_lines, schedule_lines
 from designer.results.structures import structure_lines
 from reports.text import number, printable
 
@@ -37,9 +38,11 @@ def summary(record: Record) -> str:
 def details(record: Record) -> list[str]:
     """What was found, apart from the goals."""
     parts = (
+        _cases,
         _parameters,
         structure_lines,
         _controller,
+        schedule_lines,
         _margins,
         robustness_lines,
         unknown_lines,
@@ -47,6 +50,10 @@ def details(record: Record) -> list[str]:
         summary_lines,
     )
     return [line.rstrip() for part in parts for line in part(record)]
+
+
+def _cases(record: Record) -> list[str]:
+    return case_lines(record, table, _values)
 
 
 def spent(record: Record) -> list[str]:

@@ -3,6 +3,7 @@
 import re
 import shutil
 import subprocess
+from pathlib import Path
 
 import control
 import numpy as np
@@ -20,7 +21,7 @@ from designer.synthesis.baseline import baseline
 from plants.system import System
 from reports.units import amount
 from tests.support import oracles
-from tests.support.inputs import EXAMPLES, example
+from tests.support.inputs import EXAMPLES, command, example
 from tests.support.pages import html_text, pdf_pages, pdf_text
 
 BUILDING = EXAMPLES / "building.toml"
@@ -174,3 +175,35 @@ def test_a_notebook_shows_any_result_as_text():
     assert "X = [5.037 0.4482" in designer.run(example("compliance"))._repr_html_()
     for saved in (EXAMPLES.parent / "tests/formats").glob("*/*.json"):
         assert "<table>" in designer.load(saved)._repr_html_()
+
+
+def test_a_device_is_set_against_the_bare_structure():
+    """Without the damper, the variance of a mass's position under unit noise is 1 / (2 k d)."""
+    plant = {"model": "mass-spring", "masses": [1], "stiffnesses": [100], "dampings": [0.5]}
+    damper = {"kind": "damper", "name": "extra", "at": 1, "damping": 7.5}
+    tables = {"controller": {"structure": "none"}, "minimize": {"kind": "variance", "to": "position"}}
+    designer.run({"plant": plant, "device": [damper], **tables}, out="out", report="html")
+    page = html_text("out")
+    assert "With no device at all, the objective is 100 mm against 25 mm." in page and "<strong>Analysis<" in page
+
+
+def test_the_modes_are_the_plants_and_not_a_weights_or_an_observers():
+    data = example("half-car", require=[{"kind": "rms", "to": "force", "below": "300 N"}], simulate=None)
+    plant = example("suspension")["plant"]
+    data |= {"plant": plant, "controller": data["controller"] | {"sensors": ["stroke"]}}
+    result = designer.run(data, set={"noise.sensor": 1e-7}, out="out", report="html")
+    table = re.search("Oscillating modes.*?</table>", html_text("out"), re.S)[0]
+    poles = np.linalg.eigvals(oracles.quarter_car(**plant)[0])
+    expected = np.sort(np.abs(poles[poles.imag > 0])) / (2 * np.pi)
+    assert result.ok and [float(hertz) for hertz in re.findall(r"([\d.]+) Hz", table)[1::2]] == approx(expected, 1e-3)
+
+
+def test_a_sweep_shows_a_variance_by_its_root():
+    Path("mass.toml").write_text("""
+        plant = { model = "mass-spring", masses = [1], stiffnesses = [100], dampings = [1] }
+        controller = { structure = "none" }
+        minimize = { kind = "variance", to = "position" }
+    """)
+    command("sweep", "mass.toml", "--vary", "plant.dampings.0=2,8", "--report", "html", "--jobs", 1)
+    cells = re.findall(r"<t[dh][^>]*>([^<]+)", html_text("mass-sweep"))
+    assert cells[2] == "objective, RMS (mm)" and cells[5::3] == ["50", "25"]  # the root of 1 / (2 k d)

@@ -9,12 +9,12 @@ import numpy as np
 from designer.design import Design
 from designer.devices import Device, Nonlinear
 from designer.results.content import symbols
-from designer.results.content.common import in_words
 from plants.nodes import GROUND
 from plants.parts import DAMPER, SPRING
 from plants.plant import Parameters
 from plants.system import Array
 from reports.content import Block, Figure, Note, Panel, Series
+from reports.text import in_words
 
 _COLOURS = {"structure": 6, "device": 3, "actuator": 0, "load": 1, "sensor": 2}
 _MOST_LEVELS, _MOST_FLOORS, _MOST_LANES = 12, 120, 8
@@ -129,7 +129,7 @@ class _Sketch:
         right = left + _LANE * max(len(kinds) - 1, 0)
         for end, (x, y) in zip(device.ends, ends):
             if end == device.name and device.hangs:
-                self.lines["device"].append(symbols.box((left + right) / 2, y + 0.15, (right - left) / 2 + 0.2, 0.15))
+                self.lines["device"].append(symbols.box((left + right) / 2, y + 0.1, (right - left) / 2 + 0.2, 0.1))
                 self.nodes[end] = [(right + 0.2, y) if point == (x, y) else point for point in self.nodes[end]]
                 self._inerter(device, right + _LANE, y)
             else:
@@ -162,7 +162,7 @@ class _Sketch:
                 hangs, far = next(d.hangs for d in devices if d.name == name), self._far_end(name, beyond)
                 self.nodes.setdefault(
                     name,
-                    [(x, y + 0.8 if hangs or far is None else (y + far) / 2) for x, y in self.nodes[host]],
+                    [(x, y + 0.55 if hangs or far is None else (y + far) / 2) for x, y in self.nodes[host]],
                 )
         return (device for device in devices if set(device.ends) <= self.nodes.keys())
 
@@ -203,7 +203,7 @@ def sketch(design: Design, values: Parameters) -> list[Block]:
         drawn.tower({"load": loaded, "actuator": _pushed(design, own * design.controlled)})
     drawn.devices()
     series = [
-        Series(label, *np.vstack(drawn.lines[label]).T, "sketch", colour)
+        Series(label, np.vstack(drawn.lines[label])[:, 0], np.vstack(drawn.lines[label])[:, 1], "sketch", colour)
         for label, colour in _COLOURS.items()
         if drawn.lines[label]
     ]
