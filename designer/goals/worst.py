@@ -29,7 +29,7 @@ from plants.lifting import Lifted
 from plants.system import Array, System, continuous
 from plants.unmodelled import Port
 
-_PER_DECADE, _PER_BAND = 8, 2  # frequencies that a search watches, and how many of them share a piece
+_PER_DECADE, _PER_BAND = 10, 2  # frequencies that a search watches, and how many of them share a piece
 _MOST_BANDS, _SUMMITS, _RIVAL = 60, 6, 0.7
 _AROUND = np.array([-0.06, 0, 0.06])  # each summit, in the logarithm of the frequency
 _FINE, _COARSE = 1e-5, 2e-4  # the tolerances of an integral: for a figure, and for a search

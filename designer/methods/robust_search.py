@@ -33,6 +33,7 @@ _FEW_STATES = 4  # a stated order up to this also starts from nominal designs, a
 _WORTHWHILE = 0.02  # of the objective: a larger order that gains less ends the growth
 _COUPLINGS, _HARM = 0.05 / 4.0 ** np.arange(7), 1.2  # of further states, in the neighbourhood's units; on the cost
 _INSIDE = 0.97  # of the share that may be given up, as the judge's figure may differ in its last digits
+_ONE_BY_ONE = 8  # the order from which it falls by single states, since an order that fails is dear
 _LOW_ORDER = 2  # beyond those states that a structure must have
 
 
@@ -198,5 +199,5 @@ def _lower_orders(whole: Design, best: Tuned) -> dict[int, Tuned]:
         if (one := tuned(whole, design, start, 2, _ceiling(whole, least))).whole:
             found[order], least = one, min(least, one.cost)
         kept = one.cost <= _ceiling(whole, least)
-        works, fails, stride = (order, fails, 2 * stride) if kept else (works, order, stride)
+        works, fails, stride = (order, fails, 2 * stride if order > _ONE_BY_ONE else 1) if kept else (works, order, stride)
     return found

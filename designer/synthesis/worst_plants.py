@@ -23,7 +23,7 @@ from solver.monitor import monitor
 
 _MOST_ADDITIONS, _PROOFS = 40, 5
 _MOST_PLANTS = 12  # that are heeded at once. Beyond, those that matter least are dropped
-_FEW, _WORTHWHILE = 12, 1e-2  # freedoms; with more, a round that gains less than this share is the last
+_FEW, _WORTHWHILE = 12, 6e-3  # freedoms; with more, a round that gains less than this share is the last
 _NOTHING = 3e-5  # a round that gains no more than this share has come to rest
 _ROBUSTLY = 0.85  # the μ of the unmodelled dynamics alone, below which a worst gain has slopes to follow
 _APPROACHES = (0.8, 0.6, 0.4, 0.25, 0.15, 0.08, 0.03)  # of the way to an unstable plant
