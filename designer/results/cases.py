@@ -8,7 +8,7 @@ from designer.results.design_record import design_record
 from designer.results.plain import Record
 from designer.running.job import CasesRun
 
-_OWN = ("objective", "requirements", "margins", "parameters", "simulations")
+_OWN = ("robustness", "objective", "requirements", "margins", "parameters", "simulations")
 
 
 def cases_record(run: CasesRun) -> Record:
@@ -29,6 +29,10 @@ def cases_record(run: CasesRun) -> Record:
     for index in range(len(record["requirements"])):
         worst = max(range(len(parts)), key=lambda case: _severity(run, case, index))
         record["requirements"][index] = parts[worst]["requirements"][index] | {"worst_case": names[worst]}
+    if record.get("robustness"):
+        proved = all(part["robustness"] and part["robustness"]["stability_proved"] for part in parts)
+        sizes = (part["robustness"].get("stability_mu", np.inf) if part["robustness"] else np.inf for part in parts)
+        record["robustness"] |= {"stability_proved": proved, "stability_mu": max(sizes)}
     for simulation in record["simulations"] or ():
         simulation["case"] = names[run.worst]
     return record

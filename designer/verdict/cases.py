@@ -154,7 +154,7 @@ class CasesJudge:
         gap, rounding = best.cost / lower - 1 if lower else None, doubt(self.cases.designs[worst], best.parts[worst])
         ending = f" The worst case is {quoted(self.cases.members[worst].name)}."
         if design.controller.sacrifice:
-            ending += wording.lowest(best.candidate.controller.order, best.cost, self._least)
+            ending += wording.lowest(best.candidate.controller.order, best.cost, self._least, design.controller.sacrifice)
         warnings = (wording.fragile(rounding),) * bool(rounding > FRAGILE * abs(best.cost))
         plain = replace(plain, lower_bound=lower, gap=gap, warnings=warnings)
         if rounding <= ALLOWANCE * abs(best.cost):
@@ -173,7 +173,7 @@ class CasesJudge:
 
 def _with_room(design: Design, searched: Design) -> Design:
     """A design that is to be proved over a box leaves room at its corners."""
-    if not design.uncertain:
+    if not design.is_robust:
         return design
     limits = (goal if design.is_yardstick(goal) else goal.tightened(1 - PROOF_MARGIN) for goal in design.requirements)
     return replace(design, requirements=tuple(limits), scenarios=searched.scenarios)
