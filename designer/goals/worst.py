@@ -1,7 +1,7 @@
 """Goals under unmodelled dynamics. The value of each is the scaled bound on its worst case, as measured on a grid."""
 
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -134,11 +134,12 @@ def _peaks(centre: System, pattern: Pattern, band: tuple[float, float], referenc
         inside = (logs >= edges[:-1, None] - 1e-9) & (logs <= edges[1:, None] + 1e-9)
         highest = np.where(inside, values, -1).argmax(axis=1)
 
-        def gradient(i: int) -> Array:
-            one, last[0] = highest[i : i + 1], own
-            return values[one] * worst_case.gradient(s, found.frequencies[one], found.bound.slopes[one])
+        @cache
+        def gradients() -> Array:
+            last[0] = own
+            return worst_case.gradients(s, found.frequencies[highest], found.bound.slopes[highest])
 
-        return logarithmic(values[highest], reference, gradient)
+        return logarithmic(values[highest], reference, lambda i: values[highest[i]] * gradients()[i])
 
     return measure
 
@@ -212,7 +213,7 @@ class WorstCovariance(Worst, Covariance):
                 slopes, last[:] = np.zeros(G.shape, complex), [found.logs]
                 for strip in [i] if self.components > 1 else range(strips.count):
                     slopes[strips.index(strip)] += 2 * terms[strip, :, None, None] * own[strip]
-                return worst_case.gradient(s, rule.nodes, slopes @ driving.conj().mT)
+                return worst_case.gradients(s, rule.nodes, slopes @ driving.conj().mT).sum(axis=0)
 
             squares = self.of_squares(terms.sum(axis=1)) ** self.power
             return logarithmic(squares, near.reference**self.power, gradient, self.power)
