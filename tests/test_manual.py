@@ -136,19 +136,7 @@ def car_on_the_road(code, parts=4):
     return energies
 
 
-@pytest.mark.parametrize(
-    "page",
-    [
-        "README.md",
-        "docs/problems.md",
-        "docs/plants.md",
-        "docs/loops.md",
-        "docs/nonlinear.md",
-        "docs/hardware.md",
-        "docs/cases.md",
-        "docs/robust.md",
-    ],
-)
+@pytest.mark.parametrize("page", [page for page in REFERENCE if blocks(page, "toml")], ids=lambda page: page.name)
 def test_files_shown_in_full_are_solved(page):
     shown = blocks(page, "toml")
     assert shown and all(designer.run(tomllib.loads(text)).ok for _, text in shown)
@@ -158,6 +146,12 @@ def test_files_shown_in_full_are_solved(page):
 def test_python_blocks(code):
     assert "assert" in code
     exec(code, {})
+
+
+def test_no_block_escapes_these_tests():
+    for page in REFERENCE:
+        languages = set(re.findall(r"^```(\w+)", page.read_text("utf-8"), re.M))
+        assert languages <= {"toml", "python", {"README.md": "sh", "architecture.md": "py"}.get(page.name)}, page
 
 
 def test_the_readme_commands():
