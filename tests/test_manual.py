@@ -151,7 +151,9 @@ def test_python_blocks(code):
 def test_no_block_escapes_these_tests():
     for page in REFERENCE:
         languages = set(re.findall(r"^```(\w+)", page.read_text("utf-8"), re.M))
-        assert languages <= {"toml", "python", {"README.md": "sh", "architecture.md": "py"}.get(page.name)}, page
+        assert languages <= {"text", "toml", "python", {"README.md": "sh", "architecture.md": "py"}.get(page.name)}, (
+            page
+        )
 
 
 def test_the_readme_commands():
