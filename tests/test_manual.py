@@ -101,6 +101,9 @@ def test_the_guide_to_a_suspension():
     assert "warning" not in Path("hardware-report/controller.c").read_text()
     code = Compiled("hardware-report/controller.c")
     assert code.self_test() == 0 and code.sample_time == 0.005
+    [(_, usage)] = blocks("docs/export.md", "c")
+    Path("usage.c").write_text(f'#include "hardware-report/controller.c"\nvoid use(void) {{\n{usage}}}\n')
+    subprocess.run(["gcc", "-std=c99", "-pedantic-errors", "-fsyntax-only", "usage.c"], check=True)
     comfort, holding, force = car_on_the_road(code)
     assert comfort == approx(built.objective, rel=0.01)
     assert [holding, force**0.5] == approx([one["achieved"] for one in built["requirements"][:2]], rel=0.01)
@@ -149,11 +152,10 @@ def test_python_blocks(code):
 
 
 def test_no_block_escapes_these_tests():
+    special = {"README.md": "sh", "architecture.md": "py", "export.md": "c"}  # each has a test of its own
     for page in REFERENCE:
         languages = set(re.findall(r"^```(\w+)", page.read_text("utf-8"), re.M))
-        assert languages <= {"text", "toml", "python", {"README.md": "sh", "architecture.md": "py"}.get(page.name)}, (
-            page
-        )
+        assert languages <= {"text", "toml", "python", special.get(page.name)}, page
 
 
 def test_the_readme_commands():
