@@ -14,6 +14,7 @@ from designer.files.units import physical
 from designer.goals import Goal, HInfinity, Poles
 from designer.goals.controller_poles import ControllerPoles
 from designer.goals.covariance import Covariance
+from designer.goals.norm import grouped
 from designer.readers.design import read_design
 from designer.readers.ranges import read_ranges
 from designer.readers.schema import design as schema
@@ -79,7 +80,7 @@ def _rate(raw: Any, unit: str) -> float:
         return np.inf
     if isinstance(raw, list):
         raise ReadError("give one number: the most by which the parameter rises or falls in a second")
-    if (rate := physical(raw, f"({unit})/s" if unit else None)) < 0:
+    if (rate := physical(raw, f"{grouped(unit)}/s" if unit else None)) < 0:
         raise ReadError(f"it must be zero or positive, not {quoted(raw)}; it bounds both a rise and a fall")
     return rate
 

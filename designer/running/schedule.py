@@ -31,7 +31,7 @@ from solver.monitor import monitor
 
 _DEGREES = (1, 3, 5, 8, 12)  # of the polynomials that stand in for a controller that is rational in the parameters
 _FITTED = 2e-3  # a higher degree must lower the bound by this share
-_STEPS, _FIXED_STEPS = 20, 6
+_STEPS, _FIXED_STEPS = 14, 4
 _REACH, _LEAST_REACH = 0.3, 0.01  # of a step, in units in which one changes the goals by their own size
 _WORTHWHILE = 2e-3  # two steps in a row that gain less end the refinement
 _FIXED_ROUNDS, _FIXED_STARTS, _BRIEF = 3, 2, 25  # of adding plants; of the search; its steps from each start
