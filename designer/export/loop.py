@@ -120,6 +120,8 @@ class Loop:
                 f"stability was checked at {len(self.corners)} corners of the uncertain range, and the goals at the "
                 "nominal plant and the design's worst ones; nothing is proved for the whole range"
             )
+        if self.design.unmodelled:
+            notes.append("the check leaves out the unmodelled dynamics")
         if self.estimates:
             notes.append(
                 "the estimate's error was not checked, since the plant is not stable"

@@ -34,6 +34,8 @@ _WORTHWHILE = 0.02  # of the objective: a larger order that gains less ends the 
 _COUPLINGS, _HARM = 0.05 / 4.0 ** np.arange(7), 1.2  # of further states, in the neighbourhood's units; on the cost
 _INSIDE = 0.97  # of the share that may be given up, as the judge's figure may differ in its last digits
 _ONE_BY_ONE = 8  # the order from which it falls by single states, since an order that fails is dear
+_SMALL, _FEW_PARAMETERS = 40, 3  # freedoms, and uncertain parameters
+_FINALISTS, _CLOSE = 3, 0.1  # so many starts within this share of the best are then all tuned on
 _LOW_ORDER = 2  # beyond those states that a structure must have
 
 
@@ -54,8 +56,10 @@ def solve(work: Work) -> Findings:
     if not best.whole:
         return _without_design(work, best)
     if not best.at_rest and not finished:
-        further = tuned(design, best.design, best.last.candidate, _ROUNDS)
-        best = further if further.whole else best
+        close = (one for one in found if one.cost <= best.cost + _CLOSE * abs(best.cost))
+        finalists = sorted(close, key=lambda one: one.cost)[: _FINALISTS if _is_quick(design) else 1]
+        further = (tuned(design, one.design, one.last.candidate, _ROUNDS) for one in finalists)
+        best = min((one for one in further if one.whole), key=lambda one: one.cost, default=best)
     best = best if design.unmodelled and structure.may_shrink else gentler(design, best)
     orders = _lower_orders(design, best) if structure.sacrifice else {best.design.controller.order: best}
     ranked = sorted(orders.values(), key=lambda one: one.cost)
@@ -73,6 +77,11 @@ def solve(work: Work) -> Findings:
         workings={"search": Search((least.last,), least.at_rest), "scenarios": scenarios}
         | ({"orders": table} if structure.sacrifice else {}),
     )
+
+
+def _is_quick(design: Design) -> bool:
+    """Whether several starts can be followed to their ends."""
+    return not design.unmodelled and design.freedoms <= _SMALL and len(design.uncertain) <= _FEW_PARAMETERS
 
 
 def _may_be_probed(design: Design, order: int) -> bool:
@@ -154,6 +163,7 @@ def _from_nominal_designs(work: Work, free: bool) -> list[Tuned]:
     best, order = min(searched(low, max(count - 2, 1)), key=lambda one: one.cost), low
     if not best.whole:
         return [best, *searched(top, max(count - 1, 1))]
+    small = best.last.candidate
     while order < top and not monitor().expired and (whole.objective is not None or not structure.may_shrink):
         order = min(2 * order, top) if structure.may_shrink else top
         monitor().begin(f"searching at order {order}")
@@ -162,7 +172,14 @@ def _from_nominal_designs(work: Work, free: bool) -> list[Tuned]:
         best = wider if wider.cost < before or not structure.may_shrink else best
         if not wider.cost < before - _WORTHWHILE * abs(before):
             break
-    return [best, *(searched(top, 1, best.cost) if whole.objective is not None or not best.whole else ())]
+    if whole.objective is None:
+        return [best]
+    if not _is_quick(whole):
+        return [best, *searched(top, 1, best.cost)]
+    # A gentle coupling stays near the small controller's optimum, and a strong one may find another.
+    design = replace(best.design, controller=_of_order(whole, top).controller)
+    bold = starts.coupled(design, starts.held(design, small.controller, dict(small.parameters)), random)
+    return [best, tuned(whole, design, bold, 1, rival=np.inf), *searched(top, 1)]
 
 
 def _widened(design: Design, smaller: Verified, random: np.random.Generator) -> Candidate:

@@ -31,6 +31,7 @@ _STEEP = 4.0  # the factor on a goal at which the approach ends
 # By how much a plant must be worse to join: in a first search, and among many parameters, whose corners are much alike.
 _ROUGHLY, _AMONG_MANY, _FEW_PARAMETERS = 0.03, 4e-3, 3
 _PATIENCE = 5  # plants that may join in a row while the worst case gets no better
+_HEATS = 5
 _BEATEN = 3  # times that a search may stay behind its rival on the few plants that it heeds
 
 
@@ -140,6 +141,11 @@ def _descended(design: Design, current: Verified, enough: float) -> tuple[Verifi
     """By one round; and whether it has come to rest."""
     path, at_rest = polish.polish(design, _uncoupled(design, current), enough, 1)
     found = min([current, *path], key=lambda one: one.cost)
+    # A long descent may hide a peak between the frequencies that it watches, and lose all. Short ones renew them.
+    for _ in range(_HEATS if design.unmodelled and not path else 0):
+        before, found, at_rest = found.cost, polish.heat(design, found, enough)[0], False
+        if not found.cost < before - PROBE_GAIN * abs(before):
+            break
     return found, at_rest or (current.cost - found.cost <= _NOTHING * abs(current.cost) and not monitor().expired)
 
 
@@ -160,8 +166,7 @@ def tuned(
             if worst.acceptable and worst.cost < record and (seen := verify(design, current.candidate)).acceptable:
                 best = Tuned(design, seen, True)
             idle = 0 if best is None or best.cost < record - _AMONG_MANY * abs(best.cost) else idle + 1
-            fragile = rival is not None and rival < np.inf and not verify(design, current.candidate).finite
-            if idle == _PATIENCE or fragile or monitor().expired:
+            if idle == _PATIENCE or monitor().expired:
                 break
             if (current := _admitted(design, current.candidate)).acceptable and design.objective is not None:
                 current = polish.heat(design, current, enough)[0]
