@@ -14,6 +14,7 @@ from designer.goals.norm import Norm
 from designer.results.content import actuator, histories, requirements, structure
 from designer.results.content.common import NO_TIME, effort, in_handy_units, labelled, provenance, report
 from designer.results.content.controller import controller_blocks, matrices
+from designer.results.content.robustness import robustness_blocks
 from designer.results.plain import Record
 from designer.results.standings import Standing, standings
 from designer.running.job import CasesRun, DesignRun
@@ -75,7 +76,7 @@ def _goals(run: CasesRun) -> list[Block]:
     if (objective := design.objective) is not None:
         measure = labelled(objective.description, objective.unit)
         add("Objective", measure, lambda part: part.verdict.verified.objective if part.verdict.verified else None)
-        add("", "guaranteed over the box", lambda part: part.verdict.bound if part.design.uncertain else None)
+        add("", "guaranteed under its uncertainty", lambda part: part.verdict.bound if part.design.is_robust else None)
         add("", "passive", lambda part: part.passive[0][0] if part.passive and objective.measured else None)
         add("", "lower bound for this case alone", lambda part: part.verdict.lower_bound)
     for index in range(len(design.goals) - len(design.requirements), len(design.goals)):
@@ -96,14 +97,15 @@ def _requirement(run: CasesRun, own: list[Standing]) -> list[Row]:
     )
     for i in sorted(tightest[:_MOST_COMPONENTS]):
         first, cells = figures[0][i], list[str | Cell]()
-        sign, alike = "≤" if first.sign > 0 else "≥", len({its[i].limit for its in figures}) == 1
+        sign, alike = first.relation, len({its[i].limit for its in figures}) == 1
         for standing, figure in zip(own, (its[i] for its in figures)):
             found = standing.assessment
             text = _NONE if found is None else number(float(standing.goal.shown(found.achieved)[figure.index]), 5)
-            text += f" ({sign} {number(figure.limit, 4)})" * (not alike)
             cells.append(Cell(text, "good") if standing.met else Cell(f"{text}, not met", "bad"))
         measure = labelled(first.label, own[0].goal.unit) + f" {sign} {number(first.limit, 5)}" * alike
         rows.append(["" if rows else own[0].goal.name, measure, *cells])
+        if not alike:
+            rows.append(["", "limit", *(f"{sign} {number(its[i].limit, 5)}" for its in figures)])
     return rows
 
 
@@ -147,6 +149,7 @@ def _findings(run: CasesRun, record: Record) -> list[Section]:
         blocks: list[Block] = []
         if (own := found[index]) is not None and own.finite:
             blocks += requirements.uncertainty(part.design, own)
+            blocks += robustness_blocks(part.design, own, record["cases"][index])
             if index in drawn and not part.histories:
                 blocks += histories.steps(part.design, own.candidate, compared(part.design, own.candidate))
             blocks += histories.simulations(part.design, part.histories)
