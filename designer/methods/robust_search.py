@@ -216,5 +216,7 @@ def _lower_orders(whole: Design, best: Tuned) -> dict[int, Tuned]:
         if (one := tuned(whole, design, start, 2, _ceiling(whole, least))).whole:
             found[order], least = one, min(least, one.cost)
         kept = one.cost <= _ceiling(whole, least)
-        works, fails, stride = (order, fails, 2 * stride if order > _ONE_BY_ONE else 1) if kept else (works, order, stride)
+        works, fails, stride = (
+            (order, fails, 2 * stride if order > _ONE_BY_ONE else 1) if kept else (works, order, stride)
+        )
     return found
