@@ -154,7 +154,8 @@ class CasesJudge:
         gap, rounding = best.cost / lower - 1 if lower else None, doubt(self.cases.designs[worst], best.parts[worst])
         ending = f" The worst case is {quoted(self.cases.members[worst].name)}."
         if design.controller.sacrifice:
-            ending += wording.lowest(best.candidate.controller.order, best.cost, self._least, design.controller.sacrifice)
+            order = best.candidate.controller.order
+            ending += wording.lowest(order, best.cost, self._least, design.controller.sacrifice)
         warnings = (wording.fragile(rounding),) * bool(rounding > FRAGILE * abs(best.cost))
         plain = replace(plain, lower_bound=lower, gap=gap, warnings=warnings)
         if rounding <= ALLOWANCE * abs(best.cost):
