@@ -108,7 +108,7 @@ class System:
             batches = np.array_split(s[:, None, None], 1 + len(s) * self.order**2 // 10**6)
             states = [np.linalg.solve(z * np.eye(self.order) - self.A, self.B[None]) for z in batches]
             return self.C @ np.concatenate(states) + self.D
-        T, U = scipy.linalg.schur(self.A, output="complex")
+        T, U = _triangular(np.asarray(self.A, complex).tobytes(), self.order)
         B, C, I = U.conj().T @ self.B, self.C @ U, np.eye(self.order)
         return np.array([C @ scipy.linalg.solve_triangular(z * I - T, B, check_finite=False) for z in s]) + self.D
 
@@ -130,6 +130,14 @@ def _eigenvalues_of(A: Array) -> Array:
 @lru_cache(maxsize=16)  # each check of a loop begins with its poles
 def _eigenvalues(entries: bytes, order: int) -> Array:
     return np.linalg.eigvals(np.frombuffer(entries).reshape(order, order))
+
+
+@lru_cache(maxsize=2)
+def _triangular(entries: bytes, order: int) -> tuple[Array, Array]:
+    A = np.frombuffer(entries, complex).reshape(order, order)
+    return (
+        scipy.linalg.schur(A, output="complex") if A.imag.any() else scipy.linalg.rsf2csf(*scipy.linalg.schur(A.real))
+    )
 
 
 def _spectral_radius(A: Array) -> float:

@@ -10,8 +10,8 @@ from designer.controllers.base import Model
 from designer.design import Candidate, Design
 from designer.loop import loop_of
 from designer.methods.base import Work
+from designer.methods.race import race
 from designer.synthesis import robust, starts
-from designer.synthesis.race import race
 from designer.synthesis.search import Search, finished, search
 from designer.tolerances import ALLOWANCE
 from designer.verdict.evaluation import verify

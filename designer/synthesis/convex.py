@@ -7,10 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from designer.analysis.reduction import residualised
 from designer.controllers.base import Form
 from designer.design import Design
 from designer.synthesis import central, lagrange, mixed
-from designer.synthesis.formulation import by_inequalities
+from designer.synthesis.formulation import Attempt, by_inequalities
 from designer.synthesis.regularisation import Regularisation
 from designer.synthesis.scaling import EFFORT, Scaled, scale
 from designer.synthesis.speed import rough_speed
@@ -20,6 +21,7 @@ from designer.verdict.evaluation import Verified
 from designer.verdict.evidence import ConvexDual, Evidence, Findings, Yardstick
 from plants.plant import Parameters
 from solver.monitor import monitor
+from solver.problem import Settings
 
 Strategy = Callable[[Trail], Synthesis]
 _FAST = 30.0  # a unique optimum is left as it is, unless a pole is this many times faster than the rough design's
@@ -29,6 +31,7 @@ _TRUSTED_FROM = 20_000  # coordinates from which a regular design is not sought 
 # Of the rough design's speed. Behind a chain of integrators, only a narrow range is both cheap and clear of rounding.
 _SHIFTS = 10.0 ** -np.array([2, 3, 3.5, 4, 4.5, 5, 6, 7, 8])
 _CUTOFFS = 10.0 ** np.arange(0, 14.1, 0.5)  # likewise
+_BRISK = 10.0  # times the rough design's speed: a regular design no faster than this is not made gentler
 _SKETCHY = 0.1  # of the level
 _MISSES = 3
 _WORTHWHILE = 0.8  # of the fastest pole
@@ -138,6 +141,8 @@ def with_bisection(trail: Trail) -> Synthesis:
     """The lower bound comes first. If it is tight, the gentlest design just above it needs no bisection at all."""
     engine, design, accuracy = central.by_bisection, trail.design, trail.accuracy
     trail.prove({design.goals[0]: np.eye(len(design.goals[0].rows))})
+    if (plain := _at_once(trail)) is not None:
+        return plain
     hit = None
     for share in (_AIM * trail.accuracy, max(trail.accuracy, _AIM * GAP)) if trail.target else (0.0,):
         aim = max(trail.lower_bound * (1 + share), _AIM * trail.negligible) or None
@@ -149,6 +154,26 @@ def with_bisection(trail: Trail) -> Synthesis:
         trail.accuracy = accuracy
         _climb_all(trail, engine, 2)
     return trail.gentlest(_own_speed(trail)) if trail.tried else Synthesis(trail.scaled, central.UNTRIED)
+
+
+def _at_once(trail: Trail) -> Synthesis | None:
+    """For regular output feedback: just above the bound, with the pole that runs off replaced by its static gain."""
+    scaled, design = trail.scaled, trail.design
+    if scaled.form != "output" or scaled.singular or not trail.lower_bound or design.plant.dt is not None:
+        return None
+    if not design.controller.may_shrink or not design.controller.passable.all():
+        return None
+    pace = _pace(scaled)
+
+    def engine(frame: Scaled, settings: Settings) -> Attempt:
+        found = central.by_bisection(frame, settings)
+        return replace(found, controller=found.controller and residualised(found.controller, _FAST * pace))
+
+    for excess in (ALLOWANCE / 15, ALLOWANCE / 200):  # the nearer the optimum, the less the pole's removal costs
+        one = trail.attempt(engine, scaled, Regularisation(), aim=trail.lower_bound * (1 + excess))
+        if trail.hits(one) and one.firm and trail.speed(one) <= _BRISK * pace * scaled.rate:
+            return one
+    return None
 
 
 def _aimed(trail: Trail, aim: float | None) -> Synthesis | None:

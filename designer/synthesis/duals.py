@@ -30,7 +30,7 @@ _NULL = 1e-12  # a singular value this small, at a zero, has a direction
 _RANK = 1e-11  # of the transfer function, at an ordinary point
 _NEAR_AXIS = 1e-6  # a zero with so little damping may be on it
 _EDGES = 5  # the least damped points, whose frequencies are tried as well
-_LEVELS = 6
+_LEVELS = 7
 _ROUGH = 5e-3  # the levels converge quadratically, so the next would gain about the square of this
 _SLOWEST = (16, 48, 144)
 
@@ -69,6 +69,15 @@ def _points(
     level = np.sqrt(hoped) if worst_case and hoped else np.inf
     for attempt in range(_LEVELS if worst_case else 1):
         regular = [_by_riccati(side, level * (1 + CLOSE / 10), sampled) for side in sides]
+        if worst_case and hoped is None and all(regular):
+            # While these points raise the bound as they should, no others are needed.
+            yield (point := point_of(*(side or Side() for side in regular)))
+            bound = np.sqrt(least_square(design, point))
+            if attempt and abs(bound / level - 1) <= max(CLOSE / 10, settled) * (1 + CLOSE):
+                return
+            if bound > (level if attempt else 0.0) and attempt < _LEVELS - 1:
+                level = bound * (1 + CLOSE / 10)
+                continue
         if any(regular) and (all(regular) or not settled or len(channel.A) > _POINTS_UP_TO or not worst_case):
             yield (point := point_of(*(side or Side() for side in regular)))
             lean = [_essential(side or Side()) for side in regular]

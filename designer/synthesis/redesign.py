@@ -12,7 +12,8 @@ from designer.sensitivity.model import Model
 from designer.sensitivity.neighbourhood import Expansion
 from designer.synthesis import lagrange
 from designer.synthesis.convex import with_multipliers
-from designer.synthesis.scaling import scale
+from designer.synthesis.regularisation import Regularisation
+from designer.synthesis.scaling import in_same_units, scale
 from designer.synthesis.trail import Synthesis, Trail
 from designer.verdict.evaluation import Verified
 from plants.descriptor import Descriptor
@@ -34,6 +35,11 @@ def is_separable(design: Design) -> bool:
 
 def best_control(design: Design, values: Parameters, nearby: Synthesis | None = None) -> Synthesis:
     """`nearby` solved the same design at other values, and lends its multipliers as a start."""
+    if nearby is not None and not design.uncertain and not nearby.regularisation:
+        scaled = replace(in_same_units(design, values, nearby.scaled), nearby=nearby.attempt.multipliers)
+        found = Trail(design, values, scaled).attempt(lagrange.by_multipliers, scaled, Regularisation())
+        if found.verified is not None and found.attempt.converged and found.firm:
+            return found
     scaled = scale(design, values, design.form or "state")
     scaled = scaled if nearby is None else replace(scaled, nearby=nearby.attempt.multipliers)
     return with_multipliers(Trail(design, values, scaled), proof=False)

@@ -43,6 +43,7 @@ class Task:
     channels: tuple[Channel, ...]
     unit: float = 1.0
     factors: Array = field(default_factory=lambda: np.ones(1))  # by which its channel was multiplied, row by row
+    loudness: float = 1.0  # the part of those factors that is on its inputs
 
 
 @dataclass(frozen=True)
@@ -244,9 +245,8 @@ def _in_units(
     for i, goal in enumerate(goals):
         w, z, unit = _folded(goal, typical[i].scaled(u=Su), loop, K, rate)
         w, z = w * np.sqrt(spread.mean()), z / np.sqrt(spread.mean())
-        tasks.append(
-            Task(goal, tuple(corner[i].scaled(w, Su, z if len(z) else 1.0, Sy) for corner in everywhere), unit, w * z)
-        )
+        channels = tuple(corner[i].scaled(w, Su, z if len(z) else 1.0, Sy) for corner in everywhere)
+        tasks.append(Task(goal, channels, unit, w * z, w))
     guess = static(K, dt)
     if form == "output":
         L = np.linalg.solve(T, L) / Sy
@@ -268,6 +268,21 @@ def _in_units(
         guess,
         spread,
     )
+
+
+def in_same_units(design: Design, values: Parameters, scaled: Scaled) -> Scaled:
+    """The norms of a design with no uncertainty at nearby parameters, with no search for units."""
+    plant = design.plant.at(values)
+    plant = replace(plant, A=plant.A / scaled.rate, B=plant.B / scaled.rate).transformed(scaled.T)
+
+    def moved(task: Task) -> Task:
+        channel = design.channel(task.goal, plant)
+        return replace(
+            task, channels=(channel.scaled(task.loudness, scaled.Su, task.factors / task.loudness, scaled.Sy),)
+        )
+
+    objective = scaled.objective and moved(scaled.objective)
+    return replace(scaled, objective=objective, requirements=tuple(map(moved, scaled.requirements)))
 
 
 def _triangular(system: System) -> Array:

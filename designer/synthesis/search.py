@@ -17,6 +17,7 @@ from solver.monitor import monitor
 # and sooner where Riccati equations make it cheap.
 _HANDOVER = 5e-3
 _STRIDES = 4
+_STRIDES_UP_TO = 24  # states; beyond, one subproblem costs more than the whole search on Riccati equations
 _KICKED_UP_TO = 150  # freedoms; a larger design is left to the probes of the judge, which cost less than a search
 _SAME_GAIN = 1.1
 _KICK = 0.05  # in the neighbourhood's units
@@ -96,7 +97,8 @@ def search(design: Design, start: Candidate, enough: float = -np.inf, convexify:
     if design.objective is None or not design.freedoms or (first.cost == 0 and design.goals[0].scalable):
         return Search((first,), True)
     path, separable, at_rest = [first], redesign.is_separable(design), False
-    if convexify and first.cost > enough and subproblem.applies(design):
+    dear = separable and design.plant.built_order > _STRIDES_UP_TO
+    if convexify and not dear and first.cost > enough and subproblem.applies(design):
         limit = min(design.settings.max_iterations, 2 * _STRIDES if design.tuned else _STRIDES)
         path += strides(design, first, _HANDOVER * (10 if separable else 1), limit)
     if separable:
