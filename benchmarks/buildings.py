@@ -1,17 +1,18 @@
 """Least control effort for a shear building whose drift variances must fall to a tenth; the size is its storeys.
 
-First the structure is fixed. Then every stiffness and damping is tuned as well: the peers solve the first convex
-subproblem only, and their time is extrapolated to the number of subproblems that the product's whole run takes.
+First the structure is fixed. Then every stiffness and damping is tuned as well: the peers solve only the first
+subproblem of the convexifying iteration, which needs several, and the product does the whole co-design.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import scipy.linalg
 
 import designer
-from benchmarks.measure import Options, Run, row
-from benchmarks.peers import TOLERANCE, Race, best_of, psd, solved
+from benchmarks.measure import Options, Run
+from benchmarks.peers import TOLERANCE, Race, psd, solved
 
 
 def instance(n: int) -> tuple:
@@ -92,16 +93,11 @@ def subproblem(k, d, intensity, limits, T, unit) -> Any:
 
 
 def main(options: Options) -> None:
-    race, data = Race(fixed, options.cap), instance(20)
-    optimum = best_of(1, ours, *data, False, 1e-8, cap=options.cap).value
-    race.ours(20, best_of(1, ours, *data, cap=options.cap), optimum)
-    fastest = race.peers(20, data, optimum)
-    race.ours(100, tall := best_of(2, ours, *instance(100), cap=options.cap), 0.0)
-    row("", "fastest peer at 20 / designer at 100", f"**{fastest / tall.seconds:.1f} times**", *[None] * 4)
-
-    race, run = Race(subproblem, options.cap), best_of(1, ours, *data, True, cap=3 * options.cap)
-    count = run.details["convexifying"]
-    race.ours(20, run, 0.0, f"the whole co-design: {count} subproblems, effort {run.value / optimum:.1%} of fixed")
-    each = race.peers(20, (*data, *first_point(*data)), None)
-    ratio = f"**{'over ' * (each >= options.cap)}{count * each / run.seconds:.1f} times**"
-    row(20, f"{count} × fastest peer / designer", ratio, None, None, None, "extrapolated")
+    race, data, small, method = Race(options, "work"), instance(20), instance(3), "Riccati equations"
+    run = race.ours(ours, data, small)
+    fastest = race.row("20 storeys, fixed", method, run, race.peers(fixed, data, small, run.value))
+    race.beside("100 storeys", method, race.ours(ours, instance(100), small), fastest, "beside the peers' 20", 1)
+    whole = replace(race.ours(ours, (*data, True), (*small, True)), value=None)  # the peers solve another problem
+    race.latest["CLARABEL"] = -1.0  # the likely winner goes first
+    peers = race.peers(subproblem, (*data, *first_point(*data)), (*small, *first_point(*small)), None)
+    race.row("20 storeys, 40 tuned parameters", f"{method} in a search", whole, peers, target=10)

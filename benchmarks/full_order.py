@@ -3,7 +3,8 @@
 import numpy as np
 
 import designer
-from benchmarks.measure import Run
+from benchmarks.measure import Options, Run, best_of, heading, row
+from benchmarks.peers import chosen
 
 
 def instance(n: int) -> dict[str, np.ndarray]:
@@ -29,3 +30,12 @@ def by_slicot(plant: dict[str, np.ndarray]) -> Run:
     D = np.block([[np.zeros((len(Cz), Bw.shape[1])), Dzu], [Dyw, np.zeros((len(Cy), Bu.shape[1]))]])
     found = slycot.sb10ad(len(A), B.shape[1], len(C), Bu.shape[1], len(Cy), 1e4, A, B, C, D, job=1, gtol=1e-4)
     return Run(float(found[0]))
+
+
+def main(options: Options) -> None:
+    heading("states", "designer", "status", "norm", "SLICOT", "its level", "ratio of times", "target")
+    for n in chosen(options, (5, 10, 20, 50, 100)):
+        mine, peer = (best_of(options, work, (instance(n),), (instance(4),), options.cap) for work in (ours, by_slicot))
+        values = [run.failure or f"{run.value:.6g}" for run in (mine, peer)]
+        ratio = None if mine.failure or peer.failure else mine.seconds / peer.seconds
+        row(n, mine.seconds, mine.details, values[0], peer.seconds, values[1], ratio, "at most 3")

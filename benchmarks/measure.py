@@ -5,11 +5,13 @@ import multiprocessing
 import resource
 import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
+PRINTED: list[str] = []  # the lines of the tables so far
 _MEMORY = 16 * 2**30  # a peer that wants more fails, and leaves the machine standing
 
 
@@ -21,6 +23,10 @@ class Options:
     families: list[str]
     seeds: range | None
     jobs: int | None
+    runs: int = 1
+    threads: int = 1
+    sizes: tuple[int, ...] = ()
+    all_peers: bool = False
 
 
 @dataclass(frozen=True)
@@ -35,11 +41,16 @@ class Run:
     failure: str = ""
 
 
-def measure(work: Callable[..., Run], *arguments: Any, cap: float, imports: Iterable[str] = ()) -> Run:
-    """Time `work(*arguments)`, unless it times itself. Starting Python and importing are not counted."""
+def measure(
+    work: Callable[..., Run], *arguments: Any, cap: float, imports: Iterable[str] = (), warm_up: tuple | None = None
+) -> Run:
+    """Time `work(*arguments)`, unless it times itself. Starting Python and importing are not counted.
+
+    Nor is `work(*warm_up)`, which comes first, and loads or compiles what is needed.
+    """
     context = multiprocessing.get_context("spawn")
     ours, theirs = context.Pipe()
-    child = context.Process(target=_child, args=(theirs, work, arguments, list(imports)))
+    child = context.Process(target=_child, args=(theirs, work, arguments, list(imports), warm_up))
     child.start()
     theirs.close()
     try:
@@ -52,10 +63,23 @@ def measure(work: Callable[..., Run], *arguments: Any, cap: float, imports: Iter
         child.join()
 
 
-def _child(pipe: Connection, work: Callable[..., Run], arguments: tuple, imports: list[str]) -> None:
+def best_of(options: Options, work: Callable[..., Run], arguments: tuple, warm_up: tuple, cap: float) -> Run:
+    """The product and its peers all get the same number of runs. One that fails is not tried again."""
+    runs = [measure(work, *arguments, cap=cap, warm_up=warm_up)]
+    while len(runs) < options.runs and not runs[0].failure:
+        runs.append(measure(work, *arguments, cap=cap, warm_up=warm_up))
+    return min(runs, key=lambda run: (bool(run.failure), run.seconds or 0.0))
+
+
+def _child(
+    pipe: Connection, work: Callable[..., Run], arguments: tuple, imports: list[str], warm_up: tuple | None
+) -> None:
     resource.setrlimit(resource.RLIMIT_AS, (_MEMORY, _MEMORY))
     for name in imports:
         importlib.import_module(name)
+    if warm_up is not None:
+        with suppress(Exception):
+            work(*warm_up)
     pipe.send("ready")
     begun = time.perf_counter()
     try:
@@ -74,7 +98,7 @@ def _peak_megabytes() -> float:
 
 
 def heading(*columns: str) -> None:
-    print()
+    _print("")
     row(*columns)
     row(*["---"] * len(columns))
 
@@ -82,4 +106,9 @@ def heading(*columns: str) -> None:
 def row(*cells: object) -> None:
     """Of a Markdown table, printed as soon as it is known."""
     texts = ["" if cell is None else f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in cells]
-    print("| " + " | ".join(texts) + " |", flush=True)
+    _print("| " + " | ".join(texts) + " |")
+
+
+def _print(line: str) -> None:
+    PRINTED.append(line)
+    print(line, flush=True)

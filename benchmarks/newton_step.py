@@ -5,8 +5,7 @@ import time
 import numpy as np
 import scipy.linalg
 
-from benchmarks.measure import Options, Run, heading, row
-from benchmarks.peers import best_of
+from benchmarks.measure import Options, Run, best_of, heading, row
 from benchmarks.riccati_pair import instance, ours
 from solver.ncsdp import newton
 from solver.ncsdp.coordinates import as_gradient, as_matrix
@@ -73,12 +72,12 @@ def matrix_free(data: dict) -> Run:
 def main(options: Options) -> None:
     heading("n", "factor", "seconds", "per step", "bare Cholesky", "ratio", "MB")
     for n in (64, 128):
-        bare = best_of(3, cholesky, n * (n + 1) // 2 + 1, cap=options.cap).seconds
+        bare = best_of(options, cholesky, (n * (n + 1) // 2 + 1,), (8,), options.cap).seconds
         for name, work in (("single, then double (the default)", ours), ("double", in_double)):
-            run = best_of(3 if n == 64 else 1, work, instance(n), cap=options.cap)
+            run = best_of(options, work, (instance(n),), (instance(4),), options.cap)
             step = run.seconds / run.iterations
             row(n, name, run.seconds, step, bare, step / bare, round(run.megabytes))
     heading("n", "matrix-free products at each step, for one equation of four, to 1e-3", "seconds")
     for n in (32, 64):
-        run = best_of(1, matrix_free, instance(n), cap=options.cap)
+        run = best_of(options, matrix_free, (instance(n),), (instance(4),), options.cap)
         row(n, ", ".join(map(str, run.details)), run.seconds)

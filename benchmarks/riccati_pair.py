@@ -8,9 +8,11 @@ import numpy as np
 
 import designer
 from benchmarks.measure import Options, Run
-from benchmarks.peers import TOLERANCE, Race, best_of, psd, solved
+from benchmarks.peers import TOLERANCE, Race, chosen, psd, solved
 
 _EXAMPLE = Path(__file__).parents[1] / "examples" / "riccati-pair.toml"
+_MOST_FOR_PEERS = 64
+_TARGETS = {16: 2, 32: 20, 64: 80}
 
 
 def instance(n: int) -> dict[str, np.ndarray]:
@@ -54,12 +56,10 @@ def draw(times: dict[str, dict[int, float]], path: Path) -> None:
 
 
 def main(options: Options) -> None:
-    race = Race(lifted, options.cap)
-    for n in (8, 16, 32, 64):
-        data = instance(n)
-        optimum = best_of(1, ours, data, 1e-9, cap=options.cap).value
-        race.ours(n, run := best_of(2, ours, data, cap=options.cap), optimum)
-        race.compare(n, run, race.peers(n, (data,), optimum))
-    race.ours(128, best_of(1, ours, instance(128), cap=options.cap), 0.0)
+    race, small = Race(options, "n"), (instance(4),)
+    for n in chosen(options, (16, 32, 64)):
+        run = race.ours(ours, data := (instance(n),), small)
+        peers = race.peers(lifted, data, small, run.value) if n <= _MOST_FOR_PEERS else {}
+        race.row(n, "NCSDP", run, peers, target=_TARGETS.get(n))
     if options.plot:
         draw(race.times, options.plot)

@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ _MULTIPLES = {
     "m": {-9: "nm", -6: "µm", -3: "mm"},
     "s": {-6: "µs", -3: "ms"},
     "rad": {-6: "µrad", -3: "mrad"},
-    "N": {-3: "mN", 3: "kN", 6: "MN", 9: "GN"},
+    "N": {3: "kN", 6: "MN", 9: "GN"},
     "kg": {-3: "g", 3: "t"},
 }
 _PLAIN = (0.1, 1e4)  # sizes that read well as they are
@@ -52,11 +53,6 @@ def amount(value: float, unit: str, digits: int = 4) -> str:
     return scale_for([value], unit).amount(value, digits)
 
 
-def percent(share: float) -> str:
-    """Of a size that need not be known exactly, and is never said to be smaller than it is."""
-    return "0.001%" if share < 1e-5 else f"{100 * share:.2g}%" if share < 0.995 else f"{100 * share:.0f}%"
-
-
 def with_handy_units(figure: Figure) -> Figure:
     """On each linear axis whose label is a unit, or ends with one in brackets."""
     return replace(figure, panels=[_rescaled(_rescaled(panel, "x"), "y") for panel in figure.panels])
@@ -69,5 +65,6 @@ def _rescaled(panel: Panel, side: str) -> Panel:
     name, unit = found.groups() if (found := re.fullmatch(r"(.*) \(([^()]*)\)", label)) else ("", label)
     values = [np.asarray(getattr(series, side), float) for series in panel.series]
     scale = scale_for((np.abs(one[np.isfinite(one)]).max(initial=0.0) for one in values), unit)
-    series = [replace(own, **{side: scale.factor * one}) for own, one in zip(panel.series, values)]  # type: ignore[arg-type]
-    return replace(panel, series=series, **{f"{side}_label": f"{name} ({scale.unit})" if name else scale.unit})
+    moved: list[dict[str, Any]] = [{side: scale.factor * one} for one in values]
+    renamed: dict[str, Any] = {f"{side}_label": f"{name} ({scale.unit})" if name else scale.unit}
+    return replace(panel, series=[replace(own, **new) for own, new in zip(panel.series, moved)], **renamed)

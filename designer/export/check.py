@@ -8,9 +8,11 @@ import numpy as np
 
 from designer.errors import InputError, ReadError
 from designer.export.law import discretised
-from designer.export.loop import Loop, Miss, Trial, loop_in
+from designer.export.loop import Loop, Miss, Trial
+from designer.export.several import Several, loops_in
 from designer.results.plain import Record
 from designer.results.result import controller_in
+from designer.schedule import Schedule
 from designer.tolerances import THIN_MARGIN
 from plants.system import System
 from solver.threads import one_thread
@@ -37,18 +39,20 @@ class Findings:
         return self.slowest is not None
 
 
-def check(record: Record, exported: System, method: str, delay: float | None, code: bool) -> Findings:
+def check(
+    record: Record, exported: System, method: str, delay: float | None, code: bool, schedule: Schedule | None = None
+) -> Findings:
     """`delay` replaces the design's own. `code` says that it will run at some sample time, even if none is given."""
     if exported.dt is None and not code and delay is None and "input" in record:
         return Findings()
     with one_thread(), np.errstate(all="ignore"):
         try:
-            return _findings(loop_in(record, delay), record, exported, method, delay is not None)
+            return _findings(loops_in(record, delay, method, schedule), record, exported, method, delay is not None)
         except (ReadError, np.linalg.LinAlgError) as error:
             return Findings([f"the exported controller was not checked in the loop: {error}"])
 
 
-def _findings(loop: Loop, record: Record, exported: System, method: str, delayed: bool) -> Findings:
+def _findings(loop: Loop | Several, record: Record, exported: System, method: str, delayed: bool) -> Findings:
     if delayed and loop.design.plant.dt is not None:
         raise InputError.at("--delay", "", "the plant is discrete; put controller.delay in its file, and run that")
     designed, dt = controller_in(record), exported.dt
@@ -77,7 +81,7 @@ def _time(seconds: float) -> str:
     return f"{seconds * 1e3:.6g} ms" if 1e-5 <= seconds < 1 else f"{seconds:.6g} s"
 
 
-def _describe(found: Findings, loop: Loop, trial: Trial, dt: float, record: Record) -> None:
+def _describe(found: Findings, loop: Loop | Several, trial: Trial, dt: float, record: Record) -> None:
     setting = f"at a sample time of {_time(dt)}" + f" and a delay of {_time(loop.delay)}" * bool(loop.delay)
     if not trial.stable:
         found.warnings.append(f"the {loop.subject} is unstable {setting}{trial.where}; do not use this controller")
@@ -104,7 +108,7 @@ def _missed(miss: Miss) -> str:
     return f"{miss.name}{miss.where}: {miss.achieved:.{digits}g}, where the limit is {miss.limit:.{digits}g}"
 
 
-def _advice(loop: Loop, designed: System, method: str, chosen: float | None) -> str:
+def _advice(loop: Loop | Several, designed: System, method: str, chosen: float | None) -> str:
     """For a controller that was designed in continuous time."""
 
     def stable(dt: float) -> bool:

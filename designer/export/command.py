@@ -13,11 +13,14 @@ from designer.export.check import Findings, check
 from designer.export.fmu import fmu_file
 from designer.export.law import METHODS, Law, law_in, sampled_law, winds_up
 from designer.export.precision import PRECISIONS, SPOILT, in_single, rounding_error
+from designer.export.scheduled import as_stored, scheduled_source, with_parameters
 from designer.files.units import quantity
 from designer.results import publishing
 from designer.results.plain import Record
 from designer.results.record import succeeded
 from designer.results.result import read_record
+from designer.results.schedule import schedule_in
+from designer.schedule import Schedule
 
 FORMATS = ("mat", "npz", "c", "fmu")
 _CODE = ("c", "fmu")
@@ -44,15 +47,18 @@ def export_controller(result: str, request: Request) -> tuple[Path, Findings]:
     if "controller" not in record:
         raise InputError.at(result, "controller", f"this result has none to export (its status is {record['status']})")
     try:
-        designed = law_in(record)
+        designed, schedule = law_in(record), schedule_in(record)
     except ReadError as error:
         raise InputError.at(result, "controller", str(error)) from None
+    if schedule is not None and schedule.order and schedule.dt is None:
+        _check_scheduled(request, dt)
     law, single = _at_sample_time(designed, dt, request), request.precision == "single"
     try:
         stored = in_single(law) if single else law
+        schedule = as_stored(schedule, single) if schedule and request.to in _CODE else schedule
     except ReadError as error:
         raise InputError.at("--precision", "", str(error)) from None
-    found = check(record, stored.system, request.method, delay, request.to in _CODE)
+    found = check(record, stored.system, request.method, delay, request.to in _CODE, schedule)
     found.warnings += _cautions(record, designed, law, found.slowest, single)
     if "semi_active" in record:
         found.warnings.append(
@@ -63,7 +69,7 @@ def export_controller(result: str, request: Request) -> tuple[Path, Findings]:
         found.notes.append("the check is of the linear loop, without the limits")
     beside, out = Path(result) if os.path.isdir(result) else Path(result).parent, request.out
     path = (out or beside) / f"controller.{request.to}" if out is None or out.is_dir() or not out.suffix else out
-    data = _content(stored, record, request, path, found)
+    data = _content(stored, schedule, record, request, path, found)
     if path.exists() and not request.force and not _is_export(path, out is None, data):
         raise InputError.at(path, "", "it exists already; name another file with --out, or add --force")
     publishing.write({path: data})
@@ -82,6 +88,14 @@ def _understood(request: Request) -> Request:
     if precision == "single" and to not in _CODE:
         raise InputError.at("--precision", "", "it applies to --to c and --to fmu; leave it out")
     return replace(request, to=to, method=method, precision=precision)
+
+
+def _check_scheduled(request: Request, dt: float | None) -> None:
+    """A schedule with states in continuous time is sampled as it runs."""
+    if request.method != "tustin":
+        raise InputError.at("--method", "", "a schedule is sampled by Tustin's rule; leave it out")
+    if dt is not None and request.to not in _CODE:
+        raise InputError.at("--dt", "", "a sampled schedule has no arrays; leave --dt out, or use --to c or --to fmu")
 
 
 def _seconds(option: str, text: str | None) -> float | None:
@@ -136,11 +150,21 @@ def _cautions(record: Record, designed: Law, law: Law, slowest: float | None, si
     return warnings
 
 
-def _content(law: Law, record: Record, request: Request, path: Path, found: Findings) -> bytes:
+def _content(
+    law: Law, schedule: Schedule | None, record: Record, request: Request, path: Path, found: Findings
+) -> bytes:
     if request.to not in _CODE:
-        return arrays_file(law, record, request.to)
+        if schedule is not None:
+            found.notes.append(
+                "A, B, C and D are for the nominal values; the arrays schedule_* hold the whole schedule"
+            )
+        return arrays_file(law, schedule, record, request.to)
     remarks = [*(f"warning: {warning}" for warning in found.warnings), *found.notes]
-    code = c_source(law, record, request.precision == "single", remarks)
+    if schedule is None:
+        code = c_source(law, record, request.precision == "single", remarks)
+    else:
+        record = with_parameters(record, schedule)
+        code = scheduled_source(schedule, law, record, request.precision == "single", remarks)
     if request.to == "c":
         return code.encode()
     assert law.system.dt is not None

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from designer.analysis.norms import is_stable
+from designer.cases import Cases
 from designer.controllers.estimator import Estimator
 from designer.controllers.given import Given
 from designer.design import Candidate, Design
@@ -16,10 +17,11 @@ from designer.goals import Goal
 from designer.loop import closed
 from designer.readers.controller import delayed
 from designer.readers.kinds import read_source
-from designer.results.inputs import source_in
+from designer.readers.source import Source
 from designer.results.plain import Record
 from designer.results.result import controller_in
 from designer.sampling import sampled_design
+from designer.schedule import Scheduled
 from designer.verdict.evaluation import Assessment, Verified, verify
 from designer.verdict.fragility import disc_margin
 from plants.descriptor import Descriptor
@@ -29,7 +31,7 @@ from plants.system import System
 _MOST_CORNERS = 32
 _INSTANT = 1e-300  # a sample time that is short enough for every goal that any is short enough for
 _AT_REST = 1e-9  # of the fastest pole: slower ones are integrators
-_DAMAGED = "the input that this result holds does not fit its controller; run its file again"
+DAMAGED = "the input that this result holds does not fit its controller; run its file again"
 
 
 @dataclass(frozen=True)
@@ -172,7 +174,7 @@ class Loop:
         dt, stated = controller.dt, self.design
         assert dt is not None
         if (point := self.unstable_at(controller)) is not None:
-            return Trial(False, _where(point))
+            return Trial(False, where(point))
         if self._diverges:
             return Trial(True)
         goals, objective = tuple(g for g in stated.requirements if not self._obstacle(g, dt)), stated.objective
@@ -207,7 +209,7 @@ class Loop:
         return tuple(max(own, key=lambda miss: miss.excess) for own in misses if own)
 
 
-def _where(point: Parameters) -> str:
+def where(point: Parameters) -> str:
     return " with " * bool(point) + ", ".join(f"{name} = {value:.5g}" for name, value in point.items())
 
 
@@ -218,7 +220,7 @@ def _miss(found: Assessment, point: Parameters) -> Miss:
         value = float(shown[figure.index])
         excess = figure.sign * (value - figure.limit) / np.float64(abs(figure.limit))
         name = f'"{goal.name}"' + f" ({figure.key})" * bool(figure.key)
-        misses.append(Miss(name, value, figure.limit, float(np.nan_to_num(excess, nan=np.inf)), _where(point)))
+        misses.append(Miss(name, value, figure.limit, float(np.nan_to_num(excess, nan=np.inf)), where(point)))
     return max(misses, key=lambda miss: miss.excess)
 
 
@@ -239,19 +241,25 @@ def _estimating(plant: Plant, structure: Estimator) -> Plant:
     return replace(plant, build=lambda _: whole, controls=controls, outputs=outputs)
 
 
-def _design_in(record: Record) -> tuple[Design, float]:
+def subject_of(source: Source) -> object:
+    try:
+        return read_source(source)[0]
+    except InputError as error:
+        raise ReadError(f"its design cannot be built again ({error.mistakes[0]})") from None
+
+
+def _design_in(record: Record, source: Source) -> tuple[Design, float]:
     """And its delay, which is kept out of a continuous plant."""
-    source, delay = source_in(record), 0.0
-    table = (source.data or {}).get("controller")
+    table, delay = (source.data or {}).get("controller"), 0.0
     if source.data and isinstance(table, dict) and "delay" in table and "dt" not in record["controller"]:
         delay = quantity(table["delay"], "s")
         source = replace(source, data=source.data | {"controller": {k: v for k, v in table.items() if k != "delay"}})
-    try:
-        design = read_source(source)[0]
-    except InputError as error:
-        raise ReadError(f"its design cannot be built again ({error.mistakes[0]})") from None
+    subject = subject_of(source)
+    design = (
+        subject.first if isinstance(subject, Cases) else subject.design if isinstance(subject, Scheduled) else subject
+    )
     if not isinstance(design, Design):
-        raise ReadError(_DAMAGED)
+        raise ReadError(DAMAGED)
     if design.sampling is None:
         return design, delay
     return replace(design.sampling.continuous, controller=design.controller), design.sampling.delay
@@ -259,20 +267,20 @@ def _design_in(record: Record) -> tuple[Design, float]:
 
 def _values(table: object, names: object) -> dict[str, float]:
     if not isinstance(table, dict) or table.keys() != names:
-        raise ReadError(_DAMAGED)
+        raise ReadError(DAMAGED)
     if not all(isinstance(value, int | float) and abs(value) < 1e300 for value in table.values()):
-        raise ReadError(_DAMAGED)
+        raise ReadError(DAMAGED)
     return {name: float(value) for name, value in table.items()}
 
 
-def loop_in(record: Record, delay: float | None) -> Loop:
+def loop_in(record: Record, source: Source, delay: float | None) -> Loop:
     """`delay` replaces the design's own. Raises `ReadError`, with the reason, if there can be no check."""
-    design, own_delay = _design_in(record)
+    design, own_delay = _design_in(record, source)
     structure, controller = design.controller, controller_in(record)
     plant = _estimating(design.plant, structure) if isinstance(structure, Estimator) else design.plant
     estimates, shape = isinstance(structure, Estimator), (len(plant.controls), len(design.sensors))
     if controller.D[:, : shape[1] if estimates else None].shape != shape or plant.dt not in (None, controller.dt):
-        raise ReadError(_DAMAGED)
+        raise ReadError(DAMAGED)
     if plant.dt is None and (order := plant.at().order) > MAX_SAMPLED_STATES:
         raise ReadError(f"the plant has {order} states with its filters, and the limit is {MAX_SAMPLED_STATES}")
     final = _values(record.get("parameters", {}), plant.parameters.keys())

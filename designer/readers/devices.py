@@ -46,7 +46,7 @@ def read_devices(raws: Any, plant: Plant | None, place: Place) -> tuple[Plant | 
     if len(raws := repeated(raws, place)) > MAX_DEVICES:
         place.error(f"there are {len(raws)} devices, and the limit is {MAX_DEVICES}")
     before = len(place.mistakes)
-    tables = [read(schema.Device, raw, place / index) for index, raw in enumerate(raws[:MAX_DEVICES])]
+    tables: list[Any] = [read(schema.Device, raw, place / index) for index, raw in enumerate(raws[:MAX_DEVICES])]
     if plant is None or not tables or len(place.mistakes) > before:
         return (plant if len(place.mistakes) == before else None), ()
     if plant.nodes is None:
@@ -116,7 +116,7 @@ def _ends(table: Any, kind: type[Device], name: str, nodes: Nodes, names: Collec
     at = _node(table.at, nodes, names)
     if kind.hangs or not kind.has_two_ends:
         return (name, at) if kind.hangs else (at, at)
-    if is_node and at != GROUND and not issubclass(kind, Nonlinear):
+    if is_node and not issubclass(kind, Nonlinear) and (at != GROUND or not kind.carries_structure):
         return at, name
     if GROUND not in nodes.places:
         raise ReadError('a car has no node on the ground; write between = ["wheel", "body"]')

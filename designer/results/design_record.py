@@ -12,6 +12,7 @@ from designer.loop import loop_of
 from designer.results.actuator import controller_keys, damper_record
 from designer.results.factors import factored_form
 from designer.results.plain import Record
+from designer.results.robustness import robustness_record
 from designer.results.simulations import simulation_records
 from designer.results.standings import Standing, standings
 from designer.results.structures import structure_keys
@@ -48,6 +49,7 @@ def design_record(run: DesignRun) -> Record:
             "fragile": α < THIN_MARGIN,
         }
     record |= structure_keys(design, run.outcome)
+    record["robustness"] = robustness_record(design, verified)
     record["orders"] = [
         {"order": order, "objective": value} for order, value in (run.outcome.orders or {}).items()
     ] or None
@@ -88,7 +90,10 @@ def _estimator(design: Design, candidate: Candidate) -> Record | None:
 
 
 def _what_it_is(goal: Goal) -> Record:
-    return {"name": goal.name, "kind": goal.kind, "measure": goal.description or None, "unit": goal.unit or None}
+    figures = goal.figures([""] * (1 + max(goal.rows, default=0)))
+    at_least = any(figure.sign < 0 and not figure.key for figure in figures)
+    words = {"name": goal.name, "kind": goal.kind, "measure": goal.description or None, "unit": goal.unit or None}
+    return words | {"at_least": at_least or None}
 
 
 def _requirement(standing: Standing, sensitivity: Array | None) -> Record:

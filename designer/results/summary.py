@@ -9,6 +9,8 @@ from designer.results.actuator import summary_lines
 from designer.results.plain import Record
 from designer.results.problem_summary import unknown_lines
 from designer.results.quantities import Line, lines_of
+from designer.results.robustness import robustness_lines
+from designer.results.several_summary import case_lines, schedule_lines
 from designer.results.structures import structure_lines
 from reports.text import number, printable
 
@@ -35,8 +37,23 @@ def summary(record: Record) -> str:
 
 def details(record: Record) -> list[str]:
     """What was found, apart from the goals."""
-    parts = (_parameters, structure_lines, _controller, _margins, unknown_lines, _simulations, summary_lines)
+    parts = (
+        _cases,
+        _parameters,
+        structure_lines,
+        _controller,
+        schedule_lines,
+        _margins,
+        robustness_lines,
+        unknown_lines,
+        _simulations,
+        summary_lines,
+    )
     return [line.rstrip() for part in parts for line in part(record)]
+
+
+def _cases(record: Record) -> list[str]:
+    return case_lines(record, table, _values)
 
 
 def spent(record: Record) -> list[str]:

@@ -58,7 +58,7 @@ class Landscape:
         for term, expansion, pieces in self._state:
             if len(chosen := wanted[top : top + len(pieces.values)].nonzero()[0]):
                 G = np.array([pieces.gradient(i) for i in chosen.tolist()])
-                rows[top + chosen] = self.space.gradients(θ, term.goal, expansion, G)
+                rows[top + chosen] = self.space.gradients(θ, term.goal.widened, expansion, G)
             top += len(pieces.values)
         if not np.isfinite(rows).all():
             raise np.linalg.LinAlgError("a gradient is not finite")
@@ -66,7 +66,7 @@ class Landscape:
 
 
 def _pieces(term: Term, expansion: Expansion) -> Pieces:
-    return term.measure(expansion.channel(term.goal), expansion.dynamics)
+    return term.measure(expansion.channel(term.goal.widened), expansion.dynamics)
 
 
 def poles_of(expansion: Expansion) -> Array:

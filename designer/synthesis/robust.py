@@ -9,7 +9,7 @@ from designer.goals import Goal
 from designer.synthesis.search import Search, search
 from designer.tolerances import PROBE_GAIN, PROOF_MARGIN
 from designer.verdict.box import guarantee, worst_cases
-from designer.verdict.evaluation import verify
+from designer.verdict.evaluation import Verified, verify
 from designer.verdict.evidence import Findings, Setback, Stationary
 from plants.plant import Parameters
 from plants.system import Array
@@ -20,7 +20,7 @@ _SCENARIOS, _TIGHTENINGS = 8, 4  # rounds of each
 
 def with_room(design: Design, factors: dict[Goal, Array] | None = None) -> Design:
     """With the limits a little lower, so that a proof for the whole box has room."""
-    if not design.uncertain:
+    if not design.is_robust:
         return design
     requirements = (
         goal
@@ -34,6 +34,7 @@ def with_room(design: Design, factors: dict[Goal, Array] | None = None) -> Desig
 def findings_of(design: Design, found: Search, scenarios: tuple[Parameters, ...] = ()) -> Findings:
     if design.uncertain:
         found, scenarios = _with_worst_plants(design, found, scenarios)
+    if design.is_robust:
         if (proved := _provable(design, found, scenarios)) is None:
             return Findings(setback=Setback.NOT_PROVED_OVER_BOX)
         found = proved
@@ -72,6 +73,16 @@ def _with_worst_plants(
     return found, scenarios
 
 
+def tighter(factors: dict[Goal, Array], verified: Verified) -> dict[Goal, Array]:
+    """The factors on the limits, lowered by what each proof lacks."""
+    factors = dict(factors)
+    for missed in (r for r in verified.requirements if not r.met):
+        proved = missed.achieved if missed.guaranteed is None else missed.guaranteed
+        excess = proved / missed.goal.limit if missed.goal.scalable else np.array([1.03])
+        factors[missed.goal] = factors.get(missed.goal, np.ones(1)) / np.clip(excess * 1.003, 1.0, 1.15)
+    return factors
+
+
 def _provable(design: Design, found: Search | None, scenarios: tuple[Parameters, ...]) -> Search | None:
     """Where the proof fails, tighten the limits by what it lacks and search on."""
     factors: dict[Goal, Array] = {}
@@ -80,9 +91,6 @@ def _provable(design: Design, found: Search | None, scenarios: tuple[Parameters,
             return found
         if monitor().expired or all(r.met for r in verified.requirements):
             break
-        for missed in (r for r in verified.requirements if not r.met):
-            proved = missed.achieved if missed.guaranteed is None else missed.guaranteed
-            excess = proved / missed.goal.limit if missed.goal.scalable else np.array([1.03])
-            factors[missed.goal] = factors.get(missed.goal, np.ones(1)) / np.clip(excess * 1.003, 1.0, 1.15)
+        factors = tighter(factors, verified)
         found = _continued(replace(with_room(design, factors), scenarios=scenarios), found)
     return None

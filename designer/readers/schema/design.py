@@ -12,7 +12,7 @@ from designer.goals import GOALS
 from designer.readers.schema.inputs import FilteredNoise, RoadNoise, Simulation, Spectrum
 from designer.readers.schema.plant import Chain, FullCar, HalfCar, QuarterCar, SecondOrder, StateSpace, TransferFunction
 from designer.readers.schema.settings import Solver
-from designer.readers.tables import Formula, Measured, Node, Numbers, OneOf, Table
+from designer.readers.tables import Formula, Measured, Node, Numbers, OneOf, Table, Texts
 
 
 class _GoalKeys(Table):
@@ -52,12 +52,26 @@ class Range(Table):
     range: Numbers = None
 
 
+class Uncertain(Range):
+    relative: Formula = None
+
+
 Kept = Annotated[Any, WithJsonSchema({"type": ["integer", "array"], "minimum": 1, "items": {"type": "string"}})]
 
 
 class Placing(Table):
     actuators: Kept = None
     sensors: Kept = None
+
+
+class Scheduled(Range):
+    rate: Numbers = None
+
+
+class Case(Table):
+    name: str | None = None
+    set: dict[str, Any] = Field(default_factory=dict)
+    failed: Texts = Field(default_factory=list)
 
 
 class DesignSolver(Solver):
@@ -79,6 +93,8 @@ class DesignFile(Table):
     require: SkipValidation[list[Goal]] = Field(default_factory=list)
     noise: SkipValidation[dict[str, Numbers | RoadNoise | FilteredNoise | Spectrum]] = Field(default_factory=dict)
     tune: SkipValidation[dict[str, Range]] = Field(default_factory=dict)
-    uncertain: SkipValidation[dict[str, Range]] = Field(default_factory=dict)
+    uncertain: SkipValidation[dict[str, Uncertain]] = Field(default_factory=dict)
+    case: SkipValidation[list[Case]] = Field(default_factory=list)
+    schedule: SkipValidation[dict[str, Scheduled]] = Field(default_factory=dict)
     simulate: SkipValidation[list[Simulation]] = Field(default_factory=list)
     solver: SkipValidation[DesignSolver] = Field(default_factory=dict)  # type: ignore[assignment]

@@ -21,6 +21,7 @@ from designer.results.content import (
 )
 from designer.results.content.common import NO_TIME, in_handy_units, provenance, report
 from designer.results.content.controller import controller_blocks, has_margins, matrices
+from designer.results.content.robustness import robustness_blocks
 from designer.results.plain import Record
 from designer.results.standings import standings
 from designer.running.job import DesignRun
@@ -74,12 +75,13 @@ def _findings(run: DesignRun, record: Record) -> list[Section]:
         Section("In brief", [overview.facts(run, record, stress)]),
         verdict,
         Section("Each component", [requirements.components(design, goals)]),
-        Section("Layout", [*sketch.sketch(design), *choices.placement(record)]),
+        Section("Layout", [*sketch.sketch(design, verified.candidate.parameters), *choices.placement(record)]),
         Section("Models", choices.models(record)),
         Section("Controller", [*controller_blocks(design, verified, record), *hardware.orders(design, record)]),
         *[plant] * bool(design.tuned),
         Section("Stress test", hardware.stress(design, verified, stress)),
         Section("Uncertainty", requirements.uncertainty(design, verified)),
+        Section("Unmodelled dynamics", robustness_blocks(design, verified, record)),
         Section("Actuator", actuator.blocks(design, run.practice)),
         Section("The loop", [*loop, *loops.step_envelopes(design, verified)]),
         Section("Up the height", height.up_the_height(design, systems, run.histories)),

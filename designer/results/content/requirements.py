@@ -5,13 +5,13 @@ import numpy as np
 from designer.design import Design
 from designer.goals import Goal
 from designer.goals.base import Figure as GoalFigure
-from designer.results.content.common import COLOURS, in_words, judged, labelled, scaled_row
+from designer.results.content.common import COLOURS, judged, labelled, scaled_row
 from designer.results.quantities import Quantity
 from designer.results.standings import Standing
 from designer.verdict.evaluation import Verified
 from designer.verdict.judge import Verdict
 from reports.content import Block, Cell, Figure, Panel, Paragraph, Series, Table
-from reports.text import number
+from reports.text import in_words, number
 
 _MOST_ROWS = 12  # with more, the first page has only each requirement's worst component
 _MOST_PANELS = 8
@@ -39,7 +39,7 @@ def _is_crowded(design: Design) -> bool:
 def blocks(design: Design, verdict: Verdict, goals: list[Standing]) -> list[Block]:
     parts: list[Block] = []
     if required := _required(design, goals):
-        guaranteed = ["Guaranteed"] * bool(design.uncertain)
+        guaranteed = ["Guaranteed"] * design.is_robust
         header = ["Requirement", "Measure", "Limit", "Achieved", *guaranteed, "Passive", "Margin", ""]
         rows = [row for standing in required for row in _rows(design, verdict, standing)]
         parts.append(Table("Requirements" + ", recomputed on the true loop" * bool(verdict.verified), header, rows, 2))
@@ -67,7 +67,7 @@ def _rows(design: Design, verdict: Verdict, standing: Standing) -> list[list[str
         quantity = quantity_of(goal, figure)
         silent = figure.key and standing.passive is not None and not standing.passive.any()  # it has no response
         passive = None if silent else standing.passive
-        columns = [achieved, *[guaranteed] * bool(design.uncertain), passive]
+        columns = [achieved, *[guaranteed] * design.is_robust, passive]
         limit = quantity.value(figure.limit)
         values = [quantity.value(None if one is None else goal.shown(one)[figure.index]) for one in columns]
         scale, room = quantity.scale(limit, values[0]), standing.margin(figure)
