@@ -48,6 +48,9 @@ def ellipsoid() -> Run:
 
 def main(options: Options) -> None:
     heading("method", "rate", "iterations", "seconds")
-    runs = {"centers": measure(ours, cap=options.cap, imports=["designer.api.jobs"]), "ellipsoid": measure(ellipsoid, cap=options.cap)}
+    runs = {
+        "centers": measure(ours, cap=options.cap, imports=["designer.api.jobs"]),
+        "ellipsoid": measure(ellipsoid, cap=options.cap),
+    }
     for name, run in runs.items():
         row(name, f"{run.value:.5f}", run.iterations, run.seconds)

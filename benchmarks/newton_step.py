@@ -5,7 +5,7 @@ import time
 import numpy as np
 import scipy.linalg
 
-from benchmarks.measure import Options, Run, best_of, heading, row
+from benchmarks.measure import Options, Run, best_of, heading, measure, row
 from benchmarks.riccati_pair import instance, ours
 from solver.ncsdp import newton
 from solver.ncsdp.coordinates import as_gradient, as_matrix
@@ -79,5 +79,5 @@ def main(options: Options) -> None:
             row(n, name, run.seconds, step, bare, step / bare, round(run.megabytes))
     heading("n", "matrix-free products at each step, for one equation of four, to 1e-3", "seconds")
     for n in (32, 64):
-        run = best_of(options, matrix_free, (instance(n),), (instance(4),), options.cap)
+        run = measure(matrix_free, instance(n), cap=options.cap)
         row(n, ", ".join(map(str, run.details)), run.seconds)

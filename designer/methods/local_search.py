@@ -20,12 +20,14 @@ from solver.monitor import monitor
 
 _EVERY_ORDER_UP_TO = 6  # a controller of higher order starts from the best of this order
 _CLOSE = 1.2  # with dead time a search is dear, so a poorer design that costs this much more is not searched on
+_REFINED_UP_TO = 400  # freedoms; a larger design that Riccati equations have refined has too little left to gain
 _EXACT_UP_TO = 150  # freedoms; a larger design whose convex form loses nothing has no more to gain from a search
 
 
 def applies(work: Work) -> bool:
     design, solved = work.design, work.standing.best is not None and work.scaled is not None and work.scaled.exact
     hopeless = solved and not design.tuned and design.freedoms > _EXACT_UP_TO
+    hopeless = hopeless or ("refined" in work.workings and design.freedoms > _REFINED_UP_TO)
     hopeless = hopeless or work.grows or work.adds_plants or "endless" in work.workings
     return work.may_search and design.settings.method != "two-step" and not hopeless
 
