@@ -1,5 +1,7 @@
 """Regular full-order H∞ design on random unstable plants, beside SLICOT's SB10AD with bisection on the level."""
 
+import time
+
 import numpy as np
 
 import designer
@@ -28,12 +30,16 @@ def by_slicot(plant: dict[str, np.ndarray]) -> Run:
     A, Bw, Bu, Cz, Cy, Dzu, Dyw = plant.values()
     B, C = np.hstack([Bw, Bu]), np.vstack([Cz, Cy])
     D = np.block([[np.zeros((len(Cz), Bw.shape[1])), Dzu], [Dyw, np.zeros((len(Cy), Bu.shape[1]))]])
+    begun = time.perf_counter()
     found = slycot.sb10ad(len(A), B.shape[1], len(C), Bu.shape[1], len(Cy), 1e4, A, B, C, D, job=1, gtol=1e-4)
-    return Run(float(found[0]))
+    seconds, (A, B, C, D) = time.perf_counter() - begun, found[5:9]
+    # Its controller may miss the level that it states, so the loop is measured, outside its time.
+    norm = slycot.ab13dd("C", "I", "S", "D", len(A), B.shape[1], len(C), A, np.eye(len(A)), B, C, D, 1e-9)[0]
+    return Run(float(norm), seconds=seconds)
 
 
 def main(options: Options) -> None:
-    heading("states", "designer", "status", "norm", "SLICOT", "its level", "ratio of times", "target")
+    heading("states", "designer", "status", "norm", "SLICOT", "its norm", "ratio of times", "target")
     for n in chosen(options, (5, 10, 20, 50, 100)):
         mine, peer = (best_of(options, work, (instance(n),), (instance(4),), options.cap) for work in (ours, by_slicot))
         values = [run.failure or f"{run.value:.6g}" for run in (mine, peer)]

@@ -10,7 +10,7 @@ from benchmarks import bfgs
 from benchmarks.measure import Options, Run, heading, measure, row
 
 _MOST_STATES = 20
-_ZERO = 1e-8  # norms below this are both zero
+_ZERO = 1e-9  # norms below this are both zero
 
 
 def _ours(plant: dict[str, np.ndarray]) -> tuple[float, str]:

@@ -12,7 +12,7 @@ from designer.loop import loop_of
 from designer.methods.base import Work
 from designer.methods.race import race
 from designer.synthesis import robust, starts
-from designer.synthesis.search import Search, finished, search
+from designer.synthesis.search import Search, finished, search, to_zero
 from designer.tolerances import ALLOWANCE
 from designer.verdict.evaluation import verify
 from designer.verdict.evidence import Findings, Setback
@@ -37,6 +37,9 @@ def solve(work: Work) -> Findings:
     given = list(work.workings.get("starts", ())) or ([starts.held(design, best.candidate.controller)] if best else [])
     ladder = _Ladder(work, design)
     found = ladder.best(design, sorted(given, key=lambda one: starts.promise(design, one))[:1])
+    lower, enough = work.standing.lower_bound, work.standing.enough
+    if lower is not None and 2 * lower < found.cost <= enough:  # what is enough is then a negligible objective
+        found = to_zero(design, found)
     if found.path:
         return robust.findings_of(work.design, found)
     if found.nearest is not None and found.nearest.finite:

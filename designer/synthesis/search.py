@@ -19,7 +19,7 @@ _HANDOVER = 5e-3
 _STRIDES = 4
 _STRIDES_UP_TO = 24  # states; beyond, one subproblem costs more than the whole search on Riccati equations
 _KICKED_UP_TO = 150  # freedoms; a larger design is left to the probes of the judge, which cost less than a search
-_SAME_GAIN = 1.1
+_ZEROING, _SAME_GAIN = 3, 1.1  # heats, and the most by which each may raise the gain
 _KICK = 0.05  # in the neighbourhood's units
 
 
@@ -133,22 +133,22 @@ def rested(design: Design, found: Search, enough: float) -> Search:
     return Search((*found.path, *designs), at_rest)
 
 
-def _to_zero(design: Design, found: Search, enough: float) -> Search:
-    """An objective that is as good as zero is driven on, if that is quick and needs no more gain."""
-    best = found.path[-1]
-    if not 0 < best.cost <= enough or not design.controlled or best.cost > NEGLIGIBLE**0.5 * found.path[0].cost:
-        return found
-    lower = polish.heat(design, best, NEGLIGIBLE * best.cost)[0]
-    sizes = [np.linalg.norm(one.candidate.controller.matrix) for one in (best, lower)]
-    worthwhile = lower.cost < best.cost / 10 and sizes[1] <= _SAME_GAIN * sizes[0]
-    return Search((*found.path, lower), found.at_rest) if worthwhile else found
+def to_zero(design: Design, found: Search) -> Search:
+    """An objective that is as good as zero is driven on, for as long as that is quick and needs no more gain."""
+    for _ in range(_ZEROING if found.path and design.controlled else 0):
+        best = found.path[-1]
+        lower = polish.heat(design, best, NEGLIGIBLE * best.cost)[0]
+        before, after = (np.linalg.norm(one.candidate.controller.matrix) for one in (best, lower))
+        if not lower.cost < best.cost / 10 or after > _SAME_GAIN * before:
+            break
+        found = Search((*found.path, lower), found.at_rest)
+    return found
 
 
 def finished(design: Design, found: Search, enough: float, kick: bool = True) -> Search:
     """The best of the searches is knocked off a saddle that it may be resting on, and then has its poles slowed."""
     if not found.path or not design.freedoms or monitor().expired:
         return found
-    found = _to_zero(design, found, enough)
     improvable = design.objective is not None and found.cost > enough
     resting = kick and improvable and found.at_rest and design.freedoms <= _KICKED_UP_TO
     if resting and not redesign.is_separable(design):

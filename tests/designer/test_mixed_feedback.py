@@ -73,10 +73,11 @@ def test_false_evidence_proves_nothing(duals):
     assert 0.9 * least < check.bounds(design, replace(dual, Γ=0.9 * dual.Γ))[1] < least
 
 
-def test_refinement_uses_the_room_that_one_lyapunov_matrix_leaves():
+def test_refinement_uses_the_room_that_one_lyapunov_matrix_leaves(monkeypatch):
+    monkeypatch.setattr("designer.methods.local_search._REFINED_UP_TO", 0)  # as for a large design
     convex, result = run(3.0), run(3.0, refine=True)
     loop = oracles.state_feedback_loop(plant_of(), result.gain)
-    assert result.status in ("local", "optimal") and result.objective < 0.99 * convex.objective
+    assert result.ok and result.objective < 0.99 * convex.objective
     assert oracles.norm(loop[: 2 * M, :], "h2") == pytest.approx(result.objective, rel=1e-8)
     assert 2.97 < oracles.norm(loop[2 * M :, :], "hinf") <= 3.0 * (1 + 1e-7)
 
