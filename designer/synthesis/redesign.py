@@ -68,7 +68,7 @@ def polish_parameters(design: Design, start: Verified) -> tuple[list[Verified], 
     names, slopes = list(design.tuned), [design.plant.slope(name) for name in design.tuned]
     low, high = np.array(list(design.tuned.values())).T
     centre = np.array([start.candidate.parameters[name] for name in names])
-    width = np.minimum(high - low, np.maximum(np.abs(centre), (high - low) / 20)) / 4
+    width = np.minimum(high - low, np.maximum(np.abs(centre), (high - low) / 20))
     found, blocked, history = [start], False, [start.cost]
     nearby: Synthesis | None = None
 
