@@ -8,8 +8,7 @@ import designer
 from benchmarks.measure import Options, Run, heading, measure, row
 from tests.support import oracles
 
-_STRUCTURES = ("state-feedback", "output-feedback", "static-output-feedback")
-_MOST_STATES_FOR_STATIC = 20
+_STRUCTURES = ("state-feedback", "output-feedback")
 _TIME_LIMIT = 60
 
 
@@ -32,16 +31,15 @@ def design(path: Path, structure: str) -> Run:
 def _cell(run: Run) -> str:
     if run.failure or run.value is None:
         return run.failure or run.details
-    return f"{run.value:.6g} {run.details}, {run.seconds:.1f} s"
+    return f"{run.value:.6g} {run.details}"
 
 
 def main(options: Options) -> None:
     if options.data is None:
         print("\nSkipped: give --data, a folder that holds compleib/*.npz.")
         return
-    heading("plant", "states", "state feedback", "full order", "static")
+    heading("plant", "states", "state feedback", "full order")
     for path in sorted((options.data / "compleib").glob("*.npz")):
         states = len(np.load(path)["A"])
-        structures = _STRUCTURES if states <= _MOST_STATES_FOR_STATIC else _STRUCTURES[:2]
-        cells = [_cell(measure(design, path, structure, cap=2 * _TIME_LIMIT)) for structure in structures]
-        row(path.stem, states, *cells, *[""] * (3 - len(cells)))
+        cells = [_cell(measure(design, path, structure, cap=2 * _TIME_LIMIT)) for structure in _STRUCTURES]
+        row(path.stem, states, *cells)
