@@ -8,7 +8,7 @@ import scipy.linalg
 
 import designer
 from benchmarks.measure import Options, Run, heading, measure, row
-from benchmarks.peers import best_of, solved
+from benchmarks.peers import solved
 
 _EXAMPLE = Path(__file__).parents[1] / "examples" / "decay-rate.toml"
 _GAP = 1e-3
@@ -48,6 +48,9 @@ def ellipsoid() -> Run:
 
 def main(options: Options) -> None:
     heading("method", "rate", "iterations", "seconds")
-    runs = {"centers": best_of(1, ours, cap=options.cap), "ellipsoid": measure(ellipsoid, cap=options.cap)}
+    runs = {
+        "centers": measure(ours, cap=options.cap, imports=["designer.api.jobs"]),
+        "ellipsoid": measure(ellipsoid, cap=options.cap),
+    }
     for name, run in runs.items():
         row(name, f"{run.value:.5f}", run.iterations, run.seconds)

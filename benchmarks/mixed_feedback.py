@@ -7,7 +7,10 @@ import scipy.linalg
 
 import designer
 from benchmarks.measure import Options, Run
-from benchmarks.peers import TOLERANCE, Race, best_of, psd, solved
+from benchmarks.peers import TOLERANCE, Race, chosen, psd, solved
+
+_METHOD = "Riccati equations"
+_MOST_FOR_PEERS = 100  # states
 
 
 def instance(n: int) -> tuple:
@@ -46,9 +49,12 @@ def lifted(A, Bw, Bu, Cz, Dzu, limit) -> Any:
 
 
 def main(options: Options) -> None:
-    race = Race(lifted, options.cap)
-    for n in (20, 40, 60):
-        data = instance(n)
-        optimum = best_of(1, ours, *data, 1e-8, cap=options.cap).value
-        race.ours(n, run := best_of(2, ours, *data, cap=options.cap), optimum)
-        race.compare(n, run, race.peers(n, data, optimum))
+    race, small, at_sixty = Race(options, "states"), instance(16), None
+    for n in chosen(options, (20, 40, 60, 300)):
+        run = race.ours(ours, data := instance(n), small)
+        if n > _MOST_FOR_PEERS:
+            race.beside(n, _METHOD, run, at_sixty, "beside the peers' 60", "2, under 500 MB" * (n == 300))
+            continue
+        peers = race.peers(lifted, data, instance(4), run.value)
+        fastest = race.row(n, _METHOD, run, peers, target=150 if n == 60 else None)
+        at_sixty = fastest if n == 60 else at_sixty

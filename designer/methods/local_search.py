@@ -10,9 +10,9 @@ from designer.controllers.base import Model
 from designer.design import Candidate, Design
 from designer.loop import loop_of
 from designer.methods.base import Work
+from designer.methods.race import race
 from designer.synthesis import robust, starts
-from designer.synthesis.race import race
-from designer.synthesis.search import Search, finished, search
+from designer.synthesis.search import Search, finished, search, to_zero
 from designer.tolerances import ALLOWANCE
 from designer.verdict.evaluation import verify
 from designer.verdict.evidence import Findings, Setback
@@ -20,12 +20,14 @@ from solver.monitor import monitor
 
 _EVERY_ORDER_UP_TO = 6  # a controller of higher order starts from the best of this order
 _CLOSE = 1.2  # with dead time a search is dear, so a poorer design that costs this much more is not searched on
+_REFINED_UP_TO = 400  # freedoms; a larger design that Riccati equations have refined has too little left to gain
 _EXACT_UP_TO = 150  # freedoms; a larger design whose convex form loses nothing has no more to gain from a search
 
 
 def applies(work: Work) -> bool:
     design, solved = work.design, work.standing.best is not None and work.scaled is not None and work.scaled.exact
     hopeless = solved and not design.tuned and design.freedoms > _EXACT_UP_TO
+    hopeless = hopeless or ("refined" in work.workings and design.freedoms > _REFINED_UP_TO)
     hopeless = hopeless or work.grows or work.adds_plants or "endless" in work.workings
     return work.may_search and design.settings.method != "two-step" and not hopeless
 
@@ -35,6 +37,9 @@ def solve(work: Work) -> Findings:
     given = list(work.workings.get("starts", ())) or ([starts.held(design, best.candidate.controller)] if best else [])
     ladder = _Ladder(work, design)
     found = ladder.best(design, sorted(given, key=lambda one: starts.promise(design, one))[:1])
+    lower, enough = work.standing.lower_bound, work.standing.enough
+    if lower is not None and 2 * lower < found.cost <= enough:  # what is enough is then a negligible objective
+        found = to_zero(design, found)
     if found.path:
         return robust.findings_of(work.design, found)
     if found.nearest is not None and found.nearest.finite:
