@@ -18,6 +18,7 @@ from solver.algebra.nodes import selector
 from solver.driver import solve
 from solver.problem import Constraint, Objective, Problem, Settings, negative, positive
 
+SMALL_LOOP = 22  # states. These inequalities cost the sixth power of that, and the other proofs the third
 _DIAGONALISABLE = 1e9  # the condition number of the eigenvectors
 _SEPARATE_UP_TO = 1500  # coordinates in all the vertices' matrices; with more they share one
 

@@ -10,7 +10,7 @@ import scipy.linalg
 from designer.analysis import dead_time
 from designer.analysis.covariance import by_delay, covariance, direct_covariance, noise_covariance
 from designer.analysis.dynamics import Dynamics
-from designer.analysis.guarantees import covariance_ceilings
+from designer.analysis.guarantees import SMALL_LOOP, covariance_ceilings
 from designer.analysis.perturbation import enclosure
 from designer.goals.base import Vicinity
 from designer.goals.norm import Norm
@@ -79,7 +79,8 @@ class Covariance(Norm):
         return np.full(self.components, np.inf) if self.echoes else super().bound(polytope, typical)
 
     def quick_bound(self, polytope: Sequence[System], typical: Array) -> Array | None:
-        if not self.echoes or self.integrates:
+        large = polytope[0].order > SMALL_LOOP and polytope[0].dt is None
+        if not (self.echoes or large) or self.integrates:
             return None
         if (found := enclosure([self.channel(loop) for loop in polytope], self.echoes)) is None:
             return np.full(self.components, np.inf)

@@ -25,6 +25,7 @@ _LARGE_FOR_STATES = 300  # the same under state feedback, which is quicker
 _FIRST, _GROWTH = 24, 1.6  # the order of the first model, and the factor to the next
 _WORTHWHILE = 0.7  # of the plant's order
 _BOUNDED_UP_TO, _PROBED_UP_TO = 420, 200  # states, for a lower bound and for a test of a local optimum on the plant
+_STIFF = 1e5  # the spread of a large plant's poles at which its Riccati equations are slow, and prove little
 _FAILURES = 2  # models in a row that have no design
 _CORRECTIONS = 2  # of the limits, on a model whose order is fixed
 _SETTLED = 1e-3  # a larger model that gains less than this, and agrees within the gap, ends the growth
@@ -68,7 +69,7 @@ class _Rung:
 
 def _on_the_plant(model: DesignModel, outcome: Outcome, believed: Verified) -> _Rung:
     design = model.whole
-    true = verify(design, model.lifted(believed.candidate))
+    true = verify(design, model.lifted(believed.candidate), believed.points if design.uncertain else None)
     found = reduction.between(design, model.design, believed, true)
     filtered = rolled_off(design, model.design, true.candidate) if found.difference > GAP else None
     if filtered is None or filtered[0].cost >= true.cost:
@@ -138,6 +139,9 @@ def _solved(model: DesignModel, errors: list[np.ndarray], workers: Workers) -> O
 def _judged(design: Design, findings: Findings, methods: tuple[Method, ...], workers: Workers) -> Outcome:
     """A model that stands for a larger one proves no bound."""
     provable = not design.plant.whole_order and design.plant.physical <= _BOUNDED_UP_TO
+    if provable and design.plant.physical > _PROBED_UP_TO:
+        speeds = np.abs(design.plant.at().poles())
+        provable = bool(np.quantile(speeds, 0.9) < _STIFF * np.quantile(speeds, 0.02))
     return solve_design(design, workers, methods=methods * provable, given=findings)
 
 

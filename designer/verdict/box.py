@@ -9,9 +9,11 @@ from functools import cache, lru_cache
 
 import numpy as np
 
+from designer.analysis.guarantees import SMALL_LOOP
 from designer.analysis.polytope import corners, halves
 from designer.design import Candidate, Design, Ranges
 from designer.goals import Goal
+from designer.goals.covariance import Covariance
 from designer.goals.poles import STABILITY
 from designer.goals.worst import Worst
 from designer.loop import polytope_of, true_loop
@@ -25,6 +27,7 @@ from plants.system import Array, System
 from solver.monitor import Monitor, monitor
 
 _EVERY_CORNER_UP_TO = 3  # parameters. With more, corners are climbed to, and scalings are cheaper than vertices
+_INEQUALITIES_UP_TO = 40  # states of a loop, where another proof has failed
 _FEW_CORNERS = 6  # that a brief search then samples
 _CELLS, _QUICK_CELLS = 24, 1500  # the most parts into which the box is cut for one goal
 _LAST_CHANCE = 1.0  # seconds for a guarantee after the time is up
@@ -143,11 +146,15 @@ def _climbed(design: Design, candidate: Candidate, goal: Goal, point: Parameters
 
 def _proved(design: Design, candidate: Candidate, found: Assessment) -> Assessment:
     """By scalings or on the polytope, whichever is the cheaper; and by the other, if that leaves a limit unproved."""
+    order = design.plant.built_order + candidate.controller.order
     if design.unmodelled or not design.has_polytope:
         return covered.proved(design, candidate, found)
-    if len(design.uncertain) > _EVERY_CORNER_UP_TO and covered.covers(found.goal):
+    quick = isinstance(found.goal, Covariance) and design.plant.dt is None
+    dear = len(design.uncertain) > _EVERY_CORNER_UP_TO or (order > SMALL_LOOP and not quick)
+    if dear and covered.covers(found.goal):
         first = covered.proved(design, candidate, found)
-        if first.met and first.guaranteed is not None and first.goal.shows_stability(first.guaranteed):
+        proved = first.met and first.guaranteed is not None and first.goal.shows_stability(first.guaranteed)
+        if proved or order > _INEQUALITIES_UP_TO:
             return first
     return _on_polytope(design, candidate, found)
 
@@ -157,12 +164,12 @@ def _on_polytope(design: Design, candidate: Candidate, found: Assessment) -> Ass
     if goal.scalable and (goal.limit is None or design.is_yardstick(goal)):
         shape = np.ones(1) if goal.limit is None else goal.limit
         target = replace(goal, limit=_TIGHT * shape * max((found.achieved / shape).max(), 1e-300))
-    bound = None
+    bound, order = None, design.plant.built_order + candidate.controller.order
+    cells = _QUICK_CELLS if goal.echoes else int(_QUICK_CELLS * min(1.0, (SMALL_LOOP / order / 2) ** 2)) + _CELLS
     if goal.quick_bound(polytope_of(design, candidate, design.uncertain), found.achieved) is not None:
-        bound = _branched(
-            design, candidate, target, lambda loops: goal.quick_bound(loops, found.achieved), _QUICK_CELLS
-        )
-    if bound is None or not (target.meets(bound) or goal.echoes):
+        bound = _branched(design, candidate, target, lambda loops: goal.quick_bound(loops, found.achieved), cells)
+    enough = bound is not None and goal.meets(bound) and np.isfinite(bound).all()
+    if bound is None or not (enough or goal.echoes or order > _INEQUALITIES_UP_TO):
         bound = _branched(design, candidate, target, lambda loops: goal.bound(loops, found.achieved), _CELLS)
     bound = goal.worst(np.array([bound, found.achieved]))
     return replace(found, guaranteed=bound, met=goal.meets(bound))
