@@ -12,7 +12,7 @@ from designer.sensitivity.joint import JointLandscape, neighbourhoods
 from designer.sensitivity.landscape import Landscape, Term, goal_terms, poles_of, speed_terms
 from designer.sensitivity.neighbourhood import Neighbourhood
 from designer.synthesis.descent import ROOM, Patience, descend
-from designer.synthesis.polish import _instability
+from designer.synthesis.polish import instability
 from designer.tolerances import PROBE_GAIN
 from designer.verdict.box import worst_cases
 from designer.verdict.joint import Joint, aims, minimised, verify_all
@@ -137,7 +137,7 @@ def _stabilised(cases: Cases, candidate: Candidate) -> Candidate:
             break
         shift, parts = growth + max(0.1 * abs(growth), 1e-2 * rate) / 4**stalls, []
         for space, own, corners in zip(spaces, kept, loops):
-            measure = _instability(shift, _RESTRAINT / 2**stalls, own)
+            measure = instability(shift, _RESTRAINT / 2**stalls, own)
             parts.append(Landscape(space, [Term(STABILITY, i, measure, True) for i in range(len(corners))], False))
         start = (landscape := JointLandscape(parts)).values(np.zeros(spaces[0].size))
         found = descend(landscape, 0.3, _STABILISING, -np.inf if start is None else start.max() - 2.5)

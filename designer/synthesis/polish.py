@@ -164,7 +164,7 @@ def allowed(cost: float) -> float:
     return cost + LOCAL_ALLOWANCE * abs(cost)
 
 
-def _instability(shift: float, restraint: float, kept: Array) -> Measure:
+def instability(shift: float, restraint: float, kept: Array) -> Measure:
     """A smooth stand-in for the fastest growth: the H2 norm of the loop once `shift` has been added to every decay.
 
     That alone is often least at infinite gain, so it is multiplied by the size of A to the power 2 `restraint`.
@@ -204,7 +204,7 @@ def stabilise(design: Design, candidate: Candidate) -> Candidate:
         if growth < -1e-4 * rate or (growth < -1e-6 * rate and stalls) or stalls > 3 or monitor().expired:
             break
         shift = growth + max(0.1 * abs(growth), 1e-2 * rate) / 4**stalls
-        measure = _instability(shift, _RESTRAINT / 2**stalls, kept)
+        measure = instability(shift, _RESTRAINT / 2**stalls, kept)
         terms = [Term(STABILITY, corner, measure, True) for corner in range(len(design.corners()))]
         landscape = Landscape(space, terms, needs_stability=False)
         start = landscape.values(np.zeros(space.size))
