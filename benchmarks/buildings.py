@@ -96,8 +96,8 @@ def main(options: Options) -> None:
     race, data, small, method = Race(options, "work"), instance(20), instance(3), "Riccati equations"
     run = race.ours(ours, data, small)
     fastest = race.row("20 storeys, fixed", method, run, race.peers(fixed, data, small, run.value))
-    race.beside("100 storeys", method, race.ours(ours, instance(100), small), fastest, "beside the peers' 20", 1)
+    race.beside("100 storeys", method, race.ours(ours, instance(100), small), fastest, "beside the peers' 20")
     whole = replace(race.ours(ours, (*data, True), (*small, True)), value=None)  # the peers solve another problem
     race.latest["CLARABEL"] = -1.0  # the likely winner goes first
     peers = race.peers(subproblem, (*data, *first_point(*data)), (*small, *first_point(*small)), None)
-    race.row("20 storeys, 40 tuned parameters", f"{method} in a search", whole, peers, target=10)
+    race.row("20 storeys, 40 tuned parameters", f"{method} in a search", whole, peers)

@@ -39,9 +39,9 @@ def by_slicot(plant: dict[str, np.ndarray]) -> Run:
 
 
 def main(options: Options) -> None:
-    heading("states", "designer", "status", "norm", "SLICOT", "its norm", "ratio of times", "target")
-    for n in chosen(options, (5, 10, 20, 50, 100)):
+    heading("states", "designer", "status", "norm", "SLICOT", "its norm", "ratio of times")
+    for n in chosen(options, (5, 10, 20, 50, 100, 300)):
         mine, peer = (best_of(options, work, (instance(n),), (instance(4),), options.cap) for work in (ours, by_slicot))
         values = [run.failure or f"{run.value:.6g}" for run in (mine, peer)]
         ratio = None if mine.failure or peer.failure else mine.seconds / peer.seconds
-        row(n, mine.seconds, mine.details, values[0], peer.seconds, values[1], ratio, "at most 3")
+        row(n, mine.seconds, mine.details, values[0], peer.seconds, values[1], ratio)

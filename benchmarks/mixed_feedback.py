@@ -53,8 +53,8 @@ def main(options: Options) -> None:
     for n in chosen(options, (20, 40, 60, 300)):
         run = race.ours(ours, data := instance(n), small)
         if n > _MOST_FOR_PEERS:
-            race.beside(n, _METHOD, run, at_sixty, "beside the peers' 60", "2, under 500 MB" * (n == 300))
+            race.beside(n, _METHOD, run, at_sixty, "beside the peers' 60")
             continue
         peers = race.peers(lifted, data, instance(4), run.value)
-        fastest = race.row(n, _METHOD, run, peers, target=150 if n == 60 else None)
+        fastest = race.row(n, _METHOD, run, peers)
         at_sixty = fastest if n == 60 else at_sixty

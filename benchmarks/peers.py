@@ -48,7 +48,7 @@ class Race:
 
     def __post_init__(self) -> None:
         peers = [_NAMES.get(peer, peer) for peer in _ASKED]
-        heading(self.first_column, "our method", "designer", "MB", "error", *peers, "times faster", "target")
+        heading(self.first_column, "our method", "designer", "MB", "error", *peers, "times faster")
 
     def ours(self, work: Callable[..., Run], instance: tuple, small: tuple) -> Run:
         """`small` is an instance to warm up on."""
@@ -73,7 +73,7 @@ class Race:
         return runs
 
     def row(
-        self, label: Any, method: str, ours: Run, runs: dict[str, Run], optimum: float | None = None, target: Any = None
+        self, label: Any, method: str, ours: Run, runs: dict[str, Run], optimum: float | None = None
     ) -> float | None:
         """The fastest peer's time. With no `optimum`, errors are from the median of the interior-point peers."""
         answers = [run.value for peer, run in runs.items() if peer != "SCS" and not run.failure]
@@ -86,13 +86,13 @@ class Race:
         ratio = fastest and f"{'over ' * (not counted)}{fastest / ours.seconds:.3g}"
         error = f"{abs(ours.value / optimum - 1):.0e}" if optimum and ours.value is not None else None
         cells = [_cell(runs.get(peer), optimum) for peer in _ASKED]
-        row(label, method, ours.seconds, round(ours.megabytes), error, *cells, ratio, target)
+        row(label, method, ours.seconds, round(ours.megabytes), error, *cells, ratio)
         return fastest
 
-    def beside(self, label: Any, method: str, ours: Run, peer: float | None, words: str, target: Any = None) -> None:
+    def beside(self, label: Any, method: str, ours: Run, peer: float | None, words: str) -> None:
         """For a size that no peer is run at."""
         ratio = peer and f"{peer / ours.seconds:.3g}, {words}"
-        row(label, method, ours.seconds, round(ours.megabytes), None, *"–" * len(_ASKED), ratio, target)
+        row(label, method, ours.seconds, round(ours.megabytes), None, *"–" * len(_ASKED), ratio)
 
 
 def _counts(run: Run, optimum: float | None) -> bool:

@@ -12,7 +12,6 @@ from benchmarks.peers import TOLERANCE, Race, chosen, psd, solved
 
 _EXAMPLE = Path(__file__).parents[1] / "examples" / "riccati-pair.toml"
 _MOST_FOR_PEERS = 64
-_TARGETS = {16: 2, 32: 20, 64: 80}
 
 
 def instance(n: int) -> dict[str, np.ndarray]:
@@ -60,6 +59,6 @@ def main(options: Options) -> None:
     for n in chosen(options, (16, 32, 64)):
         run = race.ours(ours, data := (instance(n),), small)
         peers = race.peers(lifted, data, small, run.value) if n <= _MOST_FOR_PEERS else {}
-        race.row(n, "NCSDP", run, peers, target=_TARGETS.get(n))
+        race.row(n, "NCSDP", run, peers)
     if options.plot:
         draw(race.times, options.plot)

@@ -9,7 +9,6 @@ from benchmarks.measure import Options, Run
 from benchmarks.peers import TOLERANCE, Race, psd, solved
 
 _FLOOR = -0.2  # of the entries
-_TARGET = "1/3"
 
 
 def rough_correlations(n: int) -> np.ndarray:
@@ -83,17 +82,11 @@ def main(options: Options) -> None:
     ):
         data, small = (rough_correlations(n), floor), (rough_correlations(26), floor)
         optimum, run = nearest_by_projections(*data), race.ours(nearest, data, small)
-        race.row(
-            label,
-            method,
-            run,
-            race.peers(nearest_for_peers, data, (small[0][:5, :5], floor), optimum),
-            optimum,
-            _TARGET,
-        )
+        peers = race.peers(nearest_for_peers, data, (small[0][:5, :5], floor), optimum)
+        race.row(label, method, run, peers, optimum)
     data, small = (laplacian(250),), (laplacian(26),)
     race.latest |= {"QICS": -2.0, "SDPA": -1.0, "SCS": np.inf}
     vector, matrix = (race.ours(work, data, small) for work in (cut_in_a_vector, cut_in_a_matrix))
     peers = race.peers(cut_for_peers, data, small, vector.value)
-    race.row("max-cut in a vector, n = 250", "NCSDP, sparse", vector, peers, target=_TARGET)
-    race.row("max-cut in a matrix, n = 250", "NCSDP, in the multipliers", matrix, peers, target=_TARGET)
+    race.row("max-cut in a vector, n = 250", "NCSDP, sparse", vector, peers)
+    race.row("max-cut in a matrix, n = 250", "NCSDP, in the multipliers", matrix, peers)

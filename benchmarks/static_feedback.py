@@ -47,4 +47,4 @@ def main(options: Options) -> None:
         times.append(ours / theirs)
         row(name, states, f"{value:.6g}", status, f"{peer:.6g}", f"{norms[-1]:.3f}", ours, theirs, times[-1])
     mean = float(np.exp(np.log(times).mean()))
-    row("all", *[None] * 4, f"worst {max(norms):.3f}; target 1.01", None, None, f"geometric mean {mean:.2f}; target 1")
+    row("all", *[None] * 4, f"worst {max(norms):.3f}", None, None, f"geometric mean {mean:.2f}")
