@@ -42,8 +42,13 @@ def frequency_grid(systems: list[Linear], count: int = 240, reach: float = 10.0)
 
 def _roots(function: Callable[[Array], Array], grid: Array) -> Array:
     values = function(grid)
-    brackets = [(grid[i], grid[i + 1]) for i in np.flatnonzero((values[:-1] < 0) != (values[1:] < 0))]
-    return np.array([brentq(lambda w: function(np.array([w]))[0], a, b, rtol=1e-9, disp=False) for a, b in brackets])
+    known = dict(zip(grid, values))  # a value that is only rounding may change its sign when computed alone
+
+    def value(frequency: float) -> float:
+        return known[frequency] if frequency in known else function(np.array([frequency]))[0]
+
+    crossed = np.flatnonzero((values[:-1] < 0) != (values[1:] < 0))
+    return np.array([brentq(value, grid[i], grid[i + 1], rtol=1e-9, disp=False) for i in crossed])
 
 
 def margins(sensitivity: Linear) -> Margins:

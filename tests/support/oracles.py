@@ -4,6 +4,7 @@ import control
 import cvxpy as cp
 import numpy as np
 import scipy.linalg
+import scipy.optimize
 
 
 def psd(M):
@@ -39,11 +40,24 @@ def state_feedback_loop(plant, K):
     )
 
 
+def _swept_peak(loop):
+    """SLICOT may stop at the gain at infinity where a peak is only a little above it."""
+
+    def gain(exponent):
+        return np.linalg.norm(np.atleast_2d(loop(1j * 10**exponent)), 2)
+
+    speeds = np.log10(abs(loop.poles()))
+    grid = np.linspace(speeds.min() - 2, speeds.max() + 2, 200)
+    top = np.clip(np.argmax([gain(exponent) for exponent in grid]), 1, len(grid) - 2)
+    return -scipy.optimize.minimize_scalar(lambda x: -gain(x), bounds=grid[[top - 1, top + 1]]).fun
+
+
 def norm(loop, kind):
     poles = loop.poles()
     assert (abs(poles) < 1).all() if loop.dt else (poles.real < 0).all()
     if kind == "hinf":
-        return control.linfnorm(loop, 1e-9)[0]
+        value, frequency = control.linfnorm(loop, 1e-9)
+        return max(value, _swept_peak(loop)) if np.isinf(frequency) and len(poles) else value
     W = loop.B @ loop.B.T
     P = (
         scipy.linalg.solve_discrete_lyapunov(loop.A, W)
