@@ -56,8 +56,9 @@ def norm(loop, kind):
     poles = loop.poles()
     assert (abs(poles) < 1).all() if loop.dt else (poles.real < 0).all()
     if kind == "hinf":
-        value, frequency = control.linfnorm(loop, 1e-9)
-        return max(value, _swept_peak(loop)) if np.isinf(frequency) and len(poles) else value
+        value = control.linfnorm(loop, 1e-9)[0]
+        nearly_flat = len(poles) and not loop.dt and value < 1.01 * np.linalg.norm(loop.D, 2)
+        return max(value, _swept_peak(loop)) if nearly_flat else value
     W = loop.B @ loop.B.T
     P = (
         scipy.linalg.solve_discrete_lyapunov(loop.A, W)
