@@ -6,26 +6,23 @@ from dataclasses import replace
 import numpy as np
 
 from designer.cases import Cases
-from designer.design import Candidate, Design
-from designer.goals.poles import STABILITY
+from designer.design import Candidate
 from designer.sensitivity.joint import JointLandscape, neighbourhoods
-from designer.sensitivity.landscape import Landscape, Term, goal_terms, poles_of, speed_terms
+from designer.sensitivity.landscape import Landscape, goal_terms, poles_of, speed_terms
 from designer.sensitivity.neighbourhood import Neighbourhood
-from designer.synthesis.descent import ROOM, Patience, descend
-from designer.synthesis.polish import instability
+from designer.synthesis.descent import Patience, descend
+from designer.synthesis.polish import towards_requirements
+from designer.synthesis.stabilising import stabilise_all
 from designer.tolerances import PROBE_GAIN
 from designer.verdict.box import worst_cases
 from designer.verdict.joint import Joint, aims, minimised, verify_all
-from plants.system import Array
 from solver.monitor import monitor
 
 ROUNDS = 12
 _ROUND = Patience(150, crawl=4e-5)  # before the metric and the bands are renewed
-_STABILISING = Patience(75, 6, 1e-2)
 _STALLED, _SMALL = 3e-5, 30  # a round must gain this share, and more in proportion beyond so many freedoms
 _CAUTIOUS = 0.05  # the reach of a second try
 _HEADROOM = 30.0  # in one round the poles may not run off further than this factor
-_SHIFTS, _RESTRAINT = 40, 0.3  # the most shifted problems on the way to stability; the power of the gain in each
 
 
 def search(
@@ -35,7 +32,7 @@ def search(
     design, current = cases.first, verify_all(cases, start)
     if design.needs_stability and not current.finite:
         monitor().begin("stabilising every case")
-        current = verify_all(cases, _stabilised(cases, start))
+        current = verify_all(cases, stabilise_all(cases, start))
     monitor().begin("meeting the requirements in every case")
     current = _satisfied(cases, current)
     if not current.acceptable or design.objective is None or (current.cost == 0 and design.goals[0].scalable):
@@ -80,20 +77,7 @@ def _landscape(cases: Cases, current: Joint, relaxing: bool) -> Landscape:
 
 
 def _satisfied(cases: Cases, current: Joint) -> Joint:
-    reach, previous = 1.0, np.inf
-    for _ in range(ROUNDS):
-        if current.acceptable or not current.finite or monitor().expired:
-            break
-        landscape = _landscape(cases, current, True)
-        found = descend(landscape, reach, Patience(_ROUND.steps), enough=-ROOM)
-        if (moved := verify_all(cases, landscape.space.candidate(found.last))).finite and found.level < previous:
-            current = moved
-        if not found.level < previous - 1e-3 * max(abs(found.level), 1e-3):
-            if reach < 1:
-                break
-            reach = _CAUTIOUS
-        previous = min(previous, found.level)
-    return current
+    return towards_requirements(current, lambda here: _landscape(cases, here, True), lambda c: verify_all(cases, c))
 
 
 def _polished(cases: Cases, best: Joint, enough: float, rounds: int, iterations: int) -> Joint:
@@ -116,30 +100,3 @@ def _polished(cases: Cases, best: Joint, enough: float, rounds: int, iterations:
                 break
             reach = _CAUTIOUS  # perhaps the first step was too long
     return best
-
-
-def _movable(design: Design, order: int) -> Array:
-    """The states of the loop that are not a filter's."""
-    states = design.plant.at().order
-    return np.append(design.plant.own_states(states), states + np.arange(order))
-
-
-def _stabilised(cases: Cases, candidate: Candidate) -> Candidate:
-    """Through shifted H2 problems, with one shift for all cases. The result may still be unstable."""
-    stalls, before, kept = 0, np.inf, [_movable(design, candidate.controller.order) for design in cases.designs]
-    for _ in range(_SHIFTS):
-        spaces = neighbourhoods(cases, candidate, deflate=False)
-        loops = [[one.loop.keeping(own) for one in space.expansions()] for space, own in zip(spaces, kept)]
-        poles = np.concatenate([loop.poles() for corners in loops for loop in corners])
-        growth, rate = poles.real.max(), float(np.median(np.abs(poles)) or np.abs(poles).max() or 1.0)
-        stalls = 0 if growth < before * (1 - 0.02 * np.sign(before)) - 1e-9 * rate else stalls + 1
-        if growth < -1e-4 * rate or (growth < -1e-6 * rate and stalls) or stalls > 3 or monitor().expired:
-            break
-        shift, parts = growth + max(0.1 * abs(growth), 1e-2 * rate) / 4**stalls, []
-        for space, own, corners in zip(spaces, kept, loops):
-            measure = instability(shift, _RESTRAINT / 2**stalls, own)
-            parts.append(Landscape(space, [Term(STABILITY, i, measure, True) for i in range(len(corners))], False))
-        start = (landscape := JointLandscape(parts)).values(np.zeros(spaces[0].size))
-        found = descend(landscape, 0.3, _STABILISING, -np.inf if start is None else start.max() - 2.5)
-        candidate, before = spaces[0].candidate(found.last), growth
-    return candidate

@@ -1,28 +1,22 @@
-"""Quasi-Newton descent on the closed loop's own norms: to stability, to the requirements, and to a local optimum."""
+"""Quasi-Newton descent on the closed loop's own norms: to the requirements, and to a local optimum."""
+
+from collections.abc import Callable
+from typing import TypeVar
 
 import numpy as np
 
-from designer.analysis.dynamics import Dynamics, lyapunov
 from designer.design import Candidate, Design
-from designer.goals.base import Vicinity
-from designer.goals.covariance import variance_gradient
-from designer.goals.pieces import Measure, Pieces, logarithmic
-from designer.goals.poles import STABILITY, Poles, Region
-from designer.sensitivity.landscape import Landscape, Term, goal_terms, poles_of, speed_terms
+from designer.sensitivity.landscape import Landscape, goal_terms, poles_of, speed_terms
 from designer.sensitivity.neighbourhood import Neighbourhood
 from designer.synthesis.descent import ROOM, Descent, Patience, descend
 from designer.tolerances import LOCAL_ALLOWANCE
 from designer.verdict.evaluation import Verified, references, verify
-from plants.system import Array, System
+from designer.verdict.joint import Joint, minimised
 from solver.monitor import monitor
 
-_RESTRAINT = 0.3  # on the gain while stabilising; on random plants anything from 0.15 to 0.5 does as well
 _ROUND = Patience(100, crawl=4e-5)  # before the metric and the bands are renewed
 _HEAT = Patience(20, 6, 1e-3, 1e-6)  # of a race between starts
 _SATISFYING = Patience(150)
-_STABILISING = Patience(50, 5, 2e-2)
-_PUSHING = Patience(60, 10, 1e-3)
-_PUSHES, _PUSHED = 4, 6  # rounds, and poles
 _SLOWING = Patience(50, 10, 5e-2)
 _ROUNDS = 12
 _STALLED = 3e-5  # a round that gains less than this fraction ends the descent
@@ -33,6 +27,8 @@ _FURTHER = 0.05  # of what a heat has gained: the least that the next is expecte
 _RECALIBRATIONS = 3
 _HEADROOM = 30.0  # in one round the poles may not run off further than this factor beyond their present speed
 _FAST = 10.0  # times the plant's fastest pole: a local optimum with faster ones is tried for slower
+
+_Judged = TypeVar("_Judged", Verified, Joint)
 
 
 def _speeds(space: Neighbourhood) -> tuple[float, float]:
@@ -45,7 +41,7 @@ def _speeds(space: Neighbourhood) -> tuple[float, float]:
 def _landscape(design: Design, current: Verified, relaxing: bool) -> Landscape:
     """With `relaxing`, what is minimised is the largest violation of a requirement."""
     space, aims = Neighbourhood(design, current.candidate), references(design, current)
-    soft = [goal for goal in design.goals if goal is design.objective or design.is_yardstick(goal)]
+    soft = minimised(design)
     if relaxing:
         aims = {goal: value for goal, value in aims.items() if goal not in soft}
     terms = goal_terms(space, aims, list(aims) if relaxing else soft)
@@ -55,14 +51,20 @@ def _landscape(design: Design, current: Verified, relaxing: bool) -> Landscape:
 
 
 def satisfy(design: Design, current: Verified) -> Verified:
+    return towards_requirements(current, lambda here: _landscape(design, here, True), lambda c: verify(design, c))
+
+
+def towards_requirements(
+    current: _Judged, violations: Callable[[_Judged], Landscape], judged: Callable[[Candidate], _Judged]
+) -> _Judged:
     """From a stable loop towards one that meets the requirements."""
     reach, previous = 1.0, np.inf
     for _ in range(_ROUNDS):
-        if all(r.met for r in current.requirements) or not current.finite or monitor().expired:
+        if current.meets_all or not current.finite or monitor().expired:
             break
-        landscape = _landscape(design, current, True)
+        landscape = violations(current)
         found = descend(landscape, reach, _SATISFYING, enough=-ROOM)
-        if (moved := verify(design, landscape.space.candidate(found.last))).finite and found.level < previous:
+        if (moved := judged(landscape.space.candidate(found.last))).finite and found.level < previous:
             current = moved
         if not found.level < previous - 1e-3 * max(abs(found.level), 1e-3):
             if reach < 1:
@@ -162,74 +164,3 @@ def slowed(design: Design, best: Verified, ceiling: float) -> Verified:
 
 def allowed(cost: float) -> float:
     return cost + LOCAL_ALLOWANCE * abs(cost)
-
-
-def instability(shift: float, restraint: float, kept: Array) -> Measure:
-    """A smooth stand-in for the fastest growth: the H2 norm of the loop once `shift` has been added to every decay.
-
-    That alone is often least at infinite gain, so it is multiplied by the size of A to the power 2 `restraint`.
-    """
-
-    def measure(whole: System, dynamics: Dynamics) -> Pieces:
-        s, I = whole.keeping(kept), np.eye(len(kept))
-        shrink = 1.0 if s.dt is None else np.exp(-shift * s.dt)
-        damped = System(s.A - shift * I if s.dt is None else shrink * s.A, I, I, 0 * I, s.dt)
-        if damped.poles().real.max() >= 0:
-            raise np.linalg.LinAlgError("unstable beyond the shift")
-        P = lyapunov(damped.A, I, s.dt)
-        size = np.sum(damped.A**2) + (s.dt is not None)
-
-        def slope(_: int) -> np.ndarray:
-            own = variance_gradient(damped, Dynamics(damped.A, s.dt), P, I)[: s.order, : s.order]
-            gradient = np.zeros(whole.A.shape)
-            gradient[np.ix_(kept, kept)] = (
-                shrink * size**restraint * (own + 2 * restraint * np.trace(P) / size * damped.A)
-            )
-            return gradient
-
-        return logarithmic(np.array([np.trace(P) * size**restraint]), np.ones(1), slope)
-
-    return measure
-
-
-def stabilise(design: Design, candidate: Candidate) -> Candidate:
-    """Push the poles left through a sequence of shifted H2 problems, each smooth. The result may still be unstable."""
-    stalls, before, order = 0, np.inf, design.plant.at().order
-    kept = np.append(design.plant.own_states(order), order + np.arange(candidate.controller.order))  # not the filters
-    for _ in range(40):
-        space = Neighbourhood(design, candidate, deflate=False)
-        poles = np.concatenate([expansion.loop.keeping(kept).poles() for expansion in space.expansions()])
-        growth, rate = poles.real.max(), float(np.median(np.abs(poles)) or np.abs(poles).max() or 1.0)
-        stalls = 0 if growth < before * (1 - 0.02 * np.sign(before)) - 1e-9 * rate else stalls + 1
-        if growth < -1e-4 * rate or (growth < -1e-6 * rate and stalls) or stalls > 3 or monitor().expired:
-            break
-        shift = growth + max(0.1 * abs(growth), 1e-2 * rate) / 4**stalls
-        measure = instability(shift, _RESTRAINT / 2**stalls, kept)
-        terms = [Term(STABILITY, corner, measure, True) for corner in range(len(design.corners()))]
-        landscape = Landscape(space, terms, needs_stability=False)
-        start = landscape.values(np.zeros(space.size))
-        found = descend(landscape, 0.3, _STABILISING, -np.inf if start is None else start.max() - 2.5)
-        candidate, before = space.candidate(found.last), growth
-    return candidate
-
-
-def push_poles(design: Design, candidate: Candidate) -> Candidate | None:
-    """A stable loop by lowering the fastest growth itself. That is not smooth, and fails where `stabilise` does not;
-    but it is cheap, and it finds narrow regions that the smooth stand-in passes by."""
-    before, order = np.inf, design.plant.at().order
-    ignored = tuple(np.delete(np.arange(order), design.plant.own_states(order)).tolist())
-    for _ in range(_PUSHES):
-        space = Neighbourhood(design, candidate, deflate=False)
-        loops = [expansion.loop for expansion in space.expansions()]
-        rate = float(np.median(np.abs(loops[0].poles()))) or 1.0
-        goal = Poles(region=Region(), ignored=ignored, followed=_PUSHED)
-        measures = [goal.measure(Vicinity(loop, np.zeros(0), rate, None)) for loop in loops]
-        terms = [Term(STABILITY, corner, measure, True) for corner, measure in enumerate(measures)]
-        found = descend(Landscape(space, terms, needs_stability=False), 1.0, _PUSHING, enough=-1e-2)
-        candidate = space.candidate(found.last)
-        if found.level < -1e-6:
-            return candidate
-        if not found.level * rate < 0.8 * before or monitor().expired:
-            break
-        before = found.level * rate
-    return None

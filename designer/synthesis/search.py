@@ -7,7 +7,7 @@ import numpy as np
 
 from designer.design import Candidate, Design
 from designer.sensitivity.neighbourhood import Neighbourhood
-from designer.synthesis import polish, redesign, subproblem
+from designer.synthesis import polish, redesign, stabilising, subproblem
 from designer.tolerances import NEGLIGIBLE, PROBE_GAIN
 from designer.verdict.evaluation import Verified, verify
 from solver.convexify.iteration import descend
@@ -45,7 +45,7 @@ def feasible(design: Design, candidate: Candidate) -> Verified:
     current = verify(design, candidate)
     if design.needs_stability and not (current.finite and _clear_of_the_axis(design, current)):
         monitor().begin("stabilising")
-        steadier = verify(design, polish.stabilise(design, candidate))
+        steadier = verify(design, stabilising.stabilise(design, candidate))
         current = steadier if steadier.finite or not current.finite else current
     if current.finite and not current.acceptable:
         monitor().begin("meeting the requirements")

@@ -11,7 +11,7 @@ from designer.controllers.base import Form, Model
 from designer.design import Candidate, Design
 from designer.loop import loop_of
 from designer.sensitivity.neighbourhood import Neighbourhood
-from designer.synthesis import placement, polish
+from designer.synthesis import placement, stabilising
 from designer.synthesis.convex import sketch, synthesise
 from designer.synthesis.scaling import scale
 from designer.synthesis.trail import plain_design
@@ -98,7 +98,7 @@ def steadied(design: Design, tried: Sequence[Candidate]) -> list[Candidate]:
     gains = (size * random.standard_normal(space.gains) for size in _SIZES)
     for start in [*tried[:2], *(space.candidate(np.pad(one, (0, len(design.tuned)))) for one in gains)]:
         with suppress(np.linalg.LinAlgError):
-            found += filter(None, [polish.push_poles(design, start)])
+            found += filter(None, [stabilising.push_poles(design, start)])
         if len(found) == _STEADIED or monitor().expired:
             break
     return found

@@ -53,9 +53,13 @@ class Verified:
         return self.stable and all(np.isfinite(a.achieved).all() for a in self.assessments)
 
     @property
+    def meets_all(self) -> bool:
+        return all(requirement.met for requirement in self.requirements)
+
+    @property
     def acceptable(self) -> bool:
         finite = self.objective is None or np.isfinite(self.objective)
-        return self.stable and not self.doubted and finite and all(requirement.met for requirement in self.requirements)
+        return self.stable and not self.doubted and finite and self.meets_all
 
     @property
     def cost(self) -> float:

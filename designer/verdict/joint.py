@@ -31,6 +31,10 @@ class Joint:
         return all(part.finite for part in self.parts)
 
     @property
+    def meets_all(self) -> bool:
+        return all(part.meets_all for part in self.parts)
+
+    @property
     def acceptable(self) -> bool:
         return all(part.acceptable for part in self.parts)
 

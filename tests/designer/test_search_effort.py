@@ -7,7 +7,7 @@ from pytest import approx
 import designer
 from benchmarks import bfgs, full_order
 from designer.analysis.summits import parabolic_tops
-from designer.synthesis import polish
+from designer.synthesis import stabilising
 from tests.support import oracles
 
 STATIC = {"controller": {"structure": "static-output-feedback"}, "minimize": {"kind": "hinf", "to": "z"}}
@@ -31,7 +31,7 @@ def test_the_race_does_as_well_as_plain_bfgs(seed):
 
 
 def test_the_poles_are_pushed_where_no_start_is_stabilised(monkeypatch):
-    monkeypatch.setattr(polish, "stabilise", lambda design, candidate: design.idle())
+    monkeypatch.setattr(stabilising, "stabilise", lambda design, candidate: design.idle())
     monkeypatch.setattr("designer.synthesis.starts.models", lambda design: [])
     assert designer.run(STATIC | {"plant": {"model": "state-space", **planted(0)}}).status in ("local", "optimal")
 
