@@ -14,6 +14,7 @@ from plants.system import System
 from plants.taps import repeating
 
 RECEIVED, ADDED = "control received", "control added"
+PRODUCED, JOINED = "output produced", "output added"
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +40,28 @@ def with_control_ports(plant: Plant) -> Plant:
     tapped = repeating(plant, plant.controls, RECEIVED)
     wider = rebuilt(tapped, _doubled, list(plant.controls), [*plant.commands, *tapped.outputs.groups[RECEIVED]])
     return replace(wider, inputs=plant.inputs.adding(ADDED, "", len(plant.controls)))
+
+
+def _branched(build: Build, y: list[int], errors: list[int], values: Parameters) -> Descriptor:
+    P = build(values)
+    rows, each = [*range(len(P.D)), *y], np.eye(len(P.D) + len(y))
+    return replace(
+        P,
+        B=np.pad(P.B, ((0, 0), (0, len(y)))),
+        F=P.F[rows],
+        C=P.C[rows],
+        D=np.hstack([P.D[rows], each[:, y] - each[:, errors]]),
+    )
+
+
+def with_output_ports(plant: Plant) -> Plant:
+    """The textbook's loop with y as G produces it, and inputs that add to y, and so take from the error."""
+    y, errors = (list(plant.outputs.groups[name]) for name in ("y", "error"))
+    return replace(
+        rebuilt(plant, _branched, y, errors),
+        inputs=plant.inputs.adding(JOINED, "", len(y)),
+        outputs=plant.outputs.adding(PRODUCED, "", len(y)),
+    )
 
 
 def perturbed(loop: Linear, ports: Sequence[Port], blocks: Sequence[System]) -> Linear:

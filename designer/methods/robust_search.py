@@ -29,6 +29,7 @@ from solver.monitor import monitor
 
 _ROUNDS = 5  # of descent, for the best start
 _NEAR = 1.15  # a reduced controller within this factor of the D-K one is tuned in its place
+_HIGHER = 2  # further orders that are tuned if that one stays behind it
 _FEW_STATES = 4  # a stated order up to this also starts from nominal designs, as a reduction says little of it
 _WORTHWHILE = 0.02  # of the objective: a larger order that gains less ends the growth
 _COUPLINGS, _HARM = 0.05 / 4.0 ** np.arange(7), 1.2  # of further states, in the neighbourhood's units; on the cost
@@ -122,15 +123,21 @@ def _from_iteration(whole: Design) -> list[Tuned]:
         return []
     design, structure = heeding(whole), whole.controller
     works, fails = min(step.candidate.controller.order, structure.order), structure.least_order - 1
-    works = max(works, structure.least_order) if structure.may_shrink else structure.order
+    top = works = max(works, structure.least_order) if structure.may_shrink else structure.order
     start, full = _most_promising(_of_order(design, works), step.reductions(works), whole.start)
     while structure.may_shrink and works - fails > 1 and np.isfinite(full) and not monitor().expired:
         order = (works + fails) // 2
         point, promise = _most_promising(_of_order(design, order), step.reductions(order), whole.start)
         start, fails, works = (point, fails, order) if promise <= _NEAR * full else (start, order, works)
-    design = _of_order(design, works)
-    monitor().begin(f"tuning at order {works}")
-    return [tuned(whole, design, starts.coupled(design, start, np.random.default_rng(whole.settings.seed)), _ROUNDS)]
+    found, random = list[Tuned](), np.random.default_rng(whole.settings.seed)
+    for order in range(works, min(works + _HIGHER, top) + 1):  # until tuning has made up for the reduction
+        monitor().begin(f"tuning at order {order}")
+        own = _of_order(design, order)
+        start = _most_promising(own, step.reductions(order), whole.start)[0] if found else start
+        found.append(tuned(whole, own, starts.coupled(own, start, random), _ROUNDS))
+        if found[-1].cost <= full or not found[-1].whole or whole.objective is None or monitor().expired:
+            break
+    return [min(found, key=lambda one: one.cost)]
 
 
 def _nominal(design: Design) -> Design:

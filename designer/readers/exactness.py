@@ -14,6 +14,8 @@ from plants.system import System
 
 _AFFINE = 1e-7  # relative
 
+_SLOW_POLE = "give the weight a slow pole in place of its integrator, as in 1/(s + 1e-6)"
+
 
 def uncancelled(design: Design, sensors: tuple[int, ...], controller: System) -> list[Goal]:
     """The goals whose integrators this controller leaves, whatever its gain."""
@@ -37,7 +39,10 @@ def check_exactness(design: Design, places: dict[Goal, Place], root: Place) -> N
             (place / "kind").error(f'{cause}, so this cannot be checked; limit a "step" response or a "hinf" gain')
         if design.uncertain and goal is not design.objective and (goal.integrates or not goal.provable):
             what = "an integrating weight" if goal.integrates else f"a {goal.title}"
-            place.error(f"{what} cannot be guaranteed over the ranges under [uncertain]; remove one of the two")
+            remedy = _SLOW_POLE if goal.integrates else "remove one of the two"
+            place.error(f"{what} cannot be guaranteed over the ranges under [uncertain]; {remedy}")
+        elif design.uncertain and goal.integrates:
+            place.warn(f"with an integrating weight this is the worst value found, and is not guaranteed; {_SLOW_POLE}")
     if design.uncertain and plant.dead_times:
         (root / "uncertain").error(
             "a loop with dead time cannot be guaranteed over a range; use a discrete plant, with whole samples of delay"

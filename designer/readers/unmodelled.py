@@ -17,7 +17,7 @@ from designer.verdict.covered import covers
 from plants.filters import Block, attached
 from plants.plant import Plant
 from plants.system import System
-from plants.unmodelled import ADDED, RECEIVED, Port, with_control_ports
+from plants.unmodelled import ADDED, JOINED, PRODUCED, RECEIVED, Port, with_control_ports, with_output_ports
 
 MAX_PORTS, MAX_WEIGHT_ORDER, MAX_PARAMETERS = 12, 10, 20
 Entries = dict[str, dict[str, Any]]
@@ -37,33 +37,40 @@ def _controls(plant: Plant, name: str) -> list[int]:
     return [plant.controls.index(column) for column in columns] if set(columns) <= set(plant.controls) else []
 
 
+def _outputs(plant: Plant, name: str) -> list[int]:
+    """By their position in the y of the textbook's loop."""
+    y, rows = plant.outputs.groups["y"] if plant.sensor == "error" else (), plant.outputs.find(name) or ()
+    return [y.index(row) for row in rows] if set(rows) <= set(y) else []
+
+
 def opened(plant: Plant, entries: Entries) -> Plant:
     """Before any signal is defined or any delay is added, so that Δ acts on what the plant receives."""
+    plant = with_output_ports(plant) if any(_outputs(plant, name) for name in entries) else plant
     return with_control_ports(plant) if any(_controls(plant, name) for name in entries) else plant
 
 
 def on_sensors(plant: Plant, entries: Entries) -> bool:
-    return any(not _controls(plant, name) for name in entries)
+    return any(not _controls(plant, name) and not _outputs(plant, name) for name in entries)
 
 
-def _sites(sensing: Sensing, name: str) -> list[tuple[str, int, int, float]]:
-    """For each component: its name, the row that Δ multiplies, the column that it adds to, and the sign of that."""
+def _sites(sensing: Sensing, name: str) -> list[tuple[str, int, int]]:
+    """For each component: its name, the row that Δ multiplies, and the column that it adds to."""
     plant, measured = sensing.plant, sensing.measured
     inputs, outputs = plant.inputs, plant.outputs
     if " " not in name and (controls := _controls(plant, name)):
         names = inputs.names(plant.controls)
-        return [(names[i], outputs.groups[RECEIVED][i], inputs.groups[ADDED][i], 1.0) for i in controls]
+        return [(names[i], outputs.groups[RECEIVED][i], inputs.groups[ADDED][i]) for i in controls]
+    if own := _outputs(plant, name):
+        names = outputs.names(outputs.groups["y"])
+        return [(names[i], outputs.groups[PRODUCED][i], inputs.groups[JOINED][i]) for i in own]
     noise = inputs.groups.get("sensor") or inputs.groups.get(PROBE, ())
-    reads = {row: (column, 1.0) for row, column in zip(measured, noise)}
-    if plant.sensor == "error":  # the textbook's loop measures y, and takes it from the reference
-        pairs = zip(outputs.groups["y"], outputs.groups["error"])
-        reads = {y: (reads[error][0], -1.0) for y, error in pairs if error in reads} | reads
+    reads = dict(zip(measured, noise))
     rows = () if " " in name else outputs.find(name) or ()
     if rows and set(rows) <= reads.keys():
-        return [(outputs.components[row], row, *reads[row]) for row in rows]
+        return [(outputs.components[row], row, reads[row]) for row in rows]
     if name in plant.parameters:
         raise ReadError("relative is for a control or a sensor; give a parameter { scale = [0.5, 2] } or a range")
-    known = [*inputs.names(plant.controls), *outputs.names(list(reads))]
+    known = [*inputs.names(plant.controls), *["y"] * (plant.sensor == "error"), *outputs.names(list(reads))]
     if rows:
         raise ReadError(f"it is not a control, and not all of it is fed back; choose from {', '.join(known[:12])}")
     raise ReadError(f"there is no control or sensor {quoted(name)}; {suggestion(name, known)}")
@@ -104,11 +111,10 @@ def read_ports(
                 (place / name).warn(f"{name}_integral is a sensor of its own, and is exact unless it is named here too")
             with (place / name / "relative").trying():
                 weights = [_weight(raw, transfers) for raw in (raws if isinstance(raws, list) else [raws] * len(sites))]
-                for (own, row, column, sign), (W, text) in zip(sites, weights):
+                for (own, row, column), (W, text) in zip(sites, weights):
                     if own in ports:
                         raise ReadError(f"{own} has unmodelled dynamics already; name it once")
-                    block = Block(replace(W, C=sign * W.C, D=sign * W.D))
-                    plant = attached(plant, block, [row], (), hidden := f"unmodelled {own}")
+                    plant = attached(plant, Block(W), [row], (), hidden := f"unmodelled {own}")
                     ports[own] = Port(own, plant.outputs.groups[hidden][0], column, W, text)
     return plant, tuple(ports.values())
 
@@ -116,6 +122,7 @@ def read_ports(
 def with_unmodelled(design: Design, ports: tuple[Port, ...], places: dict[Goal, Place], root: Place) -> Design:
     """With each goal over every plant. `places` is brought up to date."""
     changed = {goal: over(goal, ports) or goal if ports else goal for goal in places}
+    in_plant = [column for name in (ADDED, JOINED) for column in design.plant.inputs.groups.get(name, ())]
     for goal, new in changed.items():
         place = places[new] = places.pop(goal)
         if isinstance(goal, Mu) and not ports:
@@ -129,7 +136,7 @@ def with_unmodelled(design: Design, ports: tuple[Port, ...], places: dict[Goal, 
             )
         elif isinstance(new, WorstPeak) and len(new.rows) > 1:
             (place / "to").error("under unmodelled dynamics a peak is of one signal; give each its own requirement")
-        elif goal.integrates and any(port.column not in design.plant.inputs.groups.get(ADDED, ()) for port in ports):
+        elif goal.integrates and any(port.column not in in_plant for port in ports):
             place.error("an integrating weight cannot stand beside an uncertain sensor; write it as in 1/(s + 0.001)")
     if not ports:
         return design

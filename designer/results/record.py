@@ -26,7 +26,7 @@ def record_of(run: Run) -> Record:
     effort = run.effort
     counts = {"newton": effort.newton_steps, "convexifying": effort.subproblems}
     tail = {"warnings": list(run.warnings) or None, "iterations": counts, "seconds": {"solve": effort.seconds}}
-    if isinstance(run, DesignRun) and run.verdict.verified is not None:
+    if isinstance(run, DesignRun):
         tail["input"] = input_record(run.source)
     return plain({"format": FORMAT} | body | tail)
 

@@ -22,7 +22,7 @@ from solver.monitor import monitor
 _QUICK_UP_TO = 14  # states for which an unrestricted design is worth solving by inequalities, merely as a start
 _SIZES = (1.0, 10.0, 100.0, 3.0, 30.0, 0.3) * 2  # of seeded gains, in the neighbourhood's units
 _STEADIED = 2  # stable starts are enough
-_COUPLING = 0.05  # given to a state that nothing feeds or nothing reads, in the neighbourhood's units
+_COUPLINGS = 0.05 / 10.0 ** np.arange(7)  # in the neighbourhood's units; the first that keeps the loop stable is taken
 
 
 def model_of(design: Design, wide: Design, candidate: Candidate, form: Form) -> Model:
@@ -62,7 +62,10 @@ def coupled(design: Design, point: Candidate, random: np.random.Generator) -> Ca
     if (point.controller.B.any(axis=1) & point.controller.C.any(axis=0)).all():
         return point
     space = Neighbourhood(design, point)
-    return space.candidate(np.pad(_COUPLING * random.standard_normal(space.gains), (0, len(design.tuned))))
+    push = np.pad(random.standard_normal(space.gains), (0, len(design.tuned)))
+    trials = [space.candidate(size * push) for size in _COUPLINGS]
+    # Such states' own poles change nothing yet, so a slight step in the neighbourhood's units can send those far.
+    return next((one for one in trials if loop_of(design, one).poles().real.max() < 0), trials[0])
 
 
 def promise(design: Design, candidate: Candidate) -> float:

@@ -19,6 +19,7 @@ from designer.goals.worst import Worst, WorstCovariance, WorstGain, over, robust
 from designer.loop import closed, true_loop
 from designer.tolerances import PROOF_MARGIN
 from designer.verdict.evaluation import Assessment, Verified
+from designer.verdict.perturbations import worst_perturbation
 from plants.exact import Linear
 from plants.system import Array, System
 from solver.monitor import monitor
@@ -73,6 +74,13 @@ def instability(design: Design, verified: Verified) -> float:
     """The peak μ of the unmodelled dynamics alone, at the parameters where each goal is worst."""
     goal, places = robust_stability(design.unmodelled), {tuple(a.where.items()) for a in verified.assessments}
     return max(float(goal.value(true_loop(design, verified.candidate, dict(at)))[0]) for at in places or [()])
+
+
+def can_be_unstable(design: Design, verified: Verified) -> bool:
+    """Whether some Δ of gain at most one was found that makes the true loop unstable."""
+    goal, places = robust_stability(design.unmodelled), {tuple(a.where.items()) for a in verified.assessments}
+    found = (worst_perturbation(goal, true_loop(design, verified.candidate, dict(at))) for at in places or [()])
+    return any(one and one.unstable and max(abs(block.gain) for block in one.blocks) <= 1 for one in found)
 
 
 def covers(goal: Goal) -> bool:

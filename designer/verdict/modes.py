@@ -37,6 +37,7 @@ def offended(design: Design, mode: FixedMode) -> tuple[Goal, ...] | None:
     residual = np.linalg.norm(mode.vector @ np.hstack([A - mode.eigenvalue * np.eye(len(A)), B]))
     # A transfer function hides no mode, so one that is hidden in its realisation shows only rounding.
     realised = design.model == "transfer-function" and not design.plant.integrals and not design.plant.inner
+    realised = realised and bool(B.any())  # unless every actuator has failed
     if design.plant.dead_times or (
         realised and (mode.seen or len(design.sensors) >= len(design.plant.inputs.groups["reference"]))
     ):

@@ -122,9 +122,10 @@ class ScheduleJudge:
                 )
         remedy = "Narrow the ranges" + ", or give each parameter a rate" * (not all(self.problem.bounded))
         if self.nearest is None:
+            sensors = ", or add sensors" * (self.problem.design.form != "state")
             message = "No controller could be proved stable while the parameters move, with any region for its poles"
             message = message.partition(", with")[0] if self._has_no_region else message
-            return Verdict("not-found", f"{message}; that does not prove there is none. {remedy}, or add sensors.")
+            return Verdict("not-found", f"{message}; that does not prove there is none. {remedy}{sensors}.")
         goals = tuple(r.goal for r in self.nearest.verified.requirements if not r.met)
         names = " and ".join(f'"{goal.name}"' for goal in goals)
         message = f"No controller could be guaranteed to meet {names}; that does not prove there is none."

@@ -1,17 +1,21 @@
 """What the judge says: for each finding a message, and a line on the evidence."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from designer.design import Design
+from designer.analysis.dead_time import is_stable
+from designer.design import Candidate, Design
 from designer.goals import Goal
 from designer.goals.base import rounded_up
+from designer.loop import true_loop
 from designer.tolerances import NEGLIGIBLE, PROBE_GAIN
 from designer.verdict import covered, modes
 from designer.verdict.evaluation import Verified
 from designer.verdict.evidence import FixedMode, Setback
+from plants.plant import Parameters
 from reports.text import percent
 
 
@@ -19,6 +23,8 @@ class Words(NamedTuple):
     message: str
     evidence: str
 
+
+_WEAKER = (0.75, 0.5, 0.25, 0.1)  # factors that are tried on a controller whose loop is unstable
 
 ANALYSIS = "Analysis only: there is nothing to design."
 NOT_COMPUTED = (
@@ -39,12 +45,12 @@ def _named(goals: Sequence[Goal]) -> str:
     return " and ".join(f'"{goal.name}"' for goal in goals) + " together" * (len(goals) > 1)
 
 
-def _recomputed(design: Design) -> str:
+def _recomputed(design: Design, proved: bool = True) -> str:
     delay = ", with the exact delay" * bool(design.plant.dead_times or any(goal.echoes for goal in design.goals))
     delay += ", between the samples too" * bool(design.sampling)
     box = ", and each requirement was proved over the whole box" * bool(design.uncertain and design.requirements)
-    box += ". The guarantees hold at every frequency, for all the unmodelled dynamics" * bool(design.unmodelled)
-    return f"Every figure was recomputed on the true {'loop' if design.controlled else 'plant'}{delay}{box}."
+    box += ". What is guaranteed holds at every frequency" * bool(design.unmodelled)
+    return f"Every figure was recomputed on the true {'loop' if design.controlled else 'plant'}{delay}{box * proved}."
 
 
 def _singular(design: Design) -> str:
@@ -166,21 +172,23 @@ def empty_region(goals: Sequence[Goal]) -> Words:
     return Words(message, "The regions have no point in common.")
 
 
+def _at(parameters: Parameters) -> str:
+    return " at " * bool(parameters) + ", ".join(f"{name} = {value:.6g}" for name, value in parameters.items())
+
+
 def failing_plant(design: Design, plant: Verified, failed: Sequence[Goal]) -> Words:
     if design.controlled:
         return _failing_loop(design, plant, failed)
     cause = "" if plant.finite else "The plant is unstable, so its norms are infinite. "
     failing = f"The plant as it stands does not meet {_named(failed).removesuffix(' together')}. " if failed else ""
     where = next((r.where for r in plant.requirements if r.goal in failed), {})
-    at = ", ".join(f"{name} = {value:.6g}" for name, value in where.items())
-    evidence = f"The goals were computed on the true plant{f' at {at}' * bool(at)}."
+    evidence = f"The goals were computed on the true plant{_at(where)}."
     return Words(f"{cause}{failing}Add a controller, or parameters under [tune].", evidence)
 
 
 def _failing_loop(design: Design, loop: Verified, failed: Sequence[Goal]) -> Words:
     if not loop.stable:
-        cause = "The given controller does not stabilise the plant. Check its sign: u = +K y, for y its sensors."
-        cause += " On a structure, a high mode may be the cause." * (design.plant.nodes is not None)
+        cause = _unstable_loop(design, loop)
     elif any(a.perturbation and a.perturbation.unstable and np.isinf(a.witnessed).all() for a in loop.assessments):
         cause = "The given controller is not robustly stable: the unmodelled dynamics in the result make it unstable."
     elif not loop.finite:
@@ -190,8 +198,29 @@ def _failing_loop(design: Design, loop: Verified, failed: Sequence[Goal]) -> Wor
             "what the loop leaves in steady state, or white noise passes straight through."
         )
     else:
-        cause = f"The given controller does not meet {_named(failed).removesuffix(' together')}."
-    return Words(f"{cause} To have it improved, put its parameters under [tune].", _recomputed(design))
+        where = next((r.where for r in loop.requirements if r.goal in failed), {})
+        cause = f"The given controller does not meet {_named(failed).removesuffix(' together')}{_at(where)}."
+        cause = " ".join([cause, *unstable_plants(design, loop)])
+    return Words(f"{cause} To have it improved, put its parameters under [tune].", _recomputed(design, proved=False))
+
+
+def _unstable_loop(design: Design, loop: Verified) -> str:
+    def holds(candidate: Candidate, at: Parameters) -> bool:
+        try:
+            return is_stable(true_loop(design, candidate, at))
+        except (np.linalg.LinAlgError, ValueError):  # the loop has no solution at infinite frequency
+            return False
+
+    if design.uncertain and holds(loop.candidate, {}):
+        where = next((point for point in loop.points if not holds(loop.candidate, point)), {})
+        return f"The given controller stabilises the nominal plant, but not the plant{_at(where)}."
+    K, hint = loop.candidate.controller, "Check its sign: u = +K y, for y its sensors."
+    for factor in _WEAKER:
+        if holds(replace(loop.candidate, controller=replace(K, C=factor * K.C, D=factor * K.D)), {}):
+            hint = f"It does with {factor:g} of its gain. {hint}"
+            break
+    high_mode = " On a structure, a high mode may be the cause." * (design.plant.nodes is not None)
+    return f"The given controller does not stabilise the plant. {hint}{high_mode}"
 
 
 def unproved(plant: Verified) -> str:
@@ -206,9 +235,10 @@ def unstable_plants(design: Design, best: Verified) -> list[str]:
         return []
     if (size := covered.instability(design, best)) < 1:
         return []
+    found = covered.can_be_unstable(design, best)
     return [
-        f"The loop is not shown to be robustly stable: it is sure to bear only {percent(1 / size)} of the unmodelled "
-        'dynamics. A goal of kind "hinf" in place of "mu" holds for all of them.'
+        f"The loop is {'not' if found else 'not shown to be'} robustly stable: it is sure to bear only "
+        f'{percent(1 / size)} of the unmodelled dynamics. A goal of kind "hinf" in place of "mu" holds for all of them.'
     ]
 
 

@@ -43,9 +43,32 @@ def test_hinf_is_the_worst_gain(delay):
     assert result["robustness"]["goals"][0]["attained"] == approx(true, rel=1e-3)
 
 
-def test_a_sensor_of_y_leaves_the_true_error_to_the_goal():
-    tables = loop(PLANT, controller=PI, uncertain={"y": {"relative": 0.1}}, minimize=hinf("error", band=[0, 1e-4]))
-    assert designer.run(tables).objective == approx(1 / 0.9 - 1, rel=1e-2)
+@pytest.mark.parametrize("delay", [0, 0.1])
+@pytest.mark.parametrize("signal", ["y", "error"])
+def test_in_one_loop_the_output_is_as_uncertain_as_the_input(signal, delay):
+    plant = f"exp(-{delay}*s) * {PLANT}" if delay else PLANT
+    result = designer.run(loop(plant, controller=PI, uncertain={signal: WEIGHT}, minimize=hinf(ERROR)))
+    assert result.objective == approx(worst_gain(G * K * np.exp(-delay * S)).max(), rel=1e-4)
+
+
+def test_tuning_goes_to_a_higher_order_if_it_stays_behind_the_iteration():
+    tables = loop(
+        "2*exp(-0.04*s)/(s - 2)",
+        controller={"structure": "output-feedback"},
+        uncertain={"y": {"relative": "0.25*(0.5*s + 1)/(s/32 + 1)"}},
+        minimize=hinf({"error": "(0.25*s + 0.6)/(s + 0.006)"}) | {"kind": "mu"},
+    )
+    assert designer.run(tables).objective < 0.95  # order 1 cannot go below 1.02
+
+
+def test_a_failing_loop_says_where_it_fails_and_claims_no_proof():
+    ranged = {"parameters": {"k": 1}, "uncertain": {"k": {"range": [0.5, 5]}}}
+    result = designer.run(loop("k/(s + 1)^3", controller=given("2")) | ranged)  # stable for k below 4
+    assert "stabilises the nominal plant, but not the plant at k = 5" in result.message
+    assert "proved" not in result["evidence"]
+    limited = [hinf(ERROR) | {"kind": "mu", "below": 1}]
+    result = designer.run(loop(PLANT, controller=PI, uncertain={"u": {"relative": 2}}, require=limited))
+    assert "The loop is not robustly stable" in result.message and "guaranteed" not in result["evidence"]
 
 
 def test_the_report_names_what_matters_most():
