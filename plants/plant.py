@@ -159,6 +159,13 @@ class Plant:
     def at(self, values: Parameters | None = None) -> System:
         return self.descriptor(values).explicit(self.dt)
 
+    @property
+    def runs_away(self) -> bool:
+        """Whether a mode grows, at the nominal parameters and by more than rounding moves a repeated pole."""
+        poles = self.at().poles()
+        poles = poles[np.isfinite(poles)]
+        return bool((poles.real > 1e-4 * np.abs(poles).max(initial=0.0)).any())
+
     def truly(self, values: Parameters | None = None) -> Linear:
         if self.is_rational:
             return self.at(values)

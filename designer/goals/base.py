@@ -284,7 +284,8 @@ class Goal:
         """Its limit times this factor, for a message."""
         assert self.limit is not None
         numbers = [f"{rounded_up(value):.4g}" for value in factor * self.limit]
-        return "below " + (numbers[0] if len(set(numbers)) == 1 else f"[{', '.join(numbers)}]")
+        listed = numbers[0] if len(set(numbers)) == 1 else f"[{', '.join(numbers)}]"
+        return f"below {listed} {self.unit}".rstrip()
 
     def figures(self, outputs: Sequence[str]) -> list[Figure]:
         """The components that have a limit. `outputs` names the plant's."""

@@ -10,6 +10,7 @@ from designer.errors import InputError, ReadError
 from designer.readers.kinds import read_source
 from designer.results.inputs import source_in
 from designer.results.plain import Record
+from designer.results.record import SOLVED
 from designer.results.result import controller_in
 from designer.schedule import Scheduled
 from designer.verdict.evaluation import verify
@@ -19,7 +20,9 @@ _AGREES = 1e-3  # with the figures that the result states
 
 def rebuilt(record: Record) -> tuple[Design, Candidate]:
     """Raises `ReadError`, with the reason, unless the loop that is built has the figures of the result."""
-    if "input" not in record and not {"controller", "parameters"} <= record.keys():
+    judged = any("achieved" in goal for goal in (record.get("objective", {}), *record.get("requirements", ())))
+    passive = "input" in record and (judged or record.get("status") in SOLVED)
+    if not passive and not {"controller", "parameters"} <= record.keys():
         raise ReadError("it holds no design that can be built again")
     try:
         design = read_source(source_in(record))[0]

@@ -42,7 +42,12 @@ def _cut(rows: list[Row]) -> list[Row]:
 
 
 def _statuses(records: Records) -> Row:
-    return ["status", *(Cell(one["status"], "good" if succeeded(one) else "bad") for one in records.values())]
+    def cell(record: Record) -> Cell:
+        if succeeded(record) and record.get("margins", {}).get("fragile"):
+            return Cell(f"{record['status']}, but fragile", "caution")
+        return Cell(record["status"], "good" if succeeded(record) else "bad")
+
+    return ["status", *map(cell, records.values())]
 
 
 def _goals(records: Records) -> Iterator[Row]:

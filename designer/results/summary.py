@@ -86,15 +86,15 @@ def _objective(record: Record) -> list[str]:
     return [
         f"objective {_values(objective['achieved'])}"
         + f"  ({beside})" * bool(beside)
-        + _as_rms(lines_of(record)[0], "  ")
+        + _in_handy_units(lines_of(record)[0], "  ")
     ]
 
 
-def _as_rms(line: Line, gap: str = "") -> str:
-    """Beside a variance, which is shown as the file states it."""
-    if not line.quantity.rooted or not line.is_known:
+def _in_handy_units(line: Line, gap: str = "") -> str:
+    """With its unit, beside a figure in SI units; a variance by its root."""
+    if not line.quantity.unit or line.is_part or not line.is_known:
         return ""
-    return f"{gap}{line.quantity.scale(line.achieved).amount(line.achieved)} RMS"
+    return f"{gap}{line.quantity.scale(line.achieved).amount(line.achieved)}{' RMS' * line.quantity.rooted}"
 
 
 def _requirements(record: Record) -> list[str]:
@@ -109,7 +109,7 @@ def _requirements(record: Record) -> list[str]:
                 _values(achieved),
                 _values(limit),
                 "met" if r["met"] else "NOT MET" if achieved is not None else "-",
-                _as_rms(lines_of({"requirements": [r]})[0]),
+                _in_handy_units(lines_of({"requirements": [r]})[0]),
             ]
         )
     return table([["requirement", "achieved", "limit", "", ""], *rows]) if rows else []

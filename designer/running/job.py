@@ -222,8 +222,15 @@ def _design_run(
 
 
 def _passive(design: Design) -> tuple[Array, ...]:
-    plant = design.plant.truly()
-    return tuple(goal.value(plant, hidden_modes=True) for goal in design.goals)
+    """A plant that runs away has no norm, even on a path that does not stir it."""
+    plant, runs_away = (
+        design.plant.truly(),
+        design.controlled and design.controller.closes_loop and design.plant.runs_away,
+    )
+    return tuple(
+        np.full(goal.components, np.inf) if runs_away and goal.needs_stability else goal.value(plant, hidden_modes=True)
+        for goal in design.goals
+    )
 
 
 def _cases_run(

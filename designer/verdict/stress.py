@@ -19,7 +19,7 @@ from plants.taps import before_controls
 
 FARTHEST = 4.0  # the factor, either way, at which the test ends
 _STEPS = np.array([0.004, 0.03, 0.1, 0.2, 0.35, 0.6, 1.0])  # of the way there
-_HALVINGS = 4
+_HALVINGS, _FINE_HALVINGS = 4, 9  # for a requirement; and for stability, which is quick to test
 _MOST_PARAMETERS, _MOST_ACTUATORS = 16, 6
 _MOST_STATES = 150
 _SLACK = 1e-3  # a limit that binds is not counted as failed within this share
@@ -144,7 +144,8 @@ def _reach(change: Callable[[float], Changed], amount: Callable[[float], float])
     def first(among: tuple[str, ...] | None, end: float) -> tuple[float | None, str]:
         for low, high in pairwise([0.0, *_STEPS[end > _STEPS], end]):
             if failed := failures(high, among):
-                for _ in range(_HALVINGS):  # one that holds at both ends of a step is not tried within it
+                for _ in range(_HALVINGS if among is None else _FINE_HALVINGS):
+                    # One that holds at both ends of a step is not tried within it.
                     suspects = among if failed == (_STABILITY,) else failed
                     if found := failures(middle := (low + high) / 2, suspects):
                         high, failed = middle, found

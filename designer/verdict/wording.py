@@ -286,5 +286,6 @@ def advice(goals: Sequence[Goal], ratio: float | None) -> str:
         return "Relax one of the limits."
     factor = rounded_up(ratio * 1.001)
     limits = "; ".join(f'"{g.name}" {g.relaxed(factor)}' for g in limited)
-    opening = "Limits" if len(limited) > 1 else "A limit"
-    return f"{opening} that can be met: {limits} ({factor:.4g} times as large)."
+    opening = "Limits that can be met together" if len(limited) > 1 else "A limit that can be met"
+    root = f", which for a variance is {factor**0.5:.3g} times the RMS" * any(g.kind == "variance" for g in limited)
+    return f"{opening}: {limits} ({factor:.4g} times as large{root})."

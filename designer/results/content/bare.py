@@ -28,7 +28,7 @@ def without_devices(run: DesignRun) -> str:
             values = [quantity.value(bare), quantity.value(found.achieved.max())]
             before, after = (quantity.scale(values[1]).amount(value, 3) for value in values)
             name = "the objective" if goal is design.objective else f"“{name_of(design, goal)}”"
-            return f"With no device at all, {name} is {before} against {after}."
+            return f"With no device at all, {name} would be {before}, against the design's {after}."
     return ""
 
 

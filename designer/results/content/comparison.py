@@ -54,7 +54,9 @@ def comparison_report(records: Records) -> Report:
         Section("Inputs", differences),
     ]
     verdict = f"{solved} of {len(records)} solved with every requirement met"
-    tone: Tone = "good" if solved == len(records) else "caution"
+    fragile = sum(bool(record.get("margins", {}).get("fragile")) for record in records.values())
+    verdict += f"; {fragile} fragile" * bool(fragile)
+    tone: Tone = "good" if solved == len(records) and not fragile else "caution"
     return Report("Comparison", " · ".join(records), verdict, tone, "\n".join(titles), sections)
 
 

@@ -37,8 +37,8 @@ def controller_blocks(design: Design, verified: Verified, record: Record) -> lis
         law = "dξ/dt = A ξ + B y" if K.dt is None else f"ξ[k+1] = A ξ[k] + B y[k] every {number(K.dt)} s"
         blocks = [
             Paragraph(
-                f"A controller of order {K.order}, with {law} and u = C ξ + D y. It reads y = {', '.join(sensors)}, "
-                f"and drives u = {', '.join(controls)}. Its fastest pole is at "
+                f"A controller of order {K.order}, with {law} and u = C ξ + D y. Its input y is {', '.join(sensors)}, "
+                f"and its output u is {', '.join(controls)}. Its fastest pole is at "
                 f"{number(abs(K.poles()).max(), 3)} rad/s. "
                 "result.json has its matrices in full precision."
             )

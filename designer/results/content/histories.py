@@ -27,7 +27,7 @@ _TITLES = {"peaks": "Peaks", "rms": "RMS"}
 _VISIBLE = 0.02  # of a response's range
 _EVENT = 0.998  # of the integral of a response's squared rate
 _OUT_OF_SIGHT = 30.0
-_MUCH_LONGER = 2.0
+_MUCH_LONGER = 3.0  # than the event: a drift that is cut off
 _MOST_STATES = 60
 _MOST_SAMPLES = 20_000  # of a controller, in a step response
 _ACROSS = 5  # loops in one table
@@ -40,7 +40,7 @@ def _histories(design: Design, h: History, labels: list[str]) -> list[Panel]:
     labels = [label for label in labels if label in h.outputs and label in COLOURS]
     peaks = dict(zip(h.rows, h.peaks(next(iter(h.outputs)))))
     for rows in shown_rows(design)[:MOST_PANELS]:
-        row = max(rows, key=peaks.__getitem__)
+        row = max(rows, key=lambda one: (any(one in goal.rows for goal in design.goals), peaks[one]))
         series = within_sight([curve(label, h.times, h.outputs[label][:, h.rows.index(row)]) for label in labels])
         panels.append(Panel("time (s)", outputs.units[row], series, outputs.components[row]))
     return panels
@@ -79,7 +79,7 @@ def steps(design: Design, candidate: Candidate, systems: Systems) -> list[Block]
         span, creeping = visible_time(next(iter(systems.values())).part(rows, [column]))
         size = amount(step_size(design), plant.inputs.units[column])
         caption = f"Responses{whose} to a step of {size} at {plant.inputs.components[column]}."
-        caption += f" A slow drift goes on until about {amount(creeping, 's', 2)}." * (creeping > _MUCH_LONGER * span)
+        caption += f" A slow drift goes on until about {amount(creeping, 's', 2)}." * (creeping > 1.1 * span)
         panels = _histories(design, step_history(design, candidate, column, span, **others), list(systems))
         blocks.append(Figure(caption, panels, "step"))
     return blocks
@@ -100,7 +100,8 @@ def visible_time(system: Linear) -> tuple[float, float]:
         motion = np.cumsum(np.diff(values, axis=0) ** 2 / np.diff(times)[:, None], axis=0)
         event = _last(times[1:], motion < _EVENT * motion[-1])
         drift = _last(times, np.abs(values - values[-1]) > _VISIBLE * ranges)
-        return min(whole, 1.5 * (min(event, drift) + sum(getattr(system, "seconds", ()))) or whole), drift
+        span = 1.5 * (min(event, drift) + sum(getattr(system, "seconds", ())))
+        return min(whole, max(span, drift * (drift < _MUCH_LONGER * span)) or whole), drift
     return whole, 0.0
 
 

@@ -156,5 +156,5 @@ def step_envelopes(design: Design, verified: Verified) -> list[Block]:
             outputs = design.plant.outputs
             title = goal.name + f": {outputs.components[row]}" * (len(goal.rows) > goal.width)
             panels.append(Panel("time (s)", outputs.units[row] or outputs.components[row], series, title))
-    caption = "The required step responses. An upright line is the time by which the response must have risen to 90%."
+    caption = "The required step responses. Where a rise time is asked for, an upright line marks it."
     return [Figure(caption, panels[:_MOST_PANELS], "required steps")]

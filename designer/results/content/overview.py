@@ -17,6 +17,7 @@ from designer.results.content.bare import without_devices
 from designer.results.content.controller import broken_at, has_margins
 from designer.results.content.histories import leading_row
 from designer.results.content.requirements import quantity_of
+from designer.results.content.structure import with_and_without_redesign
 from designer.results.plain import Record
 from designer.results.quantities import Line, lines_of
 from designer.results.simulations import across, labels_of
@@ -44,9 +45,9 @@ def facts(run: DesignRun, record: Record, stress: Stress | None = None) -> Facts
     if verified is None:
         return _answers(run, record)
     goals = (_nominal_gains if design.is_robust else _gains)(run, record)
-    gains = [_with_damper(run), goals, without_devices(run), _effort(run), *_simulated(run)]
+    gains = [_with_damper(run), goals, _redesign(run), _effort(run), *_simulated(run), without_devices(run)]
     robustness = [
-        _margins(design, record),
+        _margins(design, record, "on the nominal plant, " * design.is_robust),
         _ranges(design, record),
         _unmodelled(record),
         _stressed(design, stress),
@@ -118,6 +119,7 @@ def _controller(design: Design, record: Record) -> str:
         kind += f" of order {order}"
     inputs, outputs = (in_words(_grouped(table[side])) for side in ("inputs", "outputs"))
     rate = f", every {amount(table['dt'], 's')}" if "dt" in table else ""
+    rate += f" with a delay of {amount(table['delay'], 's')}" if "delay" in table else ""
     damper = f", through a {design.actuator.kind} damper" if isinstance(design.actuator, Damper) else ""
     verb = "drives" if design.controller.closes_loop else "estimates"
     return f"{kind}. It reads {inputs}, and {verb} {outputs}{rate}{damper}."
@@ -188,6 +190,10 @@ def _gains(run: DesignRun, record: Record) -> str:
     design, lines = run.design, lines_of(record)
     if not design.controlled and not design.tuned:
         return ""
+    if run.verdict.verified is not None and not run.verdict.verified.stable:
+        return "Nothing is gained, since the loop is unstable."
+    if design.controlled and design.controller.closes_loop and design.plant.runs_away:
+        return "The design is stable, where the plant alone is not."
 
     def listed(word: str, changed: list[Line]) -> str:
         parts = [f"{_called(line)} by {_size(line.change)}" for line in changed]
@@ -231,6 +237,13 @@ def _called(line: Line) -> str:
     return "the objective" if line.name == "objective" else f"“{line.name}”"
 
 
+def _redesign(run: DesignRun) -> str:
+    if not run.design.controlled or (found := with_and_without_redesign(run.design, run.outcome)) is None:
+        return ""
+    alone, together = (found[0].amount(value, 3) for value in found[1:])
+    return f"The redesign takes the objective from {alone}, with control alone, to {together}."
+
+
 def _effort(run: DesignRun) -> str:
     design, verified = run.design, run.verdict.verified
     if (effort := effort_of(design)) is None or not effort.unit or isinstance(design.actuator, Damper):
@@ -264,8 +277,8 @@ def _simulated(run: DesignRun) -> list[str]:
         scale = scale_for(peaks, design.plant.outputs.units[row])
         sentences.append(
             f"In the simulation “{excitation.suite[1] if excitation.suite else excitation.name}”, "
-            f"{design.plant.outputs.components[row]} peaks at {scale.amount(peaks[0], 3)} "
-            f"against {scale.amount(peaks[1], 3)}."
+            f"{design.plant.outputs.components[row]} peaks at {scale.amount(peaks[0], 3)}, "
+            f"against {scale.amount(peaks[1], 3)} {'without control' if design.controlled else 'before tuning'}."
         )
     return sentences
 
@@ -296,7 +309,8 @@ def _unmodelled(record: Record) -> str:
     signals = in_words([port["signal"] for port in found["unmodelled"]])
     size = f" (μ = {number(float(found['stability_mu']), 3)})" if "stability_mu" in found else ""
     proved = "proved" if found["stability_proved"] else "not proved"
-    return f"Stability is {proved} for all the unmodelled dynamics at {signals}{size}, and the goals allow for them."
+    allowed = ", and the goals allow for them" * found["stability_proved"]
+    return f"Stability is {proved} for all the unmodelled dynamics at {signals}{size}{allowed}."
 
 
 def _stressed(design: Design, stress: Stress | None) -> str:
@@ -320,6 +334,7 @@ def _stressed(design: Design, stress: Stress | None) -> str:
         findings.append(f"the loop was stable up to {FARTHEST:g} times either way")
     tried = len(stress.factors)
     scope = f" (there was time for {tried} of {tried + stress.left_out})" * bool(stress.left_out)
+    scope = " from its nominal value" * design.is_robust + scope
     return f"With one gain or parameter moved at a time{scope}, {', and '.join(findings)}." if findings else ""
 
 

@@ -63,9 +63,10 @@ class _Sketch:
             self.nodes[slab] = [(1.0, 0.0)]
             self.lines["structure"].append(symbols.box(0, 0, 1, 0.06))
         self._members(count, marked, height)
+        across, up = (0, 0.4) if self.design.model == "mass-spring" else (0.5, 0)  # the way in which the masses move
         for label, nodes in pushed.items():
             left = -2.1 if label == "load" else -1.55
-            self.lines[label] += [symbols.arrow((left, height(n)), (left + 0.5, height(n))) for n in nodes]
+            self.lines[label] += [symbols.arrow((left, height(n)), (left + across, height(n) + up)) for n in nodes]
         self.lines["sensor"] += [symbols.box(-0.6, height(n) + 0.16, 0.1, 0.1) for n in sensed]
         named = marked[1:] if len(marked) <= _MOST_LEVELS + 1 else sorted({*range(0, count, -(-count // 8)), count})[1:]
         self.notes += [Note(-2.25, height(n), str(n), "right") for n in named]

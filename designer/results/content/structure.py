@@ -12,7 +12,7 @@ from plants.plant import Parameters
 from plants.system import Array, continuous
 from reports.content import Block, Cell, Figure, Panel, Paragraph, Series, Table
 from reports.text import number
-from reports.units import amount
+from reports.units import Scale, amount
 
 _MOST_MODES, _MOST_SHAPES, _MOST_FIXED = 10, 4, 40
 
@@ -48,8 +48,8 @@ def _fit(fit: StiffnessFit) -> list[Block]:
     return [table, *(block for name, K in fits.items() for block in matrix_tables(name, K))]
 
 
-def control_effort(design: Design, outcome: Outcome) -> list[Block]:
-    """The objective with and without the redesign."""
+def with_and_without_redesign(design: Design, outcome: Outcome) -> tuple[Scale, float, float] | None:
+    """The objective with control alone, and with the structure tuned too."""
     alone, together = outcome.convex and outcome.convex.verified, outcome.verdict.verified
     if (
         not design.tuned
@@ -59,11 +59,17 @@ def control_effort(design: Design, outcome: Outcome) -> list[Block]:
         or not alone.objective
         or together.objective is None
     ):
-        return []
+        return None
     assert design.objective is not None
     quantity = quantity_of(design.objective)
     values = [quantity.value(alone.objective), quantity.value(together.objective)]
-    names, scale = ["Control only, on the nominal structure", "Structure and control together"], quantity.scale(*values)
+    return quantity.scale(*values), values[0], values[1]
+
+
+def control_effort(design: Design, outcome: Outcome) -> list[Block]:
+    if (found := with_and_without_redesign(design, outcome)) is None:
+        return []
+    names, (scale, *values) = ["Control only, on the nominal structure", "Structure and control together"], found
     rows = [[name, scale.amount(value), f"{100 * value / values[0]:.1f}%"] for name, value in zip(names, values)]
     return [Table("What the redesign saves", ["Design", "Objective", "Share"], rows)]
 
