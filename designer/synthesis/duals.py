@@ -143,7 +143,8 @@ def _slowest(side: Side, count: int) -> Side:
             return part
         speeds = np.sort(np.abs(np.linalg.eigvals(part.Λ)))
         limit = (1 + _NEAR_AXIS) * speeds[count - 1]
-        T, V, kept = scipy.linalg.schur(part.Λ.T, sort=lambda re, im: np.hypot(re, im) <= limit)
+        # A complex matrix gives each eigenvalue as one argument.
+        T, V, kept = scipy.linalg.schur(part.Λ.T, sort=lambda re, im=0.0: abs(re + 1j * im) <= limit)
         return Directions(T[:kept, :kept].T, V[:, :kept].T @ part.L, V[:, :kept].T @ part.U)
 
     return Side(tuple(map(cut, side.inside)))

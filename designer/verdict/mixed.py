@@ -20,14 +20,15 @@ from designer.verdict.evidence import MixedDual
 from plants.system import Array
 
 _REACH = 10.0  # the bound is lowered by what the residual is worth at this many times the design's own covariance
-_IDLE_ROW = 1e-6  # of the largest: a row counts as at least this large
 
 
 def _shortfall(*products: tuple[Array, ...]) -> tuple[float, Array]:
     """The most negative eigenvalue of a symmetrised sum of products, once each row is divided by the root of the size
     of its terms; and those sizes."""
     total, sizes = (sum(np.linalg.multi_dot([f(M) for M in one]) for one in products) for f in (np.asarray, np.abs))
-    rows = np.diagonal(sizes) + _IDLE_ROW * np.diagonal(sizes).max()
+    own = np.diagonal(sizes)
+    rounding = len(own) * np.finfo(float).eps * own.max()  # which the largest row leaves in all
+    rows = own + rounding / RESIDUAL
     least = np.linalg.eigvalsh((total + np.transpose(total)) / np.sqrt(4 * np.outer(rows, rows)))[0]
     return max(-float(least), 0.0), rows
 
@@ -71,13 +72,15 @@ def _bounds(design: Design, dual: MixedDual, louder: float, limit: float) -> tup
 
     plant, N, Γ = design.plant.at(design.start).transformed(dual.T), dual.N, _semidefinite(dual.Γ)
     one, two = design.channel(limited, plant), design.channel(cost, plant)
-    moved = np.hstack([one.A, one.Bu]) + N @ np.hstack([one.Cz, one.Dzu]) / limit
-    z, held = np.hstack([two.Cz, two.Dzu]), np.eye(*moved.shape)
+    reach = np.linalg.norm(one.Bu, axis=0)
+    units = np.append(np.ones(n), np.linalg.norm(one.A, 2) / np.where(reach > 0, reach, 1))  # of states and controls
+    moved = (np.hstack([one.A, one.Bu]) + N @ np.hstack([one.Cz, one.Dzu]) / limit) * units
+    z, held = np.hstack([two.Cz, two.Dzu]) * units, np.eye(*moved.shape)
     change = [(moved.T, Γ, moved), (-held.T, Γ, held)] if sampled else [(2 * moved.T, Γ, held)]
     shortfall, rows = _shortfall(*change, (z.T, z))
     if not shortfall <= RESIDUAL:
         return guaranteed, None
-    motion = np.vstack([np.eye(n), dual.candidate.controller.D @ one.Cy])
+    motion = np.vstack([np.eye(n), dual.candidate.controller.D @ one.Cy]) / units[:, None]
     worth = _REACH * shortfall * float(rows @ (motion @ X * motion).sum(axis=1))
     noise = two.Bw + N @ one.Dzw * louder / limit
     least = float(np.vdot(noise, Γ @ noise) - np.vdot(N, Γ @ N)) + direct - worth

@@ -41,7 +41,7 @@ _ADVICE = {
     "=": "write == for an equality",
     "@": "write * for a matrix product",
     "**": "write ^ for a power",
-    ".": "write ' for a transpose",
+    ".": "write ' for a transpose; there is no entrywise product, but diag(w)*X*diag(w) weights rows and columns",
 }
 
 

@@ -33,6 +33,8 @@ def range_space(program: Program, jacobians: list[Jacobian | Rows], curvature: l
     if _FEWER * (program.equalities.rank + sum(J.size for J in narrow)) > size:
         return None
     wide = [J for J in jacobians if isinstance(J, Jacobian) and not any(J is other for other in narrow)]
+    if not curvature and all(J.size < X.shape[0] for J in wide):
+        return None  # inequalities on a part of the unknown give a singular operator
     if not (factors := _factors([*(piece for J in wide for piece in J.gram()), *curvature])):
         return None
     import scipy.sparse  # slow to import, and most problems do without it

@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from solver.algebra import Array, Expr, Point
-from solver.algebra.calculus import degree
+from solver.algebra import Array, Expr, Point, identity
+from solver.algebra.calculus import degree, gradients
 from solver.convexity.certificate import Certificate
 from solver.evidence.duals import BOUND_RESIDUAL, PROOF_RESIDUAL, DualPoint
 from solver.evidence.points import least_of, margin
@@ -144,18 +144,24 @@ class Claims:
             return None
         return Claims(Analysis("convex", Certificate("convex", findings), self.analysis.unknowns, None))
 
-    def by_zero_diagonals(self) -> Obstacle | None:
-        """A diagonal entry that is zero wherever the equalities hold leaves no interior."""
+    def by_zero_traces(self) -> Obstacle | None:
+        """No interior is left where the equalities make ⟨Z, F⟩ zero for a semidefinite Z. Tried are the entries on the
+        diagonal, and the coefficients of each scalar equality, as in sum(X) == 0."""
         x = self._equalities.nearest(np.random.default_rng(0).standard_normal(self.layout.size))
         at, rounding = Point(self.layout.values(x)), _ROUNDING * self._equalities.active * np.abs(x).max()
-        zeros = [
-            np.abs(np.diagonal(at(c.slack))) <= rounding if degree(c.slack) <= 1 else np.zeros(c.slack.shape[0])
-            for c in self.analysis.constraints
-            if not c.is_equality
-        ]
-        if not any(found.any() for found in zeros):
-            return None
-        return self.obstacle(self._origin, [np.diag(found.astype(float)) for found in zeros])
+        scalars = (c.slack for c in self.analysis.constraints if c.is_equality and c.slack.shape == (1, 1))
+        slopes = (g for h in scalars if degree(h) == 1 for g in gradients(h, identity(1), h.free).values())
+        weights = [Z for slope in slopes if (Z := _semidefinite(at(slope))) is not None]
+
+        def multiplier(F: Expr) -> Array:
+            if degree(F) > 1:
+                return np.zeros(F.shape)
+            value = at(F)
+            idle = (Z for Z in weights if Z.shape == F.shape and abs(np.vdot(Z, value)) <= rounding * np.abs(Z).sum())
+            return sum(idle, np.diag(1.0 * (np.abs(np.diagonal(value)) <= rounding)))
+
+        found = [multiplier(c.slack) for c in self.analysis.constraints if not c.is_equality]
+        return self.obstacle(self._origin, found) if any(Z.any() for Z in found) else None
 
     def contradiction(self) -> Obstacle | None:
         """Among the equalities: what least squares leaves of them is orthogonal to their rows."""
@@ -189,6 +195,14 @@ class Claims:
             if is_ray(self.analysis.cost, self.analysis.constraints, base, self.layout.values(direction), powers):
                 return True
         return False
+
+
+def _semidefinite(M: Array) -> Array | None:
+    """Its symmetric part with a largest entry of one, or the negative of that, if either is semidefinite."""
+    if len(M) == 1 or M.shape[0] != M.shape[1] or not np.trace(M):
+        return None
+    Z = np.sign(np.trace(M)) * (M + M.T) / np.abs(M + M.T).max()
+    return Z if np.linalg.eigvalsh(Z)[0] >= -_ROUNDING * len(Z) else None
 
 
 def _proof(repair: Repair, found: Checked, clearance: float = _CLEARANCE) -> Obstacle | None:

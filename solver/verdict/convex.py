@@ -123,7 +123,7 @@ class _Attempt:
         return findings.optimal() if findings.within(findings.tolerance) else None
 
     def _run(self, start: Values) -> Verdict | None:
-        evident = self.claims.contradiction() or self.claims.by_zero_diagonals()
+        evident = self.claims.contradiction() or self.claims.by_zero_traces()
         if evident is not None and (verdict := self._beyond(evident, start)):
             return verdict
         solution = self._solved(start)

@@ -1,7 +1,8 @@
 """Facial reduction (Borwein and Wolkowicz 1981): a problem with no interior, rewritten as one that has.
 
 If Σ ⟨VᵢVᵢ', Fᵢ(x)⟩ is zero for every x that meets the equalities, then Fᵢ(x) ⪰ 0 implies Fᵢ(x) Vᵢ = 0. Those are
-further equalities, and what is left of each inequality is U'FᵢU ⪰ 0, with U spanning the rest.
+further equalities, and what is left of each inequality is U'FᵢU ⪰ 0, with U spanning the rest. A large one
+becomes Fᵢ + P ⪰ 0 instead, with P the projection on Vᵢ, which says the same and keeps the structure of Fᵢ.
 """
 
 from collections.abc import Sequence
@@ -26,6 +27,7 @@ from solver.problem import Constraint, derived
 _SPURIOUS = 1e-7
 _ROUNDING = 1e-14
 _DEPENDENT = 1e-9  # columns of a root
+_LIFTED_FROM = 23  # rows that are left
 
 
 @dataclass(frozen=True)
@@ -86,7 +88,10 @@ def _split(constraint: Constraint, root: Array, equalities: Equalities, layout: 
     product = F @ total([known("V", layer) for layer in layers])
     K = _independent(product, equalities, layout)
     rest = None
-    if U.size:
+    if U.shape[1] >= _LIFTED_FROM:
+        U, across = np.eye(len(V)), np.linalg.qr(V)[0]
+        rest = derived(constraint, F + known("P", across @ across.T))
+    elif U.size:
         kept = known("U", U)
         rest = derived(constraint, linear(((c, kept.T @ term @ kept) for c, term in F.terms), (U.shape[1],) * 2))
     implied = derived(constraint, project(product, known("K", K)), "==") if len(K) else None

@@ -94,3 +94,35 @@ def test_the_response_of_a_large_system_is_exact_with_or_without_a_modal_form(de
     system = System(A, random.normal(size=(n, 2)), random.normal(size=(3, n)), np.zeros((3, 2)))
     exact = [system.C @ np.linalg.solve(point * np.eye(n) - A, system.B) for point in s]
     np.testing.assert_allclose(system.at(s), exact, rtol=1e-9)
+
+
+def rod(n, control=1.0):
+    """The heat equation with a source, in n cells: stiff, and barely controllable in most directions."""
+    h, I = 1 / (n + 1), np.eye(n)
+    A = (np.eye(n, k=1) + np.eye(n, k=-1) - 2 * I) / h**2 + 12 * I
+    Cz = np.vstack([h**0.5 * I, np.zeros((2, n)), I[[n // 2]], np.zeros((2, n))])
+    Dzu = control * np.vstack([np.zeros((n, 2)), np.eye(2), np.zeros((1, 2)), 0.1 * np.eye(2)])
+    Bw, Bu = np.column_stack([np.ones(n), I[:, n // 2] / h]), control * I[:, [n // 4, 3 * n // 4]] / h
+    return {"model": "state-space", "A": A, "Bw": Bw, "Bu": Bu, "Cz": Cz, "Dzu": Dzu}
+
+
+@pytest.mark.parametrize("control", [1.0, 1e-6, 1e6])
+def test_a_stiff_plant_is_certified_in_any_unit_of_the_control(control):
+    names = [f"z{i + 1}" for i in range(35)]
+    goals = {
+        "minimize": {"kind": "h2", "to": names[:32]},
+        "require": [{"kind": "hinf", "to": names[32:], "below": 0.40339}],
+    }
+    result = designer.run({"plant": rod(30, control), "solver": {"refine": False}} | goals)
+    assert result.status == "optimal"
+    assert result["objective"]["bound"] == pytest.approx(3.723529, rel=1e-6)  # Clarabel's, on the LMI
+
+
+def test_a_sampled_rod_has_the_regulator_as_its_optimum():
+    plant, n, dt = rod(33), 33, 0.002
+    held = scipy.linalg.expm(dt * np.pad(np.hstack([plant[key] for key in ("A", "Bw", "Bu")]), ((0, 4), (0, 0))))[:n]
+    plant |= {"A": held[:, :n], "Bw": held[:, n : n + 2], "Bu": held[:, n + 2 :], "dt": dt}
+    result = designer.run({"plant": plant, "minimize": {"kind": "h2", "to": "z"}})
+    P = scipy.linalg.solve_discrete_are(plant["A"], plant["Bu"], *(plant[key].T @ plant[key] for key in ("Cz", "Dzu")))
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(np.trace(plant["Bw"].T @ P @ plant["Bw"]) ** 0.5, rel=1e-6)

@@ -233,3 +233,10 @@ def test_several_cases_have_a_first_page_too():
         assert words in page
     [axes, *_] = designer.load("out").figures()["step"].axes
     assert axes.get_ylabel() == "mm" and axes.lines[0].get_ydata()[-1] == approx(10, rel=0.03)  # 1 N on the soft one
+
+
+def test_an_unstable_plant_has_no_passive_value():
+    goal = {"kind": "hinf", "from": "reference", "to": {"error": "(s/2 + 2)/(s + 0.02)", "u": 0.01}}
+    result = designer.run({"plant": {"model": "transfer-function", "G": "1/(s - 1)"}, "minimize": goal}, out="out")
+    assert result["objective"]["passive"] == "inf"
+    assert "stable, where the plant alone is not" in pdf_pages("out")[0]

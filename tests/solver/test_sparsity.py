@@ -105,3 +105,18 @@ def test_a_large_unknown_that_needs_its_newton_matrix_is_still_refused():
     tables = {"data": {"A": np.eye(480, k=1) - 2 * np.eye(480)}, "unknowns": {"X": {"symmetric": 480}}}
     with pytest.raises(designer.InputError, match="GB"):
         designer.run(tables | {"problem": problem})
+
+
+def test_the_bisection_of_a_ring_is_solved_on_its_face():
+    ring = 2 * np.eye(N) - np.roll(np.eye(N), 1, 0) - np.roll(np.eye(N), -1, 0)
+    problem = {"minimize": "trace(L*X)", "subject_to": ["X >= 0", f"diag(X) == ones({N},1)", "sum(X) == 0"]}
+    result = solved({"X": {"symmetric": N}}, problem, L=ring)
+    assert result.objective == approx(N * np.linalg.eigvalsh(ring)[1], rel=1e-6)
+
+
+def test_an_inequality_on_part_of_the_unknown():
+    rest = [f"X({i + 1},{N}) == 0" for i in range(N - 1)]
+    inner = [f"X(1:{N - 1},1:{N - 1}) >= 0", f"diag(X) == ones({N},1)", *rest]
+    whole = solved({"X": {"symmetric": N}}, {"maximize": "trace(G*X)", "subject_to": ["X >= 0", *inner[1:]]})
+    part = solved({"X": {"symmetric": N}}, {"maximize": "trace(G*X)", "subject_to": inner})
+    assert part.objective == approx(whole.objective, rel=1e-6)
