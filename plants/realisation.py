@@ -57,11 +57,17 @@ def _sections(function: Factored) -> list[tuple[list[complex], list[complex]]]:
     return sorted(sections, key=lambda one: -abs(one[1][0]))
 
 
+def _unit_gain(zeros: list[complex], poles: list[complex]) -> float:
+    """The factor that brings a continuous section to about 1 near its pole, however far off its zeros lie."""
+    speed = abs(poles[0]) or 1.0
+    return float(speed ** len(poles) / np.prod([max(abs(zero), speed) for zero in zeros]))
+
+
 def cascade(function: Factored, dt: float | None) -> System:
     """Of a proper function. Its poles stay on the diagonal, where repeated ones are not split by rounding."""
     parts, gain = [], function.gain
     for zeros, poles in _sections(function) if gain else ():
-        size = (abs(poles[0]) or 1.0) ** (len(poles) - len(zeros)) if dt is None else 1.0
+        size = _unit_gain(zeros, poles) if dt is None else 1.0
         parts.append(transfer_function(size * np.atleast_1d(np.poly(zeros).real), np.poly(poles).real, dt))
         gain /= size
     return reduce(in_series, parts, static(np.full((1, 1), gain), dt)).balanced()

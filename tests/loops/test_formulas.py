@@ -82,6 +82,14 @@ def test_integrators_that_rounding_has_moved(friction):
         assert path(loop(control.tf(system))).order == 4
 
 
+@pytest.mark.parametrize("stray", [4.4e-16, -4.4e-16, -1.8e-15, -2.7e-15])
+def test_a_leading_coefficient_left_by_rounding_does_not_hide_shared_poles(stray):
+    """It puts a zero near 1e15 rad/s."""
+    poles = np.poly([5.565, -5.604, -0.1428])
+    cart = control.tf([[[stray, 1.8182, 0, -44.546]], [[stray, 4.5455, 0]]], [[[*poles, 0]], [poles]])
+    assert path(loop(cart)).order == 4
+
+
 def test_a_discrete_plant_takes_whole_samples():
     z = np.exp(0.01 * S)
     assert path(loop("exp(-0.03*s)/(z - 0.5)", 0.01)).response(W)[:, 0, 0] == pytest.approx(z**-3 / (z - 0.5))
