@@ -194,7 +194,8 @@ def test_a_device_is_set_against_the_bare_structure():
     tables = {"controller": {"structure": "none"}, "minimize": {"kind": "variance", "to": "position"}}
     designer.run({"plant": plant, "device": [damper], **tables}, out="out", report="html")
     page = html_text("out")
-    assert "With no device at all, the objective is 100 mm against 25 mm." in page and "<strong>Analysis<" in page
+    assert "With no device at all, the objective would be 100 mm, against the design&#39;s 25 mm." in page
+    assert "<strong>Analysis<" in page
 
 
 def test_the_modes_are_the_plants_and_not_a_weights_or_an_observers():

@@ -101,7 +101,7 @@ def test_a_loop_that_a_perturbation_makes_unstable_is_infeasible():
 def test_a_mu_that_hides_instability_is_warned_of():
     tables = loop(PLANT, controller=PI, uncertain={"u": {"relative": 1.2}}, minimize=hinf(ERROR) | {"kind": "mu"})
     result = designer.run(tables)
-    assert not result["robustness"]["stability_proved"] and "not shown to be robustly stable" in result["warnings"][0]
+    assert not result["robustness"]["stability_proved"] and "is not robustly stable" in result["warnings"][0]
 
 
 def test_a_limit_between_the_two_bounds_is_neither_met_nor_refuted():
