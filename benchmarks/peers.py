@@ -75,9 +75,12 @@ class Race:
     def row(
         self, label: Any, method: str, ours: Run, runs: dict[str, Run], optimum: float | None = None
     ) -> float | None:
-        """The fastest peer's time. With no `optimum`, errors are from the median of the interior-point peers."""
+        """The fastest peer's time. With no `optimum`, errors are from the median of the interior-point peers.
+
+        Where the product solves another problem, and so has no value, every answer counts.
+        """
         answers = [run.value for peer, run in runs.items() if peer != "SCS" and not run.failure]
-        optimum = optimum or (statistics.median(answers) if answers else None)
+        optimum = optimum or (statistics.median(answers) if answers and ours.value is not None else None)
         counted = {peer: run.seconds for peer, run in runs.items() if _counts(run, optimum)}
         for name, seconds in {"designer": ours.seconds, **counted}.items():
             self.times.setdefault(_NAMES.get(name, name), {})[label] = seconds
