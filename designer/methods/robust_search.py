@@ -28,7 +28,10 @@ from plants.system import System
 from solver.monitor import monitor
 
 _ROUNDS = 5  # of descent, for the best start
-_NEAR = 1.15  # a reduced controller within this factor of the D-K one is tuned in its place
+_UNTIL_CRAWLING = 10  # rounds for the start from D-K iteration, which no other follows. It ends once they gain little
+# A reduced controller within this factor of the D-K one is tuned in its place. A poorer one tends to lack the states
+# for the optimum, and it is easier to drop a state afterwards than to find a good place for one.
+_NEAR = 1.08
 _HIGHER = 2  # further orders that are tuned if that one stays behind it
 _FEW_STATES = 4  # a stated order up to this also starts from nominal designs, as a reduction says little of it
 _WORTHWHILE = 0.02  # of the objective: a larger order that gains less ends the growth
@@ -134,7 +137,7 @@ def _from_iteration(whole: Design) -> list[Tuned]:
         monitor().begin(f"tuning at order {order}")
         own = _of_order(design, order)
         start = _most_promising(own, step.reductions(order), whole.start)[0] if found else start
-        found.append(tuned(whole, own, starts.coupled(own, start, random), _ROUNDS))
+        found.append(tuned(whole, own, starts.coupled(own, start, random), _UNTIL_CRAWLING))
         if found[-1].cost <= full or not found[-1].whole or whole.objective is None or monitor().expired:
             break
     return [min(found, key=lambda one: one.cost)]
