@@ -95,7 +95,7 @@ def subproblem(k, d, intensity, limits, T, unit) -> Any:
 def main(options: Options) -> None:
     race, data, small, method = Race(options, "work"), instance(20), instance(3), "Riccati equations"
     run = race.ours(ours, data, small)
-    optimum = fixed(*data).solve("CVXOPT", abstol=1e-9)  # the effort is tiny, and the racing peers differ by 1e-3 of it
+    optimum = fixed(*data).solve("CVXOPT")  # the most accurate here: the faster peers differ by 1e-3
     fastest = race.row("20 storeys, fixed", method, run, race.peers(fixed, data, small, optimum), optimum)
     race.beside("100 storeys", method, race.ours(ours, instance(100), small), fastest, "beside the peers' 20")
     whole = replace(race.ours(ours, (*data, True), (*small, True)), value=None)  # the peers solve another problem
