@@ -53,7 +53,7 @@ def controller_at(K: tuple, s: np.ndarray) -> np.ndarray:
 
 
 def frequencies(G: Process, K: tuple, lowest: float = 1e-7) -> np.ndarray:
-    top = 1e3 * max(G.speed, *np.abs(np.linalg.eigvals(K[0])))
+    top = 1e3 * np.abs(np.linalg.eigvals(K[0])).max(initial=G.speed)
     ripples = np.linspace(0, 300 / G.delay, 6000)[1:] if G.delay else []
     return np.union1d(np.geomspace(lowest * G.speed, top, 6000), ripples)
 

@@ -35,6 +35,11 @@ def test_the_distillation_column_under_the_inverse_based_controller():
     assert result["robustness"]["stability_mu"] == approx(0.526, abs=1e-3) and result["robustness"]["stability_proved"]
 
 
+def test_the_distillation_design_is_as_good_as_the_published_one_with_hand_tuned_scalings():
+    result = designer.run(DISTILLATION)
+    assert column_mu(*controller_of(result), points=300) <= result["objective"]["bound"] < 0.9737 * 1.01
+
+
 @pytest.mark.parametrize("delay", [0, 0.3])
 def test_hinf_is_the_worst_gain(delay):
     tables = loop(f"exp(-{delay}*s) * {PLANT}", controller=PI, uncertain={"u": WEIGHT}, minimize=hinf(ERROR))
