@@ -12,10 +12,11 @@ from designer.goals import Goal
 from designer.loop import loop_of, polytope_of, true_loop
 from designer.tolerances import ROUNDING
 from designer.verdict.perturbations import Perturbation
+from designer.verdict.stiffness import hides_instability, stiffness
 from plants.plant import Parameters
 from plants.system import Array, System
 
-_STIFF = 1e3  # the ratio of the fastest pole to the slowest, below which the figures are not doubted
+_STIFF = 1e3  # the stiffness below which the figures are not doubted
 _MOST_STATES = 200
 _MODEL_ROOM = 1e-5  # left under each limit, as the model's error changes with the design
 
@@ -140,9 +141,10 @@ def doubt(design: Design, verified: Verified) -> float:
 @lru_cache(maxsize=8)
 def _doubt(design: Design, candidate: Candidate, point: tuple[tuple[str, float], ...]) -> float:
     loop, hidden = loop_of(design, candidate, dict(point)), not design.controlled
-    speeds = np.abs(loop.poles())
-    if speeds.max() < _STIFF * speeds.min() or loop.order > _MOST_STATES:
+    if loop.order > _MOST_STATES or stiffness(loop) < _STIFF:
         return 0.0
+    if design.controlled and design.plant.is_rational and not point and hides_instability(design, candidate):
+        return np.inf
     random, moves = np.random.default_rng(0), [0.0]
     known = verify(design, candidate).assessments if design.plant.is_rational and not point else ()
     values = [a.samples[0] for a in known] or [goal.value(loop, hidden) for goal in design.goals]

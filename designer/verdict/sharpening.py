@@ -16,9 +16,10 @@ from designer.goals.covariance import Covariance
 from designer.loop import loop_of
 from designer.tolerances import ROUNDING
 from designer.verdict.evaluation import Verified, summed_up
+from designer.verdict.stiffness import hides_instability, refined_poles, stiffness
 from plants.system import Array, System
 
-_STIFF = 1e4  # the ratio of the fastest pole to the slowest, from which this is worth doing
+_STIFF = 1e4  # the stiffness from which this is worth doing
 _MOST_STATES = 40
 _LONG = np.clongdouble
 
@@ -60,7 +61,7 @@ def _response(design: Design, goal: Goal, plant: System, controller: System, fre
     return (goal.weights[:, None] * (P[:, :z, :w] + P[:, :z, w:] @ K @ sensed) * goal.amplitudes).astype(complex)
 
 
-def _value(design: Design, goal: Goal, plant: System, controller: System, loop: System) -> Array | None:
+def _value(design: Design, goal: Goal, plant: System, controller: System, loop: System, poles: Array) -> Array | None:
     def response(frequencies: Array) -> Array:
         return _response(design, goal, plant, controller, frequencies)
 
@@ -68,13 +69,13 @@ def _value(design: Design, goal: Goal, plant: System, controller: System, loop: 
         return np.linalg.svd(response(frequencies.ravel()), compute_uv=False)[:, 0].reshape(frequencies.shape)
 
     if isinstance(goal, Covariance):
-        return goal.of_spread(by_quadrature(response, loop.poles(), loop.dt, goal.echoes))
+        return goal.of_spread(by_quadrature(response, poles, loop.dt, goal.echoes))
     if not isinstance(goal, HInfinity) or not goal.is_plain_norm or goal.offset:
         return None
-    speeds = np.abs(loop.poles())
+    speeds = np.abs(poles)
     top = np.pi / loop.dt if loop.dt else 1e5 * speeds.max()
     grid = np.geomspace(1e-4 * speeds.min(), top, int(15 * np.log10(1e4 * top / speeds.min())))
-    grid = np.union1d(grid, frequency_grid([loop], 2))
+    grid = np.union1d(grid, np.append(frequency_grid([loop], 2), poles.imag[poles.imag > -poles.real]))
     return np.array([climbed(gains, grid, gains(grid), 8, 8)[1].max()])
 
 
@@ -84,12 +85,14 @@ def sharpened(design: Design, verified: Verified) -> Verified:
         return verified
     candidate = verified.candidate
     loop, plant = loop_of(design, candidate), design.plant.at(candidate.parameters)
-    speeds = np.abs(loop.poles())
-    if speeds.max() < _STIFF * speeds.min() or loop.order > _MOST_STATES:
+    if loop.order > _MOST_STATES or stiffness(loop) < _STIFF:
         return verified
-    assessments = []
+    if hides_instability(design, candidate):
+        lost = [replace(a, achieved=np.full_like(a.achieved, np.inf), met=False) for a in verified.assessments]
+        return summed_up(design, candidate, False, lost, verified.points)
+    assessments, poles = [], refined_poles(design, candidate)
     for a in verified.assessments:
-        found = _value(design, a.goal, plant, candidate.controller, loop)
+        found = _value(design, a.goal, plant, candidate.controller, loop, poles)
         moved = found is not None and np.isfinite(found).all() and not np.allclose(found, a.achieved, ROUNDING, 0)
         assessments.append(
             replace(a, achieved=found, samples=found[None], met=a.goal.meets(found))
