@@ -1,6 +1,7 @@
 """How far rounding can reach into a loop, and its poles from exact arithmetic where rounding could misplace them."""
 
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -14,7 +15,7 @@ _SAFETY = 10.0  # on the first-order bound of a pole's error
 _DIGITS = 400  # of the recursions on the exact characteristic polynomial
 _SWEEPS, _APART = 150, 1e-6  # of the search for its roots, and the share that parts equal first guesses
 
-Polynomial = list[tuple[int, int]]  # each coefficient's numerator and denominator, the highest power's first
+Polynomial = list[Any]  # of mpmath's numbers, the highest power's coefficient first
 
 
 def stiffness(loop: System) -> float:
@@ -44,9 +45,7 @@ def refined_poles(design: Design, candidate: Candidate) -> Array:
 
     guesses = np.linalg.eigvals(loop.A) * (1 + _APART * np.exp(1j * np.arange(1, loop.order + 1)))
     try:
-        with mpmath.workdps(_DIGITS):
-            coefficients = [mpmath.mpf(above) / below for above, below in polynomial]
-        roots = mpmath.polyroots(coefficients, _SWEEPS, extraprec=_DIGITS, roots_init=list(guesses))
+        roots = mpmath.polyroots(polynomial, _SWEEPS, extraprec=_DIGITS, roots_init=list(guesses))
     except mpmath.mp.NoConvergence:  # at a pole that is repeated many times
         return loop.poles()
     return continuous(np.array(roots, complex), loop.dt)
@@ -71,6 +70,7 @@ def _poles_are_clear(loop: System) -> bool:
 
 def _characteristic(plant: System, controller: System) -> Polynomial:
     """Of the loop u = K y."""
+    import mpmath
     from sympy import QQ
     from sympy.polys.matrices import DomainMatrix
 
@@ -81,7 +81,8 @@ def _characteristic(plant: System, controller: System) -> Polynomial:
     sensors, controls = plant.D.shape
     wiring = exact(np.roll(np.eye(sensors + controls), controls, axis=0))  # the inputs (u, y) from the outputs (y, u)
     closed = A + B * (exact(np.eye(sensors + controls)) - wiring * D).inv() * wiring * C
-    return [(int(c.numerator), int(c.denominator)) for c in closed.charpoly()]
+    with mpmath.workdps(_DIGITS):
+        return [mpmath.mpf(int(c.numerator)) / int(c.denominator) for c in closed.charpoly()]
 
 
 def _has_stable_roots(coefficients: Polynomial, discrete: bool) -> bool:
@@ -89,7 +90,7 @@ def _has_stable_roots(coefficients: Polynomial, discrete: bool) -> bool:
     import mpmath
 
     with mpmath.workdps(_DIGITS):
-        p = np.array([mpmath.mpf(above) / below for above, below in coefficients], object)
+        p = np.array(coefficients, object)
         while len(p) > 1:
             if not (abs(p[-1]) < p[0] if discrete else p[1] > 0):
                 return False
